@@ -17,7 +17,7 @@ from fe_adapters.runs.execution import Executor
 from fe_adapters.runs.job_queue import JobQueue
 from fe_adapters.runs.model import Model
 from fe_adapters.runs.store import RunStore
-from fe_adapters.structures.truss_model import TrussModel
+from fe_adapters.structures.built_in import BuiltIn
 from surrogates.errors import InputError
 from surrogates.protocols import Progress
 
@@ -46,7 +46,7 @@ def open_campaigns(
         def elsewhere(name: str, model: Model) -> Callable[[Model, Path], Executor] | None:
             if planning and isinstance(model, CommandModel):
                 return partial(Planner, name, outbox)
-            return cluster.executor if cluster and not isinstance(model, TrussModel) else None
+            return cluster.executor if cluster and not isinstance(model, BuiltIn) else None
 
         campaigns = {
             name: opened.enter_context(

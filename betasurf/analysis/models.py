@@ -11,7 +11,7 @@ from betasurf.study.model_schema import DataSection, PythonSection
 from betasurf.study.solver_schema import CommandSection
 from fe_adapters.runs.campaign import Campaign
 from fe_adapters.runs.model import Outcome, Run
-from fe_adapters.structures.truss_model import TrussModel
+from fe_adapters.structures.built_in import BuiltIn
 from surrogates.inputs.random_inputs import RandomInputs
 from surrogates.protocols import Array, Mask
 from surrogates.training import TrainingSet
@@ -59,7 +59,7 @@ class ModelAtWork:
 
     @property
     def is_built_in(self) -> bool:
-        return self.campaign is not None and isinstance(self.campaign.model, TrussModel)
+        return self.campaign is not None and isinstance(self.campaign.model, BuiltIn)
 
     def move_to(self, study: Definition) -> None:
         self._study = study
@@ -99,7 +99,7 @@ class ModelAtWork:
     def call(self, x: Array, study: Definition) -> tuple[dict[str, Array], Mask]:
         """The model's own outputs, NaN where it has none, and whether each run collapsed."""
         assert self.campaign is not None
-        if isinstance(self.campaign.model, TrussModel):
+        if isinstance(self.campaign.model, BuiltIn):
             self._direct_calls += len(x)
             return self.campaign.model.evaluate(study.columns(self.inputs, x)), np.zeros(len(x), dtype=bool)
         runs = self._as_training(self.run(x, study))

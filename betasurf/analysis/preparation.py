@@ -11,7 +11,7 @@ from betasurf.study.model_schema import DataSection, PythonSection
 from betasurf.study.preset_schema import AnyPreset, CalculixSection
 from betasurf.study.presets import build_preset
 from betasurf.study.solver_schema import CommandSection
-from betasurf.study.truss import build_truss
+from betasurf.study.structures.truss import build_truss
 from fe_adapters.command.model import CommandModel
 from fe_adapters.python_model import PythonModel
 from fe_adapters.runs.model import Model

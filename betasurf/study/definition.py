@@ -8,12 +8,13 @@ import numpy as np
 from betasurf.study.command import placeholder_names
 from betasurf.study.expressions import Expression
 from betasurf.study.graph import Graph, Node, Role
-from betasurf.study.model_schema import DataSection, ModelSection, OnFailure, TrussSection
+from betasurf.study.model_schema import DataSection, ModelSection, OnFailure
 from betasurf.study.preset_decks import with_included_files
 from betasurf.study.schema import StudyFile
 from betasurf.study.solver_schema import FolderSection
 from betasurf.study.source import Source
-from betasurf.study.truss import truss_inputs
+from betasurf.study.structures.truss import truss_inputs
+from betasurf.study.structures.truss_schema import TrussSection
 from fe_adapters.tables.names import identifier
 from reliability.learning.emulated import Formula
 from reliability.systems.cut_sets import minimal

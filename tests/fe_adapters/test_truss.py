@@ -8,9 +8,9 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy.stats import special_ortho_group
 
-from fe_adapters.structures.linear import solve_linear
-from fe_adapters.structures.truss import Truss, TrussValues
-from fe_adapters.structures.truss_model import TrussModel, TrussOutput
+from fe_adapters.structures.truss.layout import Truss, TrussValues
+from fe_adapters.structures.truss.linear import solve_linear
+from fe_adapters.structures.truss.model import TrussModel, TrussOutput
 from surrogates.errors import InputError
 
 

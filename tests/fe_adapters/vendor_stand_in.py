@@ -12,8 +12,8 @@ from pathlib import Path
 
 import numpy as np
 
-from fe_adapters.structures.linear import solve_linear
-from fe_adapters.structures.truss import Truss
+from fe_adapters.structures.truss.layout import Truss
+from fe_adapters.structures.truss.linear import solve_linear
 
 AREA = 1e-3
 RULE = "-" * 40

@@ -29,7 +29,7 @@ from betasurf.analysis.workbench import Goal, Workbench
 from betasurf.study.curve import Sweep
 from betasurf.study.definition import Definition
 from betasurf.study.measures import criteria_of, objective_of
-from betasurf.study.model_schema import TrussSection
+from betasurf.study.structures.schema import BuiltInSection
 from reliability.optimisation.analysis import DesignAnalysis
 from reliability.optimisation.result import Optimum
 from reliability.result import ReliabilityResult
@@ -42,7 +42,9 @@ _SAFE_BETA = 3.0  # the yardstick in a study that has no target at all
 def for_search(study: Definition, sweep: Sweep | None) -> Definition:
     """The study that the workbench must open. Built-in solvers need no surrogate, unless one is asked for."""
     file = study.file
-    if not file.surrogate.model_fields_set and all(isinstance(m, TrussSection) for m in file.models.values()):
+    if not file.surrogate.model_fields_set and all(
+        isinstance(m, BuiltInSection) for m in file.models.values()
+    ):
         file = file.model_copy(update={"surrogate": file.surrogate.model_copy(update={"kind": "none"})})
     varied = dict.fromkeys((*varied_names(study), *(sweep.varied if sweep else ())))
     return replace(study, file=file, varied=tuple(varied))

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from fe_adapters.structures.truss import Truss
+from fe_adapters.structures.truss.layout import Truss
 from surrogates.protocols import Array, Mask
 
 _MOST_DENSE_UNKNOWNS = 150

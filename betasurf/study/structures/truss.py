@@ -6,44 +6,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from betasurf.study.expressions import Expression
-from betasurf.study.model_schema import TrussOutputSection, TrussSection
 from betasurf.study.source import Source
-from fe_adapters.structures.truss import AXES, Truss, TrussValues
-from fe_adapters.structures.truss_model import TrussModel, TrussOutput
+from betasurf.study.structures.arrays import ExpressionArray, names_used
+from betasurf.study.structures.truss_schema import TrussOutputSection, TrussSection
+from fe_adapters.structures.truss.layout import AXES, Truss, TrussValues
+from fe_adapters.structures.truss.model import TrussModel, TrussOutput
 from surrogates.errors import InputError, suggest
 from surrogates.protocols import Array, Mask
 
 
 @dataclass(frozen=True)
-class _ExpressionArray:
-    """An array whose entries are numbers or expressions. Each distinct expression is evaluated once."""
-
-    numbers: Array
-    places: Mapping[Expression, list[int]]
-
-    @classmethod
-    def of(cls, entries: Sequence[float | str], shape: tuple[int, ...]) -> "_ExpressionArray":
-        places: dict[str, list[int]] = {}
-        for place, entry in enumerate(entries):
-            if isinstance(entry, str):
-                places.setdefault(entry, []).append(place)
-        numbers = np.reshape([0.0 if isinstance(entry, str) else entry for entry in entries], shape)
-        return cls(numbers, {Expression.parse(text): where for text, where in places.items()})
-
-    def __call__(self, values: Mapping[str, Array]) -> Array:
-        if not self.places:
-            return self.numbers
-        runs = len(next(iter(values.values())))
-        flat = np.tile(self.numbers.ravel(), (runs, 1))
-        for expression, where in self.places.items():
-            flat[:, where] = expression(values)[..., None]
-        return flat.reshape(runs, *self.numbers.shape)
-
-
-@dataclass(frozen=True)
 class _Values:
-    arrays: tuple[_ExpressionArray, ...]
+    arrays: tuple[ExpressionArray, ...]
 
     def __call__(self, values: Mapping[str, Array]) -> TrussValues:
         return TrussValues(*(array(values) for array in self.arrays))
@@ -51,19 +25,7 @@ class _Values:
 
 def truss_inputs(source: Source, model: str, section: TrussSection, known: Sequence[str]) -> tuple[str, ...]:
     """The names that the truss's expressions use, in the order of `known`."""
-    used: set[str] = set()
-    for keys, quantity in _quantities(section):
-        if isinstance(quantity, str):
-            with source.at("models", model, *keys):
-                for name in Expression.parse(quantity).names:
-                    if name not in known:
-                        raise InputError(f"'{name}' is not defined. {suggest(name, known)}")
-                    used.add(name)
-    if not used:
-        raise source.error(
-            'no number in the truss varies. Use a variable, as in area = "A".', "models", model
-        )
-    return tuple(name for name in known if name in used)
+    return names_used(source, model, _quantities(section), known)
 
 
 def build_truss(source: Source, model: str, section: TrussSection, inputs: Sequence[str]) -> TrussModel:
@@ -139,15 +101,15 @@ class _Builder:
             output.quantity, tuple(items), output.direction, output.reduce or "max", output.scale
         )
 
-    def _vectors(self, key: str) -> _ExpressionArray:
+    def _vectors(self, key: str) -> ExpressionArray:
         rows: list[list[float | str]] = [[0.0] * len(self._axes) for _ in self._index]
         for name, vector in getattr(self._section, key).items():
             if len(vector) != len(self._axes):
                 raise self._error(f"give {len(self._axes)} components, as the first node has.", key, name)
             rows[self.node(name, key, name)] = vector
-        return _ExpressionArray.of([entry for row in rows for entry in row], self._shape)
+        return ExpressionArray.of([entry for row in rows for entry in row], self._shape)
 
-    def _per_bar(self, key: str) -> _ExpressionArray:
+    def _per_bar(self, key: str) -> ExpressionArray:
         entries = []
         for group, bars in self._section.bars.items():
             value = getattr(self._section, key) if getattr(bars, key) is None else getattr(bars, key)
@@ -156,7 +118,7 @@ class _Builder:
                     f"'{key}' is missing. Give it here, or once for the whole model.", "bars", group
                 )
             entries += [value] * len(bars.nodes)
-        return _ExpressionArray.of(entries, (len(entries),))
+        return ExpressionArray.of(entries, (len(entries),))
 
     def _error(self, message: str, *keys: str) -> InputError:
         return self._source.error(message, "models", self._model, *keys)

@@ -9,8 +9,9 @@ from typing import Literal, TypeAlias, get_args
 import numpy as np
 
 from fe_adapters.runs.model import Outcome, Reading
-from fe_adapters.structures.linear import TrussResponse, solve_linear
-from fe_adapters.structures.truss import AXES, Truss, TrussValues
+from fe_adapters.structures.drawing import Drawing, Sketch
+from fe_adapters.structures.truss.layout import AXES, Truss, TrussValues
+from fe_adapters.structures.truss.linear import TrussResponse, solve_linear
 from surrogates.errors import InputError, located, suggest
 from surrogates.protocols import Array, Indices
 
@@ -79,14 +80,18 @@ class TrussModel:
             return Reading(Outcome.CRASHED, message=reasons[0])
         return Reading(Outcome.FINISHED, {name: float(values[0]) for name, values in outputs.items()})
 
-    def evaluate(self, x: Array) -> dict[str, Array]:
+    def evaluate(self, x: Array, outputs: Sequence[str] | None = None) -> dict[str, Array]:
         """Every output at each row of the (n, d) array `x`, NaN where the truss has no answer."""
-        outputs = {name: np.empty(len(x)) for name in self.outputs}
+        results = {name: np.empty(len(x)) for name in self.outputs}
         size = max(1, _BAR_RESULTS_PER_CHUNK // len(self.truss.bars))
         for start in range(0, len(x), size):
             for name, values in self._solve(x[start : start + size])[0].items():
-                outputs[name][start : start + size] = values
-        return outputs
+                results[name][start : start + size] = values
+        return {name: results[name] for name in outputs or self.outputs}
+
+    def drawings(self, x: Mapping[str, float], outputs: Sequence[str] | None = None) -> list[Drawing]:
+        given = self._values({name: np.array([x[name]]) for name in self.inputs})
+        return [Sketch("The truss.", given.coordinates.reshape(-1, self.truss.dim)[self.truss.connectivity])]
 
     def _solve(self, x: Array) -> tuple[dict[str, Array], Mapping[int, str]]:
         given = self._values(dict(zip(self.inputs, x.T, strict=True)))

@@ -6,8 +6,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from fe_adapters.structures.stiffness import Stiffness
-from fe_adapters.structures.truss import AXES, Truss, TrussValues
+from fe_adapters.structures.truss.layout import AXES, Truss, TrussValues
+from fe_adapters.structures.truss.stiffness import Stiffness
 from surrogates.errors import InputError
 from surrogates.protocols import Array, Mask
 

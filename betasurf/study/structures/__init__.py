@@ -1,0 +1,1 @@
+"""The study sections of the built-in solvers."""

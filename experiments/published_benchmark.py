@@ -1,0 +1,31 @@
+"""Every figure of the published examples, as the tables of docs/published-examples.md.
+
+python -m experiments.published_benchmark [WORD]    # only the examples with WORD in their title
+"""
+
+import sys
+
+from experiments.published import EXAMPLES
+from experiments.published.figures import Figure
+
+
+def row(figure: Figure) -> str:
+    published = "" if figure.published is None else f"{figure.published:.7g}"
+    ours = f"{figure.ours:.7g}" if figure.holds else f"**{figure.ours:.7g}** (missed)"
+    return f"| {figure.quantity} | {published} | {figure.recomputed:.7g} | {ours} | {figure.tolerance:.1g} |"
+
+
+def main(word: str = "") -> int:
+    missed = 0
+    for example in EXAMPLES:
+        if word.lower() in example.title.lower():
+            print(f"\n## {example.title}\n\n| Quantity | Published | Recomputed | betasurf | Tolerance |")
+            print("|---|---|---|---|---|")
+            for figure in example.figures():
+                print(row(figure), flush=True)
+                missed += not figure.holds
+    return 1 if missed else 0
+
+
+if __name__ == "__main__":
+    sys.exit(main(*sys.argv[1:]))

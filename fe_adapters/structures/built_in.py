@@ -1,0 +1,34 @@
+"""What the built-in solvers offer besides single runs."""
+
+from collections.abc import Mapping, Sequence
+from typing import Protocol, runtime_checkable
+
+from fe_adapters.runs.model import Model
+from fe_adapters.structures.drawing import Drawing
+from surrogates.protocols import Array
+
+
+@runtime_checkable
+class BuiltIn(Model, Protocol):
+    """A solver that is quick enough to be called directly, without the run store."""
+
+    def validate(self, x: Mapping[str, float]) -> None:
+        """Raise InputError if there is no answer at `x`, a point where there must be one."""
+        ...
+
+    def evaluate(self, x: Array, outputs: Sequence[str] | None = None) -> dict[str, Array]:
+        """These outputs, by default all, at each row of the (n, d) array `x`. NaN where there is no answer."""
+        ...
+
+    def drawings(self, x: Mapping[str, float], outputs: Sequence[str] | None = None) -> list[Drawing]:
+        """The structure at `x`, and the states behind these outputs."""
+        ...
+
+
+@runtime_checkable
+class Sensitive(Protocol):
+    """A solver that knows the derivatives of its outputs."""
+
+    def gradients(self, x: Array, outputs: Sequence[str]) -> tuple[dict[str, Array], dict[str, Array]]:
+        """The outputs' (n,) values, and their (n, d) derivatives by the inputs."""
+        ...

@@ -1,0 +1,1 @@
+"""Plane and space trusses, linear and with large displacements."""
