@@ -18,7 +18,9 @@ def row(figure: Figure) -> str:
 def main(word: str = "") -> int:
     missed = 0
     for example in EXAMPLES:
-        if word.lower() in example.title.lower():
+        if example.lacks_data:
+            print(f"Left out, as ../shared/data/{example.data} is absent: {example.title}", file=sys.stderr)
+        elif word.lower() in example.title.lower():
             print(f"\n## {example.title}\n\n| Quantity | Published | Recomputed | betasurf | Tolerance |")
             print("|---|---|---|---|---|")
             for figure in example.figures():

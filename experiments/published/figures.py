@@ -2,6 +2,9 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from pathlib import Path
+
+DATA = Path(__file__).parents[3] / "shared" / "data"
 
 
 @dataclass(frozen=True)
@@ -22,3 +25,8 @@ class Example:
     title: str  # with the source of the published figures, if there are any
     figures: Callable[[], Iterable[Figure]]
     is_quick: bool = True  # the tests run these
+    data: str | None = None  # a file of other people's, in DATA
+
+    @property
+    def lacks_data(self) -> bool:
+        return self.data is not None and not (DATA / self.data).exists()
