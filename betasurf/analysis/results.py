@@ -1,6 +1,6 @@
 """Everything that one command found."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -8,6 +8,7 @@ from betasurf.analysis.design.outline import Outline
 from betasurf.analysis.resistance import Resistance
 from betasurf.analysis.run_map import RunMap
 from betasurf.analysis.training import Learning
+from fe_adapters.structures.drawing import Drawing
 from reliability.curve import ReliabilityCurve
 from reliability.optimisation.result import Optimum
 from reliability.result import ReliabilityResult
@@ -42,6 +43,7 @@ class Results:
     units: Mapping[str, str] = field(default_factory=dict)
     margins: Mapping[str, Array] = field(default_factory=dict)
     """A random sample of each limit state's g, where one costs no run."""
+    drawings: Mapping[str, Sequence[Drawing]] = field(default_factory=dict)
     resistance: Resistance | None = None
     optimum: Optimum | None = None
     """The design that was sought. Every other section is then at that design."""

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from betasurf.analysis.check import unused_variables
 from betasurf.analysis.curves import Curves
+from betasurf.analysis.drawings import structure_drawings
 from betasurf.analysis.fits import Fits, final_fits
 from betasurf.analysis.questions import margin_sample, on_surrogates, reliability_of, sensitivity_of
 from betasurf.analysis.resistance import SafetyFormats
@@ -87,6 +88,7 @@ def analyse(
             if on_surrogates(bench, goal)
             and (view := run_map(bench.emulated(goal, fits.emulators), reliability[name].design_points))
         },
+        drawings=structure_drawings(bench, reliability),
         inputs=study.inputs,
         units=bench.units,
         margins={

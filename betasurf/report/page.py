@@ -19,6 +19,7 @@ from betasurf.report import (
     words,
 )
 from betasurf.report.curve_plot import curve_plot
+from betasurf.report.drawings import picture
 from betasurf.report.resistance_plot import resistance_plot
 from betasurf.study.definition import Definition
 from betasurf.version import __version__
@@ -40,6 +41,7 @@ def render(results: Results, study: Definition | None) -> str:
             listings=listings,
             method_listings=method_listings,
             curve_plot=curve_plot,
+            picture=picture,
             plots=plots,
             design_plots=design_plots,
             design_words=design_words,

@@ -21,7 +21,7 @@ class BuiltIn(Model, Protocol):
         ...
 
     def drawings(self, x: Mapping[str, float], outputs: Sequence[str] | None = None) -> list[Drawing]:
-        """The structure at `x`, and the states behind these outputs."""
+        """The structure at `x`, and after it the states behind these outputs."""
         ...
 
 
