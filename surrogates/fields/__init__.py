@@ -1,0 +1,1 @@
+"""Random fields: quantities that scatter from place to place."""
