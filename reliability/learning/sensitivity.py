@@ -33,7 +33,7 @@ def emulated_sensitivity(
         own = sensitivity(
             surrogate, inputs.select(source.names), samples=samples, seed=seed, progress=progress
         )
-        result = _over_all_inputs(own, inputs.names)
+        result = _over_all_inputs(own, list(inputs.factors))
     else:
         result = sensitivity(function, inputs, samples=samples, seed=seed, progress=progress)
     if uncovered := _uncovered(function, x):

@@ -11,7 +11,7 @@ from reliability.sensitivity.partial_cov import USUAL_SLICES, partial_covs
 from reliability.sensitivity.result import Method, SensitivityResult
 from reliability.sensitivity.sampling import sampled_shares
 from reliability.sensitivity.schemes import KucherenkoScheme, SobolScheme
-from reliability.sensitivity.shares import Shares, constant_shares, varying_columns
+from reliability.sensitivity.shares import Shares, constant_shares, leading_columns, varying_columns
 from reliability.sensitivity.spearman import spearman
 from reliability.sensitivity.surrogate_error import (
     check_input_tails,
@@ -43,7 +43,7 @@ def sensitivity(
     A polynomial chaos built on these independent inputs is read from its coefficients. Anything else is
     sampled until the intervals are about ±0.002, or with `samples` base samples of 2d + 2 points each
     (6d if correlated). `function` is evaluated at no more than `max_calls` points. If it is `Uncertain`,
-    the intervals include its error.
+    the intervals include its error. A group of `inputs` counts as one input.
     """
     _check_count("samples", samples)
     _check_count("max_calls", max_calls)
@@ -52,12 +52,12 @@ def sensitivity(
     method: Method = "sampling" if inputs.independent else "kucherenko"
     # The two simple measures get a twentieth of the calls each.
     spare = counted.calls_left // 20
-    partial = partial_covs(counted, inputs, slices=min(USUAL_SLICES, spare // inputs.dimension))
+    partial = partial_covs(counted, inputs, slices=min(USUAL_SLICES, spare // len(inputs.factors)))
     ranks = _sampled_spearman(counted, inputs, min(_SPEARMAN_POINTS, spare), rng)
     if not varying.size:
         shares = constant_shares(0, float(counted(inputs.means[None])[0]))
     elif isinstance(function, PolynomialChaos) and inputs.independent and function.inputs == inputs:
-        method, shares = "chaos", chaos_shares(function, varying, rng)
+        method, shares = "chaos", chaos_shares(function, varying[:, None] == leading_columns(inputs), rng)
     else:
         shares = _sample(counted, inputs, varying, samples, rng, progress)
     if isinstance(function, Uncertain):

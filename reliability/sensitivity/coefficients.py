@@ -4,21 +4,24 @@ import numpy as np
 
 from reliability.sensitivity.shares import QUANTILES, Shares, constant_shares, is_rounding
 from surrogates.polynomial.chaos import PolynomialChaos
-from surrogates.protocols import Array, Indices
+from surrogates.protocols import Array, Indices, Mask
 
 _DRAWS = 400
 
 
-def chaos_shares(chaos: PolynomialChaos, varying: Indices, rng: np.random.Generator) -> Shares:
-    """Exact indices of the expansion, with intervals from the uncertainty of its coefficients."""
-    terms, coefficients = chaos.multi_indices_[:, varying], chaos.coefficients_
+def chaos_shares(chaos: PolynomialChaos, members: Mask, rng: np.random.Generator) -> Shares:
+    """Exact indices of the expansion, with intervals from the uncertainty of its coefficients.
+
+    Each row of `members` marks the inputs that have one index together.
+    """
+    terms, coefficients = chaos.multi_indices_ @ members.T, chaos.coefficients_
     constant = ~terms.any(axis=1)
     mean, variance = float(coefficients[constant].sum()), float(np.sum(coefficients[~constant] ** 2))
     values = _indices(terms, coefficients[None])[0]
     if is_rounding(np.sqrt(variance), mean):
         return constant_shares(len(values), mean)
     drawn_terms, draws = chaos.coefficient_draws(_DRAWS, rng)
-    lower, upper = np.quantile(_indices(drawn_terms[:, varying], draws), QUANTILES, axis=0)
+    lower, upper = np.quantile(_indices(drawn_terms @ members.T, draws), QUANTILES, axis=0)
     # Every draw gives an unused input some variance, yet the fit's own answer of zero stays plausible.
     return Shares(mean, variance, values, np.minimum(lower, values), np.maximum(upper, values))
 

@@ -29,8 +29,9 @@ def named_result(
     calls: int,
 ) -> SensitivityResult:
     """The result for every input, constants included, with the shares kept between 0 and 1."""
-    names = inputs.names
-    varying = [names[column] for column in varying_columns(inputs)]
+    names = list(inputs.factors)
+    led = {columns[0]: name for name, columns in inputs.factors.items()}
+    varying = [led[column] for column in varying_columns(inputs).tolist()]
     k = len(varying)
     table = np.clip([shares.values, shares.lower, shares.upper], 0.0, 1.0).T
     # A constant input explains nothing, unless there is nothing to explain.
@@ -59,7 +60,7 @@ def named_result(
         total_interval=total_interval,
         second_interval=second_interval,
         shapley_interval=shapley_interval,
-        spearman=dict(zip(names, ranks, strict=True)),
+        spearman={name: None if name in inputs.groups else ranks[column] for column, name in led.items()},
         partial_cov=partial,
         status=shares.status,
         warnings=shares.warnings + (() if inputs.independent else (_CORRELATED,)),

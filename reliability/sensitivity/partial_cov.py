@@ -5,6 +5,7 @@ import numpy as np
 from reliability.sensitivity.result import PartialCov
 from reliability.sensitivity.shares import is_rounding
 from surrogates.designs.latin_hypercube import slice_means
+from surrogates.designs.plans import design
 from surrogates.inputs.random_inputs import RandomInputs
 from surrogates.protocols import BatchFunction
 
@@ -19,12 +20,13 @@ def partial_covs(
     """Evaluate `function` at the means of `slices` equally likely slices of each input in turn.
 
     Interaction and correlation are ignored. A coefficient of variation about a zero mean is None.
+    The members of a group vary together, over as many Sobol points.
     """
-    covs = [_partial_cov(function, inputs, column, slices) for column in range(inputs.dimension)]
+    covs = [_partial_cov(function, inputs, columns, slices) for columns in inputs.factors.values()]
     whole = None if None in covs else sum(cov**2 for cov in covs if cov)
     result = {}
-    for name, marginal, cov in zip(inputs.names, inputs.marginals, covs, strict=True):
-        own = _cov(marginal.std, marginal.mean)
+    for name, cov in zip(inputs.factors, covs, strict=True):
+        own = None if name in inputs.groups else _cov(inputs[name].std, inputs[name].mean)
         result[name] = PartialCov(
             cov,
             relative_influence=cov / own if cov is not None and own else None,
@@ -33,14 +35,21 @@ def partial_covs(
     return result
 
 
-def _partial_cov(function: BatchFunction, inputs: RandomInputs, column: int, slices: int) -> float | None:
-    marginal = inputs.marginals[column]
+def _partial_cov(
+    function: BatchFunction, inputs: RandomInputs, columns: list[int], slices: int
+) -> float | None:
+    column, marginal = columns[0], inputs.marginals[columns[0]]
     if marginal.is_constant:
         return 0.0
     if slices < _FEWEST_SLICES or not (np.isfinite(inputs.means).all() and np.isfinite(marginal.std)):
         return None
     x = np.tile(inputs.means, (slices, 1))
-    x[:, column] = slice_means(marginal, slices)
+    if columns[1:]:
+        x[:, columns] = design(
+            "sobol", inputs.select([inputs.names[each] for each in columns]), slices, seed=0
+        )
+    else:
+        x[:, column] = slice_means(marginal, slices)
     y = function(x)
     if not np.isfinite(y).all():
         return None

@@ -6,10 +6,12 @@ variance, and is involved in E[(fA - fA')²] / 2. Only differences enter, so an 
 and an idle input gets exactly zero.
 """
 
+from collections.abc import Sequence
 from typing import Protocol
 
 import numpy as np
 
+from reliability.sensitivity.shares import leading_columns
 from surrogates.inputs.random_inputs import RandomInputs
 from surrogates.protocols import Array, Indices
 
@@ -38,13 +40,17 @@ class SobolScheme:
     """First, total and second-order indices of k independent inputs, from 2k + 2 points per base sample."""
 
     def __init__(self, inputs: RandomInputs, varying: Indices) -> None:
-        self._inputs, self._varying = inputs, varying
+        self._varying, self._ends = varying, _Ends(inputs, varying)
         k = len(varying)
-        self.normals, self.blocks, self.shares = 2 * k, 2 * k + 2, 2 * k + k * (k - 1) // 2
+        self.normals, self.blocks, self.shares = (
+            2 * k + self._ends.normals,
+            2 * k + 2,
+            2 * k + k * (k - 1) // 2,
+        )
 
     def points(self, normals: Array) -> Array:
-        a, b = (_physical(self._inputs, self._varying, z) for z in np.hsplit(normals, 2))
-        exchanged = self._varying[:, None, None] == np.arange(self._inputs.dimension)
+        a, b = self._ends(np.hsplit(normals[:, : 2 * len(self._varying)], 2), normals)
+        exchanged = self._varying[:, None, None] == self._ends.leaders
         return np.concatenate([[a, b], np.where(exchanged, b, a), np.where(exchanged, a, b)])
 
     def sums(self, values: Array, normals: Array) -> Array:
@@ -76,16 +82,16 @@ class KucherenkoScheme:
     """
 
     def __init__(self, inputs: RandomInputs, varying: Indices) -> None:
-        self._inputs, self._varying = inputs, varying
+        self._inputs, self._varying, self._ends = inputs, varying, _Ends(inputs, varying)
         k = len(varying)
-        self.normals, self.blocks, self.shares = 3 * k, 6 * k, 3 * k
+        self.normals, self.blocks, self.shares = 3 * k + self._ends.normals, 6 * k, 3 * k
         self._correlation = inputs.normal_correlation[np.ix_(varying, varying)]
         self._precision = np.linalg.inv(self._correlation)
         self._factor = np.linalg.cholesky(self._correlation)
         self._coupled = np.count_nonzero(self._correlation, axis=0) > 1
 
     def points(self, normals: Array) -> Array:
-        a, b = (u @ self._factor.T for u in np.hsplit(normals, 3)[:2])
+        a, b = (u @ self._factor.T for u in np.hsplit(normals[:, : 2 * len(self._varying)], 2))
         gap, order = b - a, self._orders(normals)
         # All that an input tells about the others, and then only what the others cannot tell about it.
         told = gap.T[:, :, None] * self._correlation[:, None, :]
@@ -94,7 +100,7 @@ class KucherenkoScheme:
         ]
         chains = [b - self._revealed(gap, each) for each in (order, order[:, ::-1])]
         return self._to_physical(
-            np.concatenate([[a, b], a + told, b - told, a + untold, b - untold, *chains])
+            np.concatenate([[a, b], a + told, b - told, a + untold, b - untold, *chains]), normals
         )
 
     def sums(self, values: Array, normals: Array) -> Array:
@@ -122,7 +128,7 @@ class KucherenkoScheme:
 
     def _orders(self, normals: Array) -> Indices:
         """A random order of the inputs for each base sample."""
-        return normals[:, 2 * len(self._varying) :].argsort(axis=1)
+        return normals[:, 2 * len(self._varying) : 3 * len(self._varying)].argsort(axis=1)
 
     def _revealed(self, gap: Array, order: Indices) -> Array:
         """(k - 1, n, k): the part of `gap` that the first 1, 2, ... inputs of each row's `order` explain."""
@@ -132,22 +138,31 @@ class KucherenkoScheme:
         steps = factor[rows, order.argsort(axis=1)] * innovations.transpose(0, 2, 1)
         return np.moveaxis(np.cumsum(steps[:, :, :-1], axis=2), 2, 0)
 
-    def _to_physical(self, z: Array) -> Array:
+    def _to_physical(self, z: Array, normals: Array) -> Array:
         """An input without partners has A's value or B's, so most quantile functions can be spared."""
-        ends = np.array([_physical(self._inputs, self._varying, each) for each in z[:2]])
+        ends = self._ends(z[:2], normals)
         from_b = np.zeros((*z.shape[:2], self._inputs.dimension), dtype=bool)
         from_b[:, :, self._varying] = np.abs(z - z[1]) < np.abs(z - z[0])
-        x: Array = np.where(from_b, ends[1], ends[0])
+        x: Array = np.where(from_b[:, :, self._ends.leaders], ends[1], ends[0])
         for place in np.flatnonzero(self._coupled):
             column = self._varying[place]
             x[:, :, column] = self._inputs.marginals[column].from_normal(z[:, :, place])
         return x
 
 
-def _physical(inputs: RandomInputs, varying: Indices, z: Array) -> Array:
-    everything = np.zeros((len(z), inputs.dimension))
-    everything[:, varying] = z
-    return inputs.from_normals(everything)
+class _Ends:
+    """Makes A and B. The further members of groups take the last `normals` random numbers of a base sample."""
+
+    def __init__(self, inputs: RandomInputs, varying: Indices) -> None:
+        self._inputs, self._varying, self.leaders = inputs, varying, leading_columns(inputs)
+        self._followers = np.flatnonzero(self.leaders != np.arange(inputs.dimension))
+        self.normals = 2 * len(self._followers)
+
+    def __call__(self, varying: Sequence[Array] | Array, normals: Array) -> Array:
+        z = np.zeros((2, len(normals), self._inputs.dimension))
+        z[:, :, self._varying] = varying
+        z[:, :, self._followers] = np.hsplit(normals[:, normals.shape[1] - self.normals :], 2)
+        return self._inputs.from_normals(z)
 
 
 def _exchange_sums(a: Array, b: Array, a_hybrids: Array, b_hybrids: Array) -> tuple[Array, Array, Array]:

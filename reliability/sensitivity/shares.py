@@ -34,9 +34,20 @@ class Shares:
 
 
 def varying_columns(inputs: RandomInputs) -> Indices:
-    """The inputs that vary, sorted by name so that not even the sampling error depends on their order."""
-    order = np.argsort(inputs.names)
-    return order[[not inputs.marginals[column].is_constant for column in order]]
+    """The inputs that vary, sorted by name so that not even the sampling error depends on their order.
+
+    A group's first column stands for all of it.
+    """
+    leaders = np.array([columns[0] for _, columns in sorted(inputs.factors.items())])
+    return leaders[[not inputs.marginals[column].is_constant for column in leaders]]
+
+
+def leading_columns(inputs: RandomInputs) -> Indices:
+    """For each input its own column, or the first of its group."""
+    leaders = np.empty(inputs.dimension, dtype=np.intp)
+    for columns in inputs.factors.values():
+        leaders[columns] = columns[0]
+    return leaders
 
 
 def undefined_shares(

@@ -21,6 +21,7 @@ class RandomInputs:
 
     Each variable is a `Distribution` or its description, such as `{"dist": "normal", "mean": 8, "std": 0.6}`.
     `correlation` lists `(name, name, coefficient)`; pairs that are not listed are independent.
+    `groups` names sets of independent inputs, such as a field's terms, that count as one in a sensitivity analysis.
     """
 
     def __init__(
@@ -29,6 +30,7 @@ class RandomInputs:
         correlation: Iterable[Sequence[Any]] = (),
         *,
         correlation_kind: CorrelationKind = "pearson",
+        groups: Mapping[str, Sequence[str]] | None = None,
     ) -> None:
         if not variables:
             raise InputError("there is no random variable. Give at least one.")
@@ -43,10 +45,21 @@ class RandomInputs:
         self.normal_correlation = self._normal_correlation()
         self.independent = bool(np.array_equal(self.normal_correlation, np.eye(self.dimension)))
         self.cholesky = self._cholesky()
+        self.groups = {group: tuple(members) for group, members in (groups or {}).items() if members}
+        self.group_of = {member: group for group, members in self.groups.items() for member in members}
+        self._check_groups()
 
     @property
     def dimension(self) -> int:
         return len(self.names)
+
+    @property
+    def factors(self) -> dict[str, list[int]]:
+        """The columns of each group, and of each input that is in none."""
+        columns: dict[str, list[int]] = {}
+        for column, name in enumerate(self.names):
+            columns.setdefault(self.group_of.get(name, name), []).append(column)
+        return columns
 
     @property
     def means(self) -> Array:
@@ -116,21 +129,30 @@ class RandomInputs:
     def select(self, names: Sequence[str]) -> "RandomInputs":
         """The joint distribution of these inputs alone, in this order."""
         pairs = [pair for pair in self.correlation if pair[0] in names and pair[1] in names]
+        groups = {
+            group: [name for name in members if name in names] for group, members in self.groups.items()
+        }
         return RandomInputs(
-            {name: self[name] for name in names}, pairs, correlation_kind=self.correlation_kind
+            {name: self[name] for name in names}, pairs, correlation_kind=self.correlation_kind, groups=groups
         )
 
     def replace(self, name: str, distribution: Distribution) -> "RandomInputs":
         variables = dict(zip(self.names, self.marginals, strict=True))
         variables[self.names[self._column(name)]] = distribution
-        return RandomInputs(variables, self.correlation, correlation_kind=self.correlation_kind)
+        return RandomInputs(
+            variables, self.correlation, correlation_kind=self.correlation_kind, groups=self.groups
+        )
 
     def to_dict(self) -> dict[str, Any]:
         return {
             "variables": {name: self[name].to_dict() for name in self.names},
             "correlation": [list(pair) for pair in self.correlation],
             "correlation_kind": self.correlation_kind,
-        }
+        } | (
+            {"groups": {group: list(members) for group, members in self.groups.items()}}
+            if self.groups
+            else {}
+        )
 
     @classmethod
     def from_dict(cls, description: Mapping[str, Any]) -> "RandomInputs":
@@ -156,6 +178,16 @@ class RandomInputs:
         if name not in self.names:
             raise InputError(f"'{name}' is not a random variable. {suggest(name, self.names)}")
         return self.names.index(name)
+
+    def _check_groups(self) -> None:
+        correlated = {name for first, second, _ in self.correlation for name in (first, second)}
+        for member, group in self.group_of.items():
+            if group in self.names or self[member].is_constant:
+                raise InputError(f"the group '{group}' needs a name of its own, and members that vary.")
+            if member in correlated:
+                raise InputError(
+                    f"'{member}' belongs to '{group}', so it cannot be correlated. Remove the pair."
+                )
 
     def _correlated(self, u: Array) -> Array:
         return u if self.independent else u @ self.cholesky.T
