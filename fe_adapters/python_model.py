@@ -17,6 +17,7 @@ from fe_adapters.runs.local_code import LocalCode
 from fe_adapters.runs.model import Model, Outcome, Reading
 from fe_adapters.runs.output_guard import stdout_to_stderr
 from surrogates.errors import InputError, suggest
+from surrogates.fields.named import NamedField, fingerprint_with, with_entries
 
 _BARE_NUMBER = "(a bare number)"  # its name in the store, so that renaming the output costs no run
 _LICENCE = re.compile("licen[cs]", re.IGNORECASE)
@@ -26,7 +27,8 @@ class PythonModel:
     """Calls `function(x)` with a dict of inputs, for a dict of outputs or, if there is one output, a number.
 
     The function reports a structure that gave way by returning `"diverged": True`, with an optional
-    `"message"`. `files` are data files that it reads, so that editing one makes new runs.
+    `"message"`. `files` are data files that it reads, so that editing one makes new runs. The dict also
+    holds the entries of `fields`, whose terms are among the inputs.
     """
 
     def __init__(
@@ -37,12 +39,14 @@ class PythonModel:
         outputs: Sequence[str],
         *,
         files: Sequence[Path | str] = (),
+        fields: Sequence[NamedField] = (),
     ) -> None:
         self.file = Path(file).resolve()
         self.function = function
         self.inputs = tuple(inputs)
         self.outputs = tuple(outputs)
         self.files = tuple((self.file.parent / name).resolve() for name in files)
+        self.fields = tuple(fields)
         self._code = LocalCode(self.file)
 
     def __repr__(self) -> str:
@@ -65,14 +69,14 @@ class PythonModel:
         )
         digests = [hashlib.sha256(part).digest() for part in (self.function.encode(), *parts)]
         digests += [_digest_of_data(file) for file in sorted(self.files)]
-        return hashlib.sha256(b"".join(digests)).hexdigest()
+        return fingerprint_with(hashlib.sha256(b"".join(digests)).hexdigest(), self.fields)
 
     def run(self, x: Mapping[str, float], folder: Path) -> Reading:
         solve, home = self._solve, self.file.parent
         data = unlisted_data.contents(home, self._unlisted_files)
         try:
             with stdout_to_stderr, self._code:
-                result = solve(dict(x))
+                result = solve(with_entries(x, self.fields))
         except (Exception, SystemExit) as error:
             message = self._describe(error) + self._hint(error)
             return Reading(Outcome.CRASHED, message=message, transient=_is_transient(error))
@@ -100,6 +104,7 @@ class PythonModel:
             contents={places[file]: content for file, content in contents.items()},
             names=[places[file] for file in (self.file, *self.files)],
             signature=(self.function, self.inputs, self.outputs),
+            fields=self.fields,
             fingerprint=fingerprint,
         )
 
@@ -185,7 +190,9 @@ class PythonModel:
         """A further sentence for the two commonest slips."""
         match error:
             case KeyError(args=(str(name),)) if name not in self.inputs:
-                return f". The model's inputs are: {', '.join(self.inputs)}."
+                fields = {term: field.name for field in self.fields for term in field.terms}
+                names = dict.fromkeys(fields.get(one, one) for one in self.inputs)
+                return f". The model's inputs are: {', '.join(names)}."
             case FileNotFoundError(filename=str(name)) if (self.file.parent / name).exists():
                 return f". That file lies beside the model: open it as Path(__file__).parent / {name!r}."
         return ""
@@ -197,12 +204,15 @@ def _unpack(
     contents: Mapping[str, bytes],
     names: Sequence[str],
     signature: tuple[str, Sequence[str], Sequence[str]],
+    fields: Sequence[NamedField],
     fingerprint: str,
 ) -> PythonModel:
     for name, content in contents.items():
         (folder / name).parent.mkdir(parents=True, exist_ok=True)
         (folder / name).write_bytes(content)
-    model = PythonModel(folder / names[0], *signature, files=[folder / name for name in names[1:]])
+    model = PythonModel(
+        folder / names[0], *signature, files=[folder / name for name in names[1:]], fields=fields
+    )
     if model.fingerprint != fingerprint:
         raise InputError(
             f"{model.file.name} does not load the same code and data as it did for the study. Find local modules "

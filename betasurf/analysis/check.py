@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from betasurf.analysis.fields import FieldSummary, field_summaries, field_warnings
 from betasurf.analysis.workbench import Workbench
 from betasurf.study.expressions import Expression
 from betasurf.study.graph import Role
@@ -30,6 +31,7 @@ class Check:
     new_runs: int
     status: Status
     warnings: tuple[str, ...]
+    fields: Mapping[str, FieldSummary]
 
 
 def check(bench: Workbench) -> Check:
@@ -64,7 +66,8 @@ def check(bench: Workbench) -> Check:
         sum(model.run_count for model in bench.models.values()),
         sum(model.new_run_count for model in bench.models.values()),
         status,
-        (*warnings, *unused_variables(bench)),
+        (*warnings, *unused_variables(bench), *field_warnings(study)),
+        field_summaries(study),
     )
 
 
@@ -105,7 +108,9 @@ def unused_variables(bench: Workbench) -> list[str]:
         subjects = [subject for _, subject in criterion.figures.values()]
         questions += map(Expression.of_name, (*criterion.at_means, *subjects))
     used = study.graph.behind(name for question in questions for name in question.names)
-    unused = [name for name in study.inputs.names if name not in used]
+    unused = [
+        name for name in study.inputs.factors if set(study.inputs.groups.get(name, [name])).isdisjoint(used)
+    ]
     return (
         [f"Nothing depends on {', '.join(unused)}. Is a name missing from a formula or from inputs?"]
         if unused

@@ -13,6 +13,7 @@ from betasurf.study.definition import Definition
 from betasurf.study.folders import folder_readers, reads_folders
 from betasurf.study.graph import Role
 from betasurf.study.model_schema import DataSection
+from betasurf.study.random_fields.names import fields_among
 from fe_adapters.folders.own_runs import listing_of
 from fe_adapters.folders.relations import LARGEST_ROUNDING
 from fe_adapters.folders.runs import read_folders
@@ -39,6 +40,15 @@ def existing_runs(study: Definition, name: str, model: Model | None = None) -> T
     failures = Failures(study.on_failure(name) == "collapse", section.outputs_at_collapse)
     if path.is_dir() and not reads_folders(section):
         path = listing_of(path) or path
+    if (
+        path.is_dir()
+        and getattr(section, "templates", None)
+        and fields_among(study.model_inputs[name], study.fields)
+    ):
+        message = (
+            "a field's terms cannot be read back from decks. Give the runs as a table, such as runs.csv."
+        )
+        raise source.error(message, "models", name)
     readers = folder_readers(source, name, section, model) if path.is_dir() else None
     with source.at("models", name, *(() if model is None else ("existing",))):
         if readers:

@@ -1,5 +1,6 @@
 """From a model's section to something that can be run."""
 
+from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -10,6 +11,7 @@ from betasurf.study.definition import Definition
 from betasurf.study.model_schema import DataSection, PythonSection
 from betasurf.study.preset_schema import AnyPreset, CalculixSection
 from betasurf.study.presets import build_preset
+from betasurf.study.random_fields.names import fields_among
 from betasurf.study.solver_schema import CommandSection
 from betasurf.study.structures.truss import build_truss
 from fe_adapters.command.model import CommandModel
@@ -25,11 +27,17 @@ def runnable_model(study: Definition, name: str) -> Model | None:
     source, section, inputs = study.source, study.file.models[name], study.model_inputs[name]
     if isinstance(section, DataSection):
         return None
+    fields = fields_among(inputs, study.fields)
     if isinstance(section, PythonSection):
         with source.at("models", name, "file"):
             files = [source.file(file).resolve() for file in section.files]
             model = PythonModel(
-                source.file(section.file), section.function, inputs, section.outputs, files=files
+                source.file(section.file),
+                section.function,
+                inputs,
+                section.outputs,
+                files=files,
+                fields=fields,
             )
             model.validate()
             return model
@@ -46,6 +54,7 @@ def runnable_model(study: Definition, name: str) -> Model | None:
 
 def validated(study: Definition, name: str, model: CommandModel) -> CommandModel:
     """Try the decks' number formats on typical values. The program is only sought when a run needs it."""
+    model = replace(model, fields=fields_among(model.inputs, study.fields))
     u = np.random.default_rng(0).standard_normal((64, study.inputs.dimension))
     columns = study.columns(model.inputs, study.inputs.to_physical(u)).T
     samples = {

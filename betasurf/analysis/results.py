@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from betasurf.analysis.design.outline import Outline
+from betasurf.analysis.fields import FieldSummary
 from betasurf.analysis.resistance import Resistance
 from betasurf.analysis.run_map import RunMap
 from betasurf.analysis.training import Learning
@@ -40,6 +41,7 @@ class Results:
     learning: Mapping[str, Learning] = field(default_factory=dict)
     run_maps: Mapping[str, RunMap] = field(default_factory=dict)
     inputs: RandomInputs | None = None
+    fields: Mapping[str, FieldSummary] = field(default_factory=dict)
     units: Mapping[str, str] = field(default_factory=dict)
     margins: Mapping[str, Array] = field(default_factory=dict)
     """A random sample of each limit state's g, where one costs no run."""

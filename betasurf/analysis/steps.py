@@ -6,6 +6,7 @@ from dataclasses import replace
 from betasurf.analysis.check import unused_variables
 from betasurf.analysis.curves import Curves
 from betasurf.analysis.drawings import structure_drawings
+from betasurf.analysis.fields import field_summaries, field_warnings
 from betasurf.analysis.fits import Fits, final_fits
 from betasurf.analysis.questions import margin_sample, on_surrogates, reliability_of, sensitivity_of
 from betasurf.analysis.resistance import SafetyFormats
@@ -78,6 +79,7 @@ def analyse(
         warnings=(
             *(warning for model in called_directly for warning in model.warnings()),
             *unused_variables(bench),
+            *field_warnings(study),
         ),
         surrogate=fits.surrogate,
         comparisons=fits.comparisons,
@@ -90,6 +92,7 @@ def analyse(
         },
         drawings=structure_drawings(bench, reliability),
         inputs=study.inputs,
+        fields=field_summaries(study),
         units=bench.units,
         margins={
             name: sample

@@ -36,7 +36,7 @@ def show_results(results: Results, *, as_json: bool, saved: Path | None = None) 
         for point in result.design_points[: 0 if result.bounds else 1]:  # a system repeats its components'
             _print(
                 console,
-                listings.design_point(f"Design point of {name}", point, results.units, most=_MOST_ROWS),
+                listings.design_point(f"Design point of {name}", point, results, most=_MOST_ROWS),
             )
     for name, curve in results.curves.items():
         _print(console, method_listings.curve_points(name, curve, results.units))
@@ -54,6 +54,7 @@ def show_results(results: Results, *, as_json: bool, saved: Path | None = None) 
     if results.inputs and not results.optimum and not results.reliability:
         _print(console, listings.variables(results.inputs, results.units))
         _print(console, listings.correlations(results.inputs))
+    _print(console, listings.fields(results.fields))
     _print_remarks(console, "Notes", words.notes(results))
     _print_remarks(console, "Warnings", words.warnings(results))
     console.print(f"\nModel runs: {results.model_runs} ({results.new_runs} new)")
@@ -71,6 +72,7 @@ def show_check(check: Check, *, as_json: bool) -> int:
     console.print(Text(f"{check.title}: the study is valid.", "bold"))
     _print(console, listings.variables(check.inputs, check.units))
     _print(console, listings.correlations(check.inputs))
+    _print(console, listings.fields(check.fields))
     groups = {
         "constant": check.constants,
         "model output": check.outputs,

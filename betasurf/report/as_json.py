@@ -2,10 +2,12 @@
 
 import json
 import math
+from collections.abc import Mapping
 from typing import Any
 
 from betasurf.analysis.check import Check
 from betasurf.analysis.design.outline import Outline
+from betasurf.analysis.fields import FieldSummary
 from betasurf.analysis.resistance import Resistance
 from betasurf.analysis.results import Results
 from betasurf.version import __version__
@@ -29,6 +31,7 @@ def results_document(results: Results) -> dict[str, Any]:
         "reliability": {name: _reliability(result) for name, result in results.reliability.items()},
         "sensitivity": {name: _sensitivity(result) for name, result in results.sensitivity.items()},
         "curves": {name: _curve(curve) for name, curve in results.curves.items()},
+        "fields": _fields(results.fields),
     }
     for name, learning in results.learning.items():
         history = [
@@ -65,8 +68,17 @@ def check_document(check: Check) -> dict[str, Any]:
         {"format": FORMAT, "version": __version__}
         | _pick(check, "title model_runs new_runs")
         | {"variables": variables}
+        | ({"fields": _fields(check.fields)} if check.fields else {})
         | _pick(check, "constants outputs formulas limit_states status warnings")
     )
+
+
+def _fields(fields: Mapping[str, FieldSummary]) -> dict[str, Any]:
+    return {
+        name: _pick(field, "method dist kernel points measured share")
+        | {"terms": len(field.terms), "inputs": field.terms}
+        for name, field in fields.items()
+    }
 
 
 def _surrogate(results: Results, output: str) -> dict[str, Any]:

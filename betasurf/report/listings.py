@@ -1,8 +1,10 @@
 """Results as tables of text, the same in the terminal and in the report."""
 
-from collections.abc import Mapping, Sequence
+import math
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
+from betasurf.analysis.fields import FieldSummary
 from betasurf.analysis.results import Results
 from betasurf.report.words import KINDS, METHODS, fit_score, interval, number
 from reliability.result import DesignPoint
@@ -44,16 +46,18 @@ def reliability(results: Results) -> Listing:
     )
 
 
-def design_point(
-    title: str, point: DesignPoint, units: Mapping[str, str], *, most: int | None = None
-) -> Listing:
-    names = sorted(point.x, key=lambda name: -point.importance.get(name, 0.0))
+def design_point(title: str, point: DesignPoint, results: Results, *, most: int | None = None) -> Listing:
+    alphas, shares = (
+        by_field(point.alpha, results.fields, math.hypot),
+        by_field(point.importance, results.fields, _sum),
+    )
+    names = sorted(alphas, key=lambda name: -shares.get(name, 0.0))
     rows = [
         (
-            with_unit(name, units),
-            number(point.x[name]),
-            number(point.alpha[name], "+.3f"),
-            number(point.importance.get(name), ".1%"),
+            f"{name} (field)" if name in results.fields else with_unit(name, results.units),
+            number(point.x.get(name)),
+            number(alphas[name], ".3f" if name in results.fields else "+.3f"),
+            number(shares.get(name), ".1%"),
             number(point.partial_factors.get(name), ".3f"),
             number(point.beta_by_mean.get(name), ".3g"),
             number(point.beta_by_std.get(name), ".3g"),
@@ -65,8 +69,26 @@ def design_point(
         "EN 1990 uses the opposite sign. Partial factors refer to the stated characteristic value, or else to the "
         "5 % fractile of a resistance and the 95 % fractile of a load."
     )
+    if results.fields:
+        caption += " A field's α is the length of its terms' α, and has no sign."
     header = ("variable", "value", "α", "share", "partial factor", "dβ/dmean", "dβ/dstd")
     return Listing(f"{title} (FORM β = {point.beta:.3f})", header, rows, caption + _left_out(names, most))
+
+
+def by_field(
+    values: Mapping[str, float], fields: Mapping[str, FieldSummary], combine: Callable[..., float]
+) -> dict[str, float]:
+    """With one combined value in place of each field's terms."""
+    left = dict(values)
+    joined = {
+        name: combine(*(left.pop(term) for term in field.terms if term in values))
+        for name, field in fields.items()
+    }
+    return left | joined
+
+
+def _sum(*values: float) -> float:
+    return sum(values)
 
 
 def ranked_inputs(result: SensitivityResult) -> list[str]:
@@ -174,10 +196,26 @@ def variables(inputs: RandomInputs, units: Mapping[str, str]) -> Listing:
             *(number(fractile) for fractile in law.ppf([0.05, 0.95])),
         )
         for name, law in zip(inputs.names, inputs.marginals, strict=True)
+        if name not in inputs.group_of
     ]
     return Listing(
         "Random variables", ("variable", "distribution", "mean", "std", "5 %", "95 %"), rows, "", 2
     )
+
+
+def fields(summaries: Mapping[str, FieldSummary]) -> Listing:
+    rows = [
+        (
+            name,
+            field.dist + (", bounded" if field.method == "bounded" else ""),
+            field.kernel,
+            *map(str, (field.points, field.measured, len(field.terms))),
+            f"{field.share:.1%}",
+        )
+        for name, field in summaries.items()
+    ]
+    header = ("field", "distribution", "kernel", "points", "measured", "terms", "variance kept")
+    return Listing("Random fields", header, rows, "Each term is a standard normal random input.", 3)
 
 
 def correlations(inputs: RandomInputs) -> Listing:

@@ -1,15 +1,17 @@
 """The report's figures, as inline SVG. Matplotlib's global state is neither read nor changed."""
 
 import io
+import math
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-from betasurf.report.listings import ranked_inputs
+from betasurf.analysis.fields import FieldSummary
+from betasurf.report.listings import by_field, ranked_inputs
 from reliability.result import DesignPoint
 from reliability.sensitivity.result import SensitivityResult
 from surrogates.fitting.quality import FitQuality
@@ -59,11 +61,12 @@ def sensitivity_bars(result: SensitivityResult) -> str | None:
     return as_svg(axes)
 
 
-def alpha_bars(point: DesignPoint) -> str:
-    names = sorted(point.alpha, key=lambda name: -abs(point.alpha[name]))[:_MOST_BARS]
-    alphas = [point.alpha[name] for name in names]
-    axes = _bar_axes(names)
-    axes.barh(range(len(names)), alphas, 0.65, color=[RED if alpha > 0 else BLUE for alpha in alphas])
+def alpha_bars(point: DesignPoint, fields: Mapping[str, FieldSummary]) -> str:
+    alphas = by_field(point.alpha, fields, math.hypot)
+    names = sorted(alphas, key=lambda name: -abs(alphas[name]))[:_MOST_BARS]
+    axes = _bar_axes([f"{name} (field, no sign)" if name in fields else name for name in names])
+    colours = [GREY if name in fields else RED if alphas[name] > 0 else BLUE for name in names]
+    axes.barh(range(len(names)), [alphas[name] for name in names], 0.65, color=colours)
     axes.axvline(0, color=GREY, linewidth=1)
     axes.set_xlim(-1, 1)
     axes.set_xlabel("resistances   ←   α   →   loads")

@@ -10,9 +10,20 @@ from betasurf.study.expressions import Expression
 from betasurf.study.graph import Graph, Node, Role
 from betasurf.study.model_schema import DataSection, ModelSection, OnFailure
 from betasurf.study.preset_decks import with_included_files
+from betasurf.study.random_fields.building import build_field
+from betasurf.study.random_fields.names import (
+    Fields,
+    check_unchanged,
+    field_nodes,
+    movers_of,
+    points_named,
+    with_terms,
+)
+from betasurf.study.random_fields.numbers import Numbers
 from betasurf.study.schema import StudyFile
 from betasurf.study.solver_schema import FolderSection
 from betasurf.study.source import Source
+from betasurf.study.structures.schema import BuiltInSection
 from betasurf.study.structures.truss import truss_inputs
 from betasurf.study.structures.truss_schema import TrussSection
 from fe_adapters.tables.names import identifier
@@ -22,6 +33,8 @@ from surrogates.errors import InputError, suggest
 from surrogates.inputs.distribution import Distribution
 from surrogates.inputs.random_inputs import RandomInputs
 from surrogates.protocols import Array
+
+_STANDARD_NORMAL = Distribution("normal", mean=0.0, std=1.0)
 
 
 @dataclass(frozen=True)
@@ -50,6 +63,7 @@ class Definition:
     limit_states: Mapping[str, LimitState]
     sensitivity_outputs: Mapping[str, Expression]
     systems: Mapping[str, System] = field(default_factory=dict)
+    fields: Fields = field(default_factory=dict)
     varied: tuple[str, ...] = ()  # fixed names that some goal changes, so that surrogates must take them
 
     @property
@@ -96,22 +110,26 @@ class Definition:
 
 def define(source: Source, file: StudyFile) -> Definition:
     file = with_included_files(source, file)
-    model_inputs = {name: _model_inputs(source, file, name) for name in file.models}
-    graph = Graph(source, _nodes(source, file, model_inputs))
+    fields = _fields(source, file)
+    model_inputs = {name: _inputs_with_terms(source, file, name, fields) for name in file.models}
+    graph = Graph(source, _nodes(source, file, model_inputs, fields))
     _check_models(source, file, graph, model_inputs)
     limit_states = {
         name: LimitState(_question(source, graph, entry.g, "limit_states", name), entry.target_beta)
         for name, entry in file.limit_states.items()
     }
     outputs = _sensitivity_outputs(source, file, graph, limit_states)
-    inputs, systems = _random_inputs(source, file, graph), _systems(source, file)
-    return Definition(source, file, graph, inputs, model_inputs, limit_states, outputs, systems)
+    inputs, systems = _random_inputs(source, file, graph, fields), _systems(source, file)
+    return Definition(source, file, graph, inputs, model_inputs, limit_states, outputs, systems, fields)
 
 
 def with_numbers(study: Definition, file: StudyFile) -> Definition:
     """The study with the constants, design values and distributions of `file`; its models take the same inputs."""
-    graph = Graph(study.source, _nodes(study.source, file, study.model_inputs))
-    return replace(study, file=file, graph=graph, inputs=_random_inputs(study.source, file, graph))
+    graph = Graph(study.source, _nodes(study.source, file, study.model_inputs, study.fields))
+    check_unchanged(study.source, file, study.graph, graph)
+    return replace(
+        study, file=file, graph=graph, inputs=_random_inputs(study.source, file, graph, study.fields)
+    )
 
 
 def with_design(study: Definition, design: Mapping[str, float]) -> Definition:
@@ -122,8 +140,24 @@ def with_design(study: Definition, design: Mapping[str, float]) -> Definition:
         study.graph.at(design),
     )
     return replace(
-        study, file=file, graph=graph, inputs=_random_inputs(study.source, file, graph, study.inputs)
+        study,
+        file=file,
+        graph=graph,
+        inputs=_random_inputs(study.source, file, graph, study.fields, study.inputs),
     )
+
+
+def _fields(source: Source, file: StudyFile) -> Fields:
+    """Their numbers come from a first graph, in which a field is one variable with the value 0."""
+    if not file.fields:
+        return {}
+    names = [*file.fields, *(f"{name}[{label}]" for name, label in points_named(file))]
+    stand_ins = [(name, Node(Role.VARIABLE, ("fields", name))) for name in names]
+    graph = Graph(source, [*_nodes(source, file, dict.fromkeys(file.models, ()), {}), *stand_ins])
+    centre = dict.fromkeys(names, np.zeros(()))
+    for name in file.variables:
+        centre[name] = RandomInputs({name: _distribution(source, file, graph, name)}).centre[0]
+    return {name: build_field(source, name, Numbers(file, graph, centre)) for name in file.fields}
 
 
 def _systems(source: Source, file: StudyFile) -> dict[str, System]:
@@ -146,7 +180,7 @@ def _parsed(source: Source, quantity: float | str, *keys: str) -> Expression:
 
 
 def _nodes(
-    source: Source, file: StudyFile, model_inputs: Mapping[str, tuple[str, ...]]
+    source: Source, file: StudyFile, model_inputs: Mapping[str, tuple[str, ...]], fields: Fields
 ) -> Iterator[tuple[str, Node]]:
     for role, quantities in (
         (Role.CONSTANT, file.constants),
@@ -158,7 +192,8 @@ def _nodes(
             yield name, Node(role, (role, name), expression.names, expression)
     for name in file.variables:
         yield name, Node(Role.VARIABLE, (Role.VARIABLE, name))
-    taken = {*file.constants, *file.design, *file.formulas, *file.variables}
+    yield from field_nodes(source, file, fields)
+    taken = {*file.fields, *file.constants, *file.design, *file.formulas, *file.variables}
     taken.update(output for model in file.models.values() for output in model.outputs)
     for model, section in file.models.items():
         keys = ("models", model, "outputs")
@@ -169,9 +204,19 @@ def _nodes(
                 yield alias, Node(Role.FORMULA, keys, (name,), Expression.of_name(name))
 
 
+def _inputs_with_terms(source: Source, file: StudyFile, model: str, fields: Fields) -> tuple[str, ...]:
+    names = with_terms([*_model_inputs(source, file, model), *movers_of(file, model)], fields)
+    if not names and isinstance(file.models[model], BuiltInSection):
+        raise source.error(
+            'no number in the structure varies. Use a variable, as in area = "A".', "models", model
+        )
+    return names
+
+
 def _model_inputs(source: Source, file: StudyFile, model: str) -> tuple[str, ...]:
     section: ModelSection = file.models[model]
-    known = [*file.variables, *file.design, *file.constants, *file.formulas]
+    known = [*file.variables, *file.design, *file.constants, *file.formulas, *file.fields]
+    known += [f"{name}[{label}]" for name, label in points_named(file)]
     if isinstance(section, TrussSection):
         return truss_inputs(source, model, section, known)
     if isinstance(section, FolderSection):
@@ -185,7 +230,11 @@ def _model_inputs(source: Source, file: StudyFile, model: str) -> tuple[str, ...
             for key, quantity in (variable.model_extra or {}).items()
             for used in _parsed(source, quantity, "variables", name, key).names
         }
-        return (*file.variables, *(name for name in file.design if name not in in_distributions))
+        return (
+            *file.variables,
+            *file.fields,
+            *(name for name in file.design if name not in in_distributions),
+        )
     names = tuple(section.inputs)
     if isinstance(section, DataSection):
         names = tuple(_name_of_column(column, known) for column in names)
@@ -212,7 +261,7 @@ def _check_models(
 
 
 def _random_inputs(
-    source: Source, file: StudyFile, graph: Graph, before: RandomInputs | None = None
+    source: Source, file: StudyFile, graph: Graph, fields: Fields, before: RandomInputs | None = None
 ) -> RandomInputs:
     """A distribution that is stated in plain numbers is taken over from `before`."""
     marginals = {}
@@ -220,12 +269,19 @@ def _random_inputs(
         if before and not any(isinstance(value, str) for value in (variable.model_extra or {}).values()):
             marginals[name] = before[name]
             continue
-        with source.at("variables", name):
-            parameters = {key: graph.number(value) for key, value in (variable.model_extra or {}).items()}
-            marginals[name] = Distribution(variable.dist, **parameters)
+        marginals[name] = _distribution(source, file, graph, name)
+    groups = {name: one.terms for name, one in fields.items()}
+    marginals |= {term: _STANDARD_NORMAL for terms in groups.values() for term in terms}
     with source.at("correlation", "pairs"):
         pairs = [(first, second, graph.number(rho)) for first, second, rho in file.correlation.pairs]
-        return RandomInputs(marginals, pairs, correlation_kind=file.correlation.kind)
+        return RandomInputs(marginals, pairs, correlation_kind=file.correlation.kind, groups=groups)
+
+
+def _distribution(source: Source, file: StudyFile, graph: Graph, name: str) -> Distribution:
+    variable = file.variables[name]
+    with source.at("variables", name):
+        parameters = {key: graph.number(value) for key, value in (variable.model_extra or {}).items()}
+        return Distribution(variable.dist, **parameters)
 
 
 def _question(source: Source, graph: Graph, quantity: float | str, *keys: str) -> Expression:
@@ -249,7 +305,7 @@ def _sensitivity_outputs(
     )
     outputs = {}
     for name in names:
-        if name in graph.nodes:
+        if name in graph.nodes and name not in file.fields:
             outputs[name] = Expression.of_name(name)
         elif name in limit_states:
             outputs[name] = limit_states[name].g

@@ -23,6 +23,7 @@ class Role(StrEnum):
     CONSTANT = "constants"
     DESIGN = "design"
     VARIABLE = "variables"
+    FIELD = "fields"
     OUTPUT = "models"
     FORMULA = "formulas"
 
@@ -59,6 +60,8 @@ class Graph:
         for name in names:
             if name not in self.nodes:
                 raise InputError(f"'{name}' is not defined. {suggest(name, self.nodes)}")
+            if self.nodes[name].role is Role.FIELD:
+                raise InputError(f"'{name}' is a field, with a value at each point. Name one: {name}[POINT].")
 
     def behind(self, names: Iterable[str], role: Role | None = None) -> list[str]:
         """These names and all they are computed from, each after those that it uses."""

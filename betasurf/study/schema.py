@@ -7,6 +7,7 @@ from pydantic import BeforeValidator, ConfigDict, Field, model_validator
 from betasurf.study.design_schema import InverseSection, OptimiseSection, respelled
 from betasurf.study.fields import ANY_CASE, Count, Names, Quantity, Section, Whole
 from betasurf.study.model_schema import ModelSection, OnFailure
+from betasurf.study.random_fields.schema import FieldSection
 from betasurf.study.reliability_schema import CurveSection, SystemSection, TargetBeta
 from betasurf.study.resistance_schema import ResistanceSection
 from surrogates.designs.plans import DesignKind
@@ -147,7 +148,8 @@ class StudyFile(Section):
     seed: Whole = 0
     constants: dict[str, Quantity] = Field(default_factory=dict)
     design: dict[str, DesignValue] = Field(default_factory=dict)
-    variables: Annotated[dict[str, Variable], Field(min_length=1)]
+    variables: dict[str, Variable]
+    fields: dict[str, FieldSection] = Field(default_factory=dict)
     correlation: Correlation = Correlation()
     models: dict[str, ModelSection] = Field(default_factory=dict)
     formulas: dict[str, Quantity] = Field(default_factory=dict)
@@ -168,3 +170,11 @@ class StudyFile(Section):
     @classmethod
     def _accept_either_spelling(cls, table: Any) -> Any:
         return respelled(table, {"optimize": "optimise"})
+
+    @model_validator(mode="before")
+    @classmethod
+    def _need_variables_or_fields(cls, table: Any) -> Any:
+        if not isinstance(table, dict) or table.get("variables", {}) != {}:
+            return table
+        others = {key: value for key, value in table.items() if key != "variables"}
+        return others | {"variables": {}} if table.get("fields") else others

@@ -14,7 +14,9 @@ from surrogates.errors import InputError, located
 
 _HEADER = re.compile(r"\s*\[+([^\[\],]+)\]+\s*(?:#.*)?$")
 _ASSIGNMENT = re.compile(r"\s*([^=#\[{]+?)\s*=")
-_PATH_VALUE = re.compile(r"""\b(?:path|files?|templates|existing|logs)\s*=\s*(?:"[^"\n]*"|\[[^\]]*\])""")
+_PATH_VALUE = re.compile(
+    r"""\b(?:path|files?|table|deck|measured|templates|existing|logs)\s*=\s*(?:"[^"\n]*"|\[[^\]]*\])"""
+)
 # Other backslashes in a command are escapes, so only what looks like a path is taken for one.
 _COMMAND = re.compile(r"""\bcommand\s*=\s*(?:"[^"\n]*"|\[(?:"(?:\\.|[^"\\])*"|'[^']*'|[^\]"'])*\])""")
 _RELATIVE_PATH = re.compile(r'"[\w. -]+(?:\\[\w. -]+)+\.\w+"')
@@ -68,7 +70,7 @@ class Source:
         if len(keys) == 1 and f"[{keys[0]}" not in self.text:
             name = keys[0]
         else:
-            depth = 2 if keys[:1] == ("models",) else 1
+            depth = 2 if keys[:1] in (("models",), ("fields",)) else 1
             name = f"[{'.'.join(keys[:depth])}] {'.'.join(keys[depth:])}".rstrip() if keys else ""
         return ", ".join(part for part in (str(self.path), line, name) if part)
 

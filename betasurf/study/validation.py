@@ -73,6 +73,8 @@ def _explain(source: Source, fault: Mapping[str, Any]) -> InputError:
     if kind == "union_tag_invalid":
         return source.error(_not_a_choice(context["tag"], context["expected_tags"]), *keys, "kind")
     advice = " Give each model a name, as in [models.beam]." if len(keys) == 2 and keys[0] == "models" else ""
+    if len(keys) == 2 and keys[0] == "fields" and kind == "model_type":
+        advice = " Give each field a name, as in [fields.imperfection]."
     return source.error(_describe(fault) + advice, *keys)
 
 

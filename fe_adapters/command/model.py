@@ -10,6 +10,7 @@ from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 
+from fe_adapters.command.field_entries import check_placeholders, fields_json
 from fe_adapters.command.process import find_program, run_program
 from fe_adapters.command.result_files import COPIED_AT
 from fe_adapters.command.results import ResultReader
@@ -17,9 +18,11 @@ from fe_adapters.command.template import DEFAULT_MARKS, Placeholder, Template, a
 from fe_adapters.runs import unlisted_data
 from fe_adapters.runs.model import Outcome, Reading
 from surrogates.errors import InputError
+from surrogates.fields.named import NamedField, fingerprint_with, with_entries
 from surrogates.files import write_whole
 
 INPUTS_NAME = "inputs.json"
+FIELDS_NAME = "fields.json"
 ENDING_NAME = "ending.json"
 
 _SETTING_OF_THE_COMPUTER = re.compile(
@@ -52,6 +55,7 @@ class CommandModel:
     executables: Collection[str] = ()
     identity: Sequence[str] | None = None
     reader_version: str = ""
+    fields: Sequence[NamedField] = ()  # their terms are among the inputs
 
     def __repr__(self) -> str:
         return f"CommandModel({list(self.command)}, inputs={self.inputs}, outputs={self.outputs})"
@@ -66,25 +70,25 @@ class CommandModel:
         copies = {name: _digest(content) for name, content in self.files.items()}
         env = {name: value for name, value in self.env.items() if not _SETTING_OF_THE_COMPUTER.search(name)}
         parts = [list(self.identity or self.command), self.marks, decks, copies, env]
-        return _digest(json.dumps(parts, sort_keys=True).encode())
+        return fingerprint_with(_digest(json.dumps(parts, sort_keys=True).encode()), self.fields)
 
     def validate(self, samples: Mapping[str, Sequence[float]] | None = None, *, program: bool = True) -> None:
         """Refuse what would spoil every run. `samples` are typical values of the inputs, to try the formats."""
         for template in (*self.templates, *self._arguments):
-            template.check_names(self.inputs)
+            template.check_names([*self.inputs, *(one.name for one in self.fields)])
         if self.templates and not self._placeholders and self._ignores_inputs_file():
             raise InputError(
                 f"{self.templates[0].name} has no placeholder, so every run would be the same. Write "
                 f"{self.inputs[0].join(self.marks)} in place of a number, or set the `marks` that it uses."
             )
-        used = {placeholder.name for placeholder in self._placeholders}
+        used = {placeholder.subject for placeholder in self._placeholders}
+        used.update(term for one in self.fields if one.name in used for term in one.terms)
         if (unused := [name for name in self.inputs if name not in used]) and self._ignores_inputs_file():
             raise InputError(
                 f"no template or argument uses the input '{unused[0]}', so the solver would never see it. Write "
                 f"{unused[0].join(self.marks)} in a template, or take it out of `inputs`."
             )
-        for placeholder in self._placeholders if samples else ():
-            placeholder.check((samples or {})[placeholder.name])
+        check_placeholders(self.templates, self._arguments, self.fields, samples)
         if program and not self._is_staged(self.command[0]):
             self._program(self.command[0])
 
@@ -93,13 +97,14 @@ class CommandModel:
 
     def arguments(self, x: Mapping[str, float]) -> list[str]:
         """The command with its placeholders filled, to be run in a prepared folder."""
-        values = self.as_written(x)
+        values = with_entries(self.as_written(x), self.fields)
         return [argument.fill(values, rounded=True).decode() for argument in self._arguments]
 
     def prepare(self, x: Mapping[str, float], folder: Path) -> None:
         """Write the decks, the copied files and the inputs by name."""
         values = self.as_written({name: x[name] for name in self.inputs})
-        decks = {template.name: template.fill(values, rounded=True) for template in self.templates}
+        entries = with_entries(values, self.fields)
+        decks = {template.name: template.fill(entries, rounded=True) for template in self.templates}
         folder.mkdir(parents=True, exist_ok=True)
         results = self.reader.files
         for name, content in {**self.files, **decks}.items():
@@ -115,6 +120,8 @@ class CommandModel:
                 os.utime(file, (COPIED_AT, COPIED_AT))
         if INPUTS_NAME not in decks:
             (folder / INPUTS_NAME).write_text(json.dumps(values, indent=1) + "\n", encoding="utf-8")
+        if self.fields and FIELDS_NAME not in decks:
+            (folder / FIELDS_NAME).write_text(fields_json(self.fields, entries), encoding="utf-8")
 
     def read(self, folder: Path, exit_code: int | None = None) -> Reading:
         return replace(self.reader.read(folder, exit_code), reader_version=self.reader_version)
@@ -209,7 +216,8 @@ class CommandModel:
 
     def _ignores_inputs_file(self) -> bool:
         texts = [template.content for template in (*self.templates, *self._arguments)]
-        mentioned = any(INPUTS_NAME.encode() in text for text in (*texts, *self.files.values()))
+        names = (INPUTS_NAME, FIELDS_NAME) if self.fields else (INPUTS_NAME,)
+        mentioned = any(name.encode() in text for name in names for text in (*texts, *self.files.values()))
         return bool(self.templates or self._placeholders) and not mentioned
 
     def _is_staged(self, program: str) -> bool:

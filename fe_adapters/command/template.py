@@ -2,10 +2,13 @@
 
 import codecs
 import re
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from bisect import bisect_right
+from collections.abc import Collection, Iterable, Mapping, Sequence, Sized
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import groupby
 from statistics import pstdev
+from typing import Any
 
 from fe_adapters.text.decoding import decode
 from fe_adapters.text.numbers import quoted
@@ -16,6 +19,7 @@ DEFAULT_FORMAT = ".12e"  # at most 20 characters, the widest field that some sol
 
 _FORMAT = re.compile(r"[<>]?[-+ ]?#?0?(?P<width>[1-9]\d?)?(?:(?:\.\d\d?)?[eEfFgG]|d)")
 _NAME = r"[^\W\d]\w*"
+_OF_FIELD = rf"{_NAME}(?:\.(?:name|x|y|z)|\[[\w.-]+\])"
 _MOST_LOSS_OF_SIZE = 0.005
 _MOST_LOSS_OF_SCATTER = 0.1
 
@@ -28,7 +32,15 @@ class Placeholder:
     end: int
     place: str  # the file and the line
 
-    def text(self, value: float) -> str:
+    @property
+    def subject(self) -> str:
+        """The input or field that it draws on: w, for each of w, w.x and w[12]."""
+        return re.split(r"[.\[]", self.name)[0]
+
+    def text(self, value: float | str) -> str:
+        if isinstance(value, str):  # a point's name
+            is_number = value.isdecimal() and self.format != DEFAULT_FORMAT
+            return self.text(int(value)) if is_number else value.ljust(self._width)
         text = self._formatted(value)
         if 1 < self._width < len(text):
             raise self._error(value, f"is wider than its field of {self._width}. Give it more room")
@@ -96,27 +108,69 @@ class Template:
 
     @property
     def names(self) -> tuple[str, ...]:
-        return tuple(dict.fromkeys(placeholder.name for placeholder in self.placeholders))
+        return tuple(dict.fromkeys(placeholder.subject for placeholder in self.placeholders))
 
     def check_names(self, known: Collection[str]) -> None:
         for placeholder in self.placeholders:
-            if placeholder.name not in known:
+            if placeholder.subject not in known:
                 raise InputError(
                     f"{placeholder.place}: the placeholder '{placeholder.name}' names no input. "
-                    f"{suggest(placeholder.name, known)}"
+                    f"{suggest(placeholder.subject, known)}"
                 )
 
-    def fill(self, values: Mapping[str, float], *, rounded: bool = False) -> bytes:
-        """`rounded` values have been through `as_written`, so no format is refused for what it drops."""
+    def fill(self, values: Mapping[str, Any], *, rounded: bool = False) -> bytes:
+        """`rounded` values have been through `as_written`, so no format is refused for what it drops.
+
+        A line whose placeholders have a value for each point of a field is written once for each point.
+        """
         self.check_names(values)
         parts, position = [], 0
-        for placeholder in self.placeholders:
-            value = values[placeholder.name]
-            if not rounded:
-                placeholder.check([value])
-            parts += [self.content[position : placeholder.start], placeholder.text(value).encode(self._codec)]
-            position = placeholder.end
+        for _, group in groupby(self.placeholders, key=lambda placeholder: placeholder.place):
+            line = list(group)
+            for placeholder in () if rounded else line:
+                placeholder.check([values[placeholder.name]])
+            start, end, ending = self._line_around(line[0])
+            columns = [values[placeholder.name] for placeholder in line]
+            counts = {len(column) for column in columns if isinstance(column, Sized)}
+            if len(counts) > 1:
+                raise InputError(
+                    f"{line[0].place}: these fields have different points. Give each its own line."
+                )
+            count = max(counts, default=1)
+            rows = zip(*(one if isinstance(one, Sized) else [one] * count for one in columns), strict=True)
+            parts += [
+                self.content[position:start],
+                ending.join(self._line(line, row, start, end) for row in rows),
+            ]
+            position = end
         return b"".join([*parts, self.content[position:]])
+
+    def _line(
+        self, placeholders: Sequence[Placeholder], values: Sequence[Any], start: int, end: int
+    ) -> bytes:
+        parts = []
+        for placeholder, value in zip(placeholders, values, strict=True):
+            text = self._as_in_file(placeholder.text(value)).encode(self._codec)
+            parts += [self.content[start : placeholder.start], text]
+            start = placeholder.end
+        return b"".join([*parts, self.content[start:end]])
+
+    def _line_around(self, placeholder: Placeholder) -> tuple[int, int, bytes]:
+        """Where its line starts and ends, and what parts the lines of this file."""
+        line = bisect_right(self._line_starts, placeholder.start)
+        feed, both = "\n".encode(self._codec), "\r\n".encode(self._codec)
+        start = self._line_starts[line - 1]
+        if line == len(self._line_starts):
+            return start, len(self.content), both if self.content.endswith(both, 0, start) else feed
+        ending = both if self.content.endswith(both, 0, self._line_starts[line]) else feed
+        return start, self._line_starts[line] - len(ending), ending
+
+    @cached_property
+    def _line_starts(self) -> list[int]:
+        feed = "\n".encode(self._codec)
+        marks = (codecs.BOM_UTF8, codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
+        first = next((len(mark) for mark in marks if self.content.startswith(mark)), 0)
+        return [first, *(one.end() for one in re.finditer(feed, self.content) if one.end() % len(feed) == 0)]
 
     def as_written(self, values: Mapping[str, float]) -> dict[str, float]:
         return as_written(self.placeholders, values)
@@ -134,7 +188,7 @@ class Template:
             inside = decode(inside.encode("latin-1"))
         name, _, number_format = inside.partition(":")
         name, number_format = name.strip(), number_format.rstrip().replace("%", "") or DEFAULT_FORMAT
-        if closed and re.fullmatch(_NAME, name):
+        if closed and re.fullmatch(_NAME if len(self.marks[0]) == 1 else f"{_NAME}|{_OF_FIELD}", name):
             if not _FORMAT.fullmatch(number_format):
                 raise InputError(
                     f"{place}: {quoted(number_format)} is no number format. Use one like .6e, 10.3f or d."

@@ -69,6 +69,11 @@ class Table:
         """The cells as written, without the blanks around them."""
         return self.cells[self.resolve(name)]
 
+    def labels(self, name: str) -> tuple[str, ...]:
+        """As `text`, but a whole number is written plainly, whatever a spreadsheet has made of it."""
+        cells = zip(self.text(name), self.values[:, self._columns([name])[0]].tolist(), strict=True)
+        return tuple(str(int(value)) if value.is_integer() else cell for cell, value in cells)
+
     def numbers(self, names: Sequence[str]) -> Array:
         """Every row of these columns, shape (rows, names). A cell that is no number is an InputError."""
         columns = self._columns(names)

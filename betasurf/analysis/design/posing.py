@@ -114,7 +114,8 @@ def _behind(study: Definition, expressions: Iterable[Expression]) -> set[str]:
     names = [name for expression in expressions for name in expression.names]
     numbers = [rho for _, _, rho in file.correlation.pairs]
     for variable in graph.behind(names, Role.VARIABLE):
-        numbers += (file.variables[variable].model_extra or {}).values()
+        if variable in file.variables:  # a field's term is not
+            numbers += (file.variables[variable].model_extra or {}).values()
     return set(
         graph.behind([*names, *(name for number in numbers for name in Expression.parse(number).names)])
     )

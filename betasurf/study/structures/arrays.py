@@ -7,8 +7,29 @@ import numpy as np
 
 from betasurf.study.expressions import Expression
 from betasurf.study.source import Source
+from betasurf.study.structures.sites import NO_FIELDS, Lookup, Sites
 from surrogates.errors import InputError, suggest
-from surrogates.protocols import Array
+from surrogates.fields.named import NamedField
+from surrogates.protocols import Array, Indices
+
+
+@dataclass(frozen=True)
+class _Entries:
+    """Those that share an expression."""
+
+    places: Indices
+    expression: Expression
+    lookups: Mapping[str, Lookup]
+
+    def __call__(self, values: Mapping[str, Array]) -> Array:
+        if not self.lookups:
+            return self.expression(values)[..., None]
+        return self.expression(
+            {
+                name: self.lookups[name](values) if name in self.lookups else values[name][..., None]
+                for name in self.expression.names
+            }
+        )
 
 
 @dataclass(frozen=True)
@@ -16,25 +37,37 @@ class ExpressionArray:
     """An array whose entries are numbers or expressions. Each distinct expression is evaluated once."""
 
     numbers: Array
-    places: Mapping[Expression, list[int]]
+    entries: Sequence[_Entries]
+    moves: Sequence[tuple[NamedField, Indices]] = ()
 
     @classmethod
-    def of(cls, entries: Sequence[float | str], shape: tuple[int, ...]) -> "ExpressionArray":
+    def of(
+        cls, entries: Sequence[float | str], shape: tuple[int, ...], sites: Sites = NO_FIELDS
+    ) -> "ExpressionArray":
         places: dict[str, list[int]] = {}
         for place, entry in enumerate(entries):
             if isinstance(entry, str):
                 places.setdefault(entry, []).append(place)
         numbers = np.reshape([0.0 if isinstance(entry, str) else entry for entry in entries], shape)
-        return cls(numbers, {Expression.parse(text): where for text, where in places.items()})
+        shared = []
+        for text, where in places.items():
+            expression, rows = Expression.parse(text), np.array(where) * len(sites.labels) // len(entries)
+            lookups = {name: lookup for name in expression.names if (lookup := sites.lookup(name, rows))}
+            shared.append(_Entries(np.array(where), expression, lookups))
+        return cls(numbers, shared, sites.moves())
 
     def __call__(self, values: Mapping[str, Array]) -> Array:
-        if not self.places:
+        if not self.entries and not self.moves:
             return self.numbers
         runs = len(next(iter(values.values())))
         flat = np.tile(self.numbers.ravel(), (runs, 1))
-        for expression, where in self.places.items():
-            flat[:, where] = expression(values)[..., None]
-        return flat.reshape(runs, *self.numbers.shape)
+        for entries in self.entries:
+            flat[:, entries.places] = entries(values)
+        table = flat.reshape(runs, *self.numbers.shape)
+        for field, rows in self.moves:
+            assert field.directions is not None
+            table[:, rows] += field(values)[..., None] * field.directions[:, : table.shape[2]]
+        return table
 
 
 def names_used(
@@ -52,8 +85,4 @@ def names_used(
                     if name not in known:
                         raise InputError(f"'{name}' is not defined. {suggest(name, known)}")
                     used.add(name)
-    if not used:
-        raise source.error(
-            'no number in the structure varies. Use a variable, as in area = "A".', "models", model
-        )
     return tuple(name for name in known if name in used)

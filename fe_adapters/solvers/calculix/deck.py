@@ -10,6 +10,7 @@ from typing import Literal, NamedTuple, TypeAlias
 
 from fe_adapters.text.decoding import read_bytes
 from fe_adapters.text.numbers import number_or_none
+from surrogates.errors import InputError, suggest
 
 Member: TypeAlias = Literal["node", "element"]
 
@@ -97,6 +98,31 @@ class Deck:
         rows = (row.fields[1:4] for card in self.having("NODE") for row in card.rows)
         points = [[number_or_none(text, ".") or 0.0 for text in [*row, "", "", ""][:3]] for row in rows]
         return math.hypot(*(max(axis) - min(axis) for axis in zip(*points, strict=True)))
+
+    def coordinates(self, name: str = "") -> dict[int, list[float]]:
+        """Those of the nodes in a set, or of all, by ascending number. A node's last definition counts."""
+        if not (wanted := self.members("node", name)):
+            known = [one for one in self.sets["node"] if one]
+            raise InputError(
+                f"{self.name} has no nodes in a set '{name}'. {suggest(name, known)}"
+                if name
+                else f"{self.name} has no *NODE block. Name the file that holds the mesh."
+            )
+        found = {}
+        for row in (row for card in self.having("NODE") for row in card.rows):
+            number, *texts = [*row.fields, "", "", ""][:4]
+            if number.isdecimal() and int(number) in wanted:
+                place = [number_or_none(text or "0", ".") for text in texts]
+                if None in place:
+                    raise InputError(
+                        f"{row.place}: a coordinate is no number. Name a mesh without placeholders."
+                    )
+                found[int(number)] = [value or 0.0 for value in place]
+        if missing := wanted - found.keys():
+            raise InputError(
+                f"{self.name} does not define node {min(missing)} of the set '{name}'. Check the set."
+            )
+        return dict(sorted(found.items()))
 
     def members(self, kind: Member, name: str = "") -> frozenset[int]:
         """The numbers in a set, none if there is no such set. Without a name, those of the whole model."""

@@ -1,0 +1,160 @@
+"""From a `[fields.NAME]` section to the field."""
+
+import hashlib
+from collections.abc import Sequence
+from contextlib import AbstractContextManager
+from dataclasses import replace
+
+import numpy as np
+
+from betasurf.study.random_fields.numbers import Numbers
+from betasurf.study.random_fields.points import Points, chosen, columns_of, points_of
+from betasurf.study.random_fields.schema import FieldSection, Measured, Measurement
+from betasurf.study.source import Source
+from fe_adapters.tables.reader import read_table
+from surrogates.errors import InputError, suggest
+from surrogates.fields.bounded import USUAL_WINDOW
+from surrogates.fields.conditioning import Measurements
+from surrogates.fields.karhunen_loeve import USUAL_SHARE
+from surrogates.fields.kernels import Kernel
+from surrogates.fields.named import AXES, NamedField, in_space
+from surrogates.fields.random_field import Marginal, RandomField, expanded_field, field_between
+from surrogates.protocols import Array
+
+
+def build_field(source: Source, name: str, numbers: Numbers) -> NamedField:
+    if not name.isidentifier():
+        raise source.error("a field's name is made of letters, digits and _. Rename it.", "fields", name)
+    return _Builder(source, name, numbers.file.fields[name], numbers).field()
+
+
+class _Builder:
+    def __init__(self, source: Source, name: str, section: FieldSection, numbers: Numbers) -> None:
+        self._source, self._name, self._section, self._numbers = source, name, section, numbers
+        self._warnings: list[str] = []
+        self._facts: list[object] = [section.kernel, section.dist, section.is_bounded]
+
+    def field(self) -> NamedField:
+        section = self._section
+        with self._at(section.origin):
+            every = points_of(self._source, section, self._numbers)
+        with self._at():
+            points = chosen(every, section.only, section.without)
+        random = self._random(points, self._measured(every))
+        directions = self._directions(points.places)
+        self._facts += [points.labels, random.terms]
+        self._note(points.places, *([] if directions is None else [directions]))
+        warnings = (*points.warnings, *self._warnings, *random.warnings)
+        random = replace(random, warnings=tuple(f"Field {self._name}: {text}" for text in warnings))
+        digest = hashlib.sha256(repr(self._facts).encode()).hexdigest()
+        return NamedField(self._name, random, points.labels, digest, directions)
+
+    def _random(self, points: Points, measured: Measurements | None) -> RandomField:
+        section, places = self._section, points.places
+        with self._at("length"):
+            lengths = [self._numbers.fixed(length) for length in section.length]
+            kernel = Kernel(section.kernel, tuple(lengths) if lengths[1:] else lengths[0])
+            kernel.lengths(places.shape[1])
+        marginal = self._marginal(kernel)
+        with self._at():
+            self._note(np.array(lengths), *marginal.normal(places))
+            if measured:
+                self._note(
+                    measured.places, measured.values, measured.errors, *marginal.normal(measured.places)
+                )
+        if section.is_bounded:
+            lower, upper = self._by_point("lower", -np.inf, places), self._by_point("upper", np.inf, places)
+            self._facts.append(window := section.window or USUAL_WINDOW)
+            with self._at():
+                return field_between(kernel, places, marginal, lower, upper, measured=measured, window=window)
+        self._facts.append(fills_box := points.fills_box and section.weights is None)
+        weights = self._by_point("weights", points.weights, places)
+        with self._at():
+            return expanded_field(
+                kernel,
+                places,
+                marginal,
+                weights=weights,
+                fills_box=fills_box,
+                measured=measured,
+                share=section.share or USUAL_SHARE,
+                terms=section.terms,
+            )
+
+    def _marginal(self, kernel: Kernel) -> Marginal:
+        section, numbers = self._section, self._numbers
+        with self._at("mean"):
+            mean = numbers.profile(section.mean)
+        with self._at("element_size"):
+            sizes = [numbers.fixed(size) for size in section.element_size or ()]
+            factor = kernel.averaging_factor(sizes) if sizes else 1.0
+        with self._at("std" if section.cov is None else "cov"):
+            stated = section.std if section.cov is None else section.cov
+            numbers.profile(stated or 0.0)  # so that a fault is told in the user's own words
+            scale = "1" if section.cov is None else f"abs({section.mean})"
+            std = numbers.profile(f"({stated}) * {scale} * {factor**0.5!r}")
+        return Marginal(mean, std, section.dist == "lognormal")
+
+    def _by_point(self, key: str, default: Array | float, places: Array) -> Array:
+        with self._at(key):
+            stated = getattr(self._section, key)
+            values = (
+                np.zeros(len(places)) + default if stated is None else self._numbers.by_point(stated, places)
+            )
+        self._note(values)
+        return values
+
+    def _directions(self, places: Array) -> Array | None:
+        if self._section.moves is None:
+            return None
+        with self._at("moves"):
+            columns = [self._numbers.by_point([part], places) for part in self._section.moves]
+            if np.any(columns[places.shape[1] :]) and self._section.origin == "nodes":
+                raise InputError(f"the structure has no direction {AXES[len(columns) - 1]}. Choose another.")
+            directions = in_space(np.column_stack(columns))
+            sizes = np.linalg.norm(directions, axis=1, keepdims=True)
+            if not sizes.any() or not np.isfinite(sizes).all():
+                raise InputError("give a direction that is finite and not 0.")
+        return np.asarray(directions / np.where(sizes > 0, sizes, 1.0))
+
+    def _measured(self, points: Points) -> Measurements | None:
+        measured: Measured | None = self._section.measured
+        if measured is None or not (measured.table or measured.list):
+            return None
+        with self._at("measured"):
+            entries = self._read(measured.table, points) if measured.table else measured.list
+            places = np.array([self._place(entry, points) for entry in entries])
+            values = np.array([self._numbers.fixed(entry.value) for entry in entries])
+        with self._at("measurement_error"):
+            error = self._numbers.fixed(self._section.measurement_error or 0.0)
+        return Measurements(places, values, np.full(len(values), error))
+
+    def _read(self, file: str, points: Points) -> list[Measurement]:
+        table = read_table(self._source.file(file))
+        self._warnings += table.warnings
+        columns, values = columns_of(table, {}), table.numbers(["value"])[:, 0].tolist()
+        if "name" in columns and "x" not in columns:
+            labels = table.labels(columns["name"])
+            return [
+                Measurement(point=label, value=value) for label, value in zip(labels, values, strict=True)
+            ]
+        places = table.numbers(list(AXES[: points.places.shape[1]])).tolist()
+        return [Measurement(at=place, value=value) for place, value in zip(places, values, strict=True)]
+
+    def _place(self, entry: Measurement, points: Points) -> Sequence[float]:
+        if entry.point is not None:
+            if entry.point not in points.labels:
+                raise InputError(f"there is no point '{entry.point}'. {suggest(entry.point, points.labels)}")
+            return list(points.places[points.labels.index(entry.point)])
+        if len(entry.at or ()) != points.places.shape[1]:
+            raise InputError(
+                f"give {points.places.shape[1]} coordinate(s) in `at`, as the field's points have."
+            )
+        return [self._numbers.fixed(coordinate) for coordinate in entry.at or ()]
+
+    def _note(self, *arrays: Array) -> None:
+        """For the digest, in ten digits, so that no computer's rounding makes another field of the same."""
+        self._facts += [[f"{value + 0.0:.9e}" for value in array.ravel().tolist()] for array in arrays]
+
+    def _at(self, *keys: str) -> AbstractContextManager[None]:
+        return self._source.at("fields", self._name, *keys)

@@ -1,0 +1,92 @@
+"""The names that a field w brings to a study: w itself, its terms, and its value w[point] at a point."""
+
+import re
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import numpy as np
+
+from betasurf.study.expressions import POINT_NAME, Expression
+from betasurf.study.graph import Graph, Node, Role
+from betasurf.study.random_fields.numbers import RESCALE
+from betasurf.study.schema import StudyFile
+from betasurf.study.source import Source
+from betasurf.study.structures.sites import Part, Sites
+from surrogates.fields.named import NamedField
+from surrogates.protocols import Array
+
+Fields: TypeAlias = Mapping[str, NamedField]
+
+
+@dataclass(frozen=True, repr=False)
+class PointValue(Expression):
+    """Its steps only name the terms, since the field works the value out."""
+
+    field: NamedField
+    point: int
+
+    def __call__(self, values: Mapping[str, Array | float]) -> Array:
+        return np.asarray(self.field(values, [self.point])[..., 0])
+
+
+def points_named(file: StudyFile) -> list[tuple[str, str]]:
+    """The field and the point of each w[point] in the study. A large field's other points need no name."""
+    if not file.fields:
+        return []
+    text = file.model_dump_json(exclude={"title", "fields"}, warnings=False)
+    return [
+        (name, label) for name, label in dict.fromkeys(re.findall(POINT_NAME, text)) if name in file.fields
+    ]
+
+
+def field_nodes(source: Source, file: StudyFile, fields: Fields) -> Iterator[tuple[str, Node]]:
+    for name, field in fields.items():
+        yield name, Node(Role.FIELD, ("fields", name))
+        yield from ((term, Node(Role.VARIABLE, ("fields", name))) for term in field.terms)
+    for name, label in points_named(file):
+        field, text = fields[name], f"{name}[{label}]"
+        with source.at("fields", name):
+            value = PointValue(text, field.terms, field, field.index(label))
+        yield text, Node(Role.FORMULA, ("fields", name), field.terms, value)
+
+
+def with_terms(names: Iterable[str], fields: Fields) -> tuple[str, ...]:
+    """The terms stand for a field and for its points, so surrogates see few and independent inputs."""
+    inputs: list[str] = []
+    for name in names:
+        field = fields.get(name.partition("[")[0])
+        inputs += field.terms if field else [name]
+    return tuple(dict.fromkeys(inputs))
+
+
+def movers_of(file: StudyFile, model: str) -> list[str]:
+    """The fields that move this built-in model's nodes."""
+    return [name for name, section in file.fields.items() if section.nodes == model and section.moves]
+
+
+def sites_of(source: Source, file: StudyFile, model: str, fields: Iterable[NamedField]) -> Sites:
+    taken = {field.name: field for field in fields}
+    parts: dict[str, Part] = {
+        name: "nodes" if section.nodes else "bars"
+        for name, section in file.fields.items()
+        if section.nodes or section.bars or section.members
+    }
+    movers = tuple(taken[name] for name in movers_of(file, model))
+    return Sites(source.place("models", model), taken, parts, movers)
+
+
+def check_unchanged(source: Source, file: StudyFile, before: Graph, after: Graph) -> None:
+    """Runs are shared between such studies, which they could not be if a term meant another field in each."""
+    changed = {name for name, value in after.fixed.items() if value != before.fixed[name]}
+    for name, section in file.fields.items():
+        for used in sorted(changed.intersection(re.findall(r"\w+", " ".join(section.expressions)))):
+            raise source.error(
+                f"'{used}' defines this field, so it cannot be varied. {RESCALE}", "fields", name
+            )
+
+
+def fields_among(inputs: Iterable[str], fields: Fields) -> tuple[NamedField, ...]:
+    """Those whose terms a model takes."""
+    taken = set(inputs)
+    return tuple(field for field in fields.values() if taken.issuperset(field.terms))

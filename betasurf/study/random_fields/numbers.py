@@ -1,0 +1,78 @@
+"""The numbers that define a field. They are needed before the study's graph, which holds the field's terms."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from betasurf.study.expressions import Expression
+from betasurf.study.graph import Graph, Role
+from betasurf.study.schema import StudyFile
+from surrogates.errors import InputError
+from surrogates.fields.named import AXES, in_space
+from surrogates.fields.random_field import Profile
+from surrogates.protocols import Array
+
+RESCALE = 'Give the field std = 1, and multiply it where it is used, as in "amplitude * w".'
+
+
+@dataclass(frozen=True)
+class Numbers:
+    """`graph` holds the study's own names, and `centre` the means of its variables."""
+
+    file: StudyFile
+    graph: Graph
+    centre: Mapping[str, Array]
+
+    def fixed(self, quantity: float | str) -> float:
+        if isinstance(quantity, str):
+            self._check_constant(Expression.parse(quantity).names)
+        return self.graph.number(quantity)
+
+    def profile(self, quantity: float | str) -> Profile:
+        """An expression may use a place's coordinates x, y and z."""
+        expression = Expression.parse(quantity)
+        if not (axes := set(AXES).intersection(expression.names)):
+            return self.fixed(quantity)
+        if clash := sorted(axes & self.graph.nodes.keys()):
+            raise InputError(f"'{clash[0]}' is a coordinate here, but a name of the study too. Rename that.")
+        self._check_constant([name for name in expression.names if name not in axes])
+        return partial(_at_places, expression, self.graph.fixed)
+
+    def by_point(self, quantities: Sequence[float | str], places: Array) -> Array:
+        """From one number or expression for all points, or a number for each."""
+        if len(quantities) == 1:
+            profile = self.profile(quantities[0])
+            return np.zeros(len(places)) + (profile(places) if callable(profile) else profile)
+        if len(quantities) != len(places):
+            raise InputError(f"give one value for all points, or one for each of the {len(places)}.")
+        return np.array([self.fixed(quantity) for quantity in quantities])
+
+    def nominal(self, rows: Iterable[Sequence[float | str]]) -> Array:
+        """Coordinates with the variables at their means, the design at its start and every field at 0."""
+        table = [[self._nominal(entry) if isinstance(entry, str) else entry for entry in row] for row in rows]
+        if len({len(row) for row in table}) > 1 or not np.isfinite(table).all():
+            raise InputError("every point needs the same number of coordinates, all finite.")
+        return np.array(table)
+
+    def _nominal(self, text: str) -> float:
+        expression = Expression.parse(text)
+        self.graph.check_known(name for name in expression.names if name not in self.centre)
+        values = self.graph.evaluate(expression.names, self.centre)
+        return float(expression(values))
+
+    def _check_constant(self, names: Sequence[str]) -> None:
+        self.graph.check_known(names)
+        for role in (Role.DESIGN, Role.VARIABLE):
+            if changing := self.graph.behind(names, role):
+                raise InputError(
+                    f"a field is defined by constants alone, which '{changing[0]}' is not. {RESCALE}"
+                )
+
+
+def _at_places(expression: Expression, fixed: Mapping[str, float], places: Array) -> Array:
+    values = expression({**fixed, **dict(zip(AXES, in_space(places).T, strict=True))})
+    if np.isnan(values).any():
+        raise InputError(f'"{expression.text}" has no value at {places[np.isnan(values).argmax()].tolist()}.')
+    return values

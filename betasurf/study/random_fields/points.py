@@ -1,0 +1,141 @@
+"""The points of a field, from wherever its section takes them."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import reduce
+
+import numpy as np
+
+from betasurf.study.random_fields.numbers import Numbers
+from betasurf.study.random_fields.schema import FieldSection
+from betasurf.study.source import Source
+from betasurf.study.structures.schema import BuiltInSection
+from fe_adapters.solvers.calculix.deck import Deck
+from fe_adapters.tables.reader import read_table
+from fe_adapters.tables.table import Table
+from surrogates.errors import InputError, suggest
+from surrogates.fields.named import AXES
+from surrogates.protocols import Array
+
+_HEADINGS = {"name": ("name", "node", "point", "id", "label"), "weight": ("weight", "area")}
+_MOST_GRID_POINTS = 250_000
+
+
+@dataclass(frozen=True, eq=False)
+class Points:
+    labels: tuple[str, ...]
+    places: Array
+    weights: Array  # the length, area or volume that each stands for
+    fills_box: bool = False
+    warnings: tuple[str, ...] = ()
+
+
+def points_of(source: Source, section: FieldSection, numbers: Numbers) -> Points:
+    if section.points:
+        return _alike(tuple(section.points), numbers.nominal(section.points.values()))
+    if section.grid:
+        return _grid(section, numbers)
+    if section.table is not None:
+        table = read_table(source.file(section.table), sheet=section.sheet, decimal=section.decimal)
+        return _from_table(table, {str(key): heading for key, heading in section.columns.items()})
+    if section.deck is not None:
+        nodes = Deck.read(source.file(section.deck)).coordinates(section.set or "")
+        return _alike(tuple(map(str, nodes)), np.array(list(nodes.values())))
+    return _of_structure(section, numbers)
+
+
+def chosen(points: Points, only: Sequence[str] | None, without: Sequence[str]) -> Points:
+    """A group of bars stands for all its bars."""
+    if only is None and not without:
+        return points
+    groups = [label.rpartition(".")[0] or label for label in points.labels]
+    known = dict.fromkeys([*groups, *points.labels])
+    for name in (*(only or ()), *without):
+        if name not in known:
+            raise InputError(f"there is no point '{name}'. {suggest(name, known)}")
+    wanted, unwanted = set(known if only is None else only), set(without)
+    kept = [
+        index
+        for index, names in enumerate(zip(points.labels, groups, strict=True))
+        if not wanted.isdisjoint(names) and unwanted.isdisjoint(names)
+    ]
+    if not kept:
+        raise InputError("no point is left. Check `only` and `without`.")
+    labels = tuple(points.labels[index] for index in kept)
+    return Points(labels, points.places[kept], points.weights[kept], warnings=points.warnings)
+
+
+def columns_of(table: Table, stated: Mapping[str, str]) -> dict[str, str]:
+    """The column, where there is one, for each of name, x, y, z and weight."""
+    found = {key: table.resolve(heading) for key, heading in stated.items()}
+    for key in ("name", *AXES, "weight"):
+        for heading in () if key in found else _HEADINGS.get(key, (key,)):
+            with suppress(InputError):
+                found.setdefault(key, table.resolve(heading))
+    return found
+
+
+def _alike(labels: tuple[str, ...], places: Array) -> Points:
+    return Points(labels, places, np.ones(len(labels)))
+
+
+def _grid(section: FieldSection, numbers: Numbers) -> Points:
+    """Numbered from 1, with x running fastest."""
+    stated = {str(axis): line for axis, line in (section.grid or {}).items()}
+    ranges = [stated.get(axis, (0.0, 0.0, 1)) for axis in AXES[: AXES.index(max(stated)) + 1]]
+    if (count := int(np.prod([float(size) for *_, size in ranges]))) > _MOST_GRID_POINTS:
+        raise InputError(
+            f"{count} points are more than the {_MOST_GRID_POINTS} allowed. Make the grid coarser."
+        )
+    lines = [np.linspace(numbers.fixed(start), numbers.fixed(end), size) for start, end, size in ranges]
+    places = np.column_stack([each.ravel(order="F") for each in np.meshgrid(*lines, indexing="ij")])
+    shares = [np.where(np.isin(np.arange(len(line)), (0, len(line) - 1)), 0.5, 1.0) for line in lines]
+    labels = tuple(str(number + 1) for number in range(count))
+    return Points(labels, places, reduce(np.kron, shares[::-1]), fills_box=True)
+
+
+def _from_table(table: Table, stated: Mapping[str, str]) -> Points:
+    columns = columns_of(table, stated)
+    if not (axes := [axis for axis in AXES if axis in columns]):
+        raise InputError(
+            f"{table.source} has no column x, y or z; its columns are {', '.join(table.names)}. Say which "
+            'hold the coordinates, as in columns = { x = "...", y = "..." }.'
+        )
+    places = np.zeros((table.row_count, AXES.index(axes[-1]) + 1))
+    places[:, [AXES.index(axis) for axis in axes]] = table.numbers([columns[axis] for axis in axes])
+    labels = tuple(str(row + 1) for row in range(table.row_count))
+    if "name" in columns:
+        labels = table.labels(columns["name"])
+    label, count = Counter(labels).most_common(1)[0]
+    if count > 1 or "" in labels:
+        raise InputError(
+            f"{table.source}: every point needs a name of its own, but '{label * (count > 1)}' is not."
+        )
+    points, warnings = _alike(labels, places), table.warnings
+    if not stated and (idle := [name for name in table.names if name not in columns.values()]):
+        warnings += (
+            f"{table.source}: nothing is taken from {', '.join(idle)}. `columns` says what to take.",
+        )
+    if "weight" in columns:
+        points = replace(points, weights=table.numbers([columns["weight"]])[:, 0])
+    return replace(points, warnings=warnings)
+
+
+def _of_structure(section: FieldSection, numbers: Numbers) -> Points:
+    """A bar stands for its length, and a node for half of each bar that meets there."""
+    models = {name: one for name, one in numbers.file.models.items() if isinstance(one, BuiltInSection)}
+    model = getattr(section, section.origin)
+    if model not in models:
+        raise InputError(f"'{model}' is not a built-in model. {suggest(model, models)}")
+    nodes, bars = models[model].skeleton()
+    index, places = {name: row for row, name in enumerate(nodes)}, numbers.nominal(nodes.values())
+    for name in (name for pair in bars.values() for name in pair if name not in index):
+        raise InputError(f"model '{model}' has no node '{name}'. {suggest(name, index)}")
+    ends = np.array([[index[name] for name in pair] for pair in bars.values()])
+    lengths = np.linalg.norm(places[ends[:, 0]] - places[ends[:, 1]], axis=1)
+    if section.origin != "nodes":
+        return Points(tuple(bars), places[ends].mean(axis=1), np.where(lengths > 0, lengths, 1.0))
+    halves = np.bincount(ends.ravel(), np.repeat(lengths, 2) / 2, len(places))
+    return Points(tuple(nodes), places, np.where(halves > 0, halves, 1.0))  # the solver names such faults
