@@ -5,6 +5,7 @@ from collections import defaultdict
 from statistics import median
 
 from experiments.problems.reliability import PROBLEMS
+from experiments.problems.with_gradients import WithGradients
 from reliability.methods import failure_probability
 from surrogates.status import Status
 
@@ -12,17 +13,19 @@ from surrogates.status import Status
 COLUMNS = {
     "FORM": ("form", True, "beta_form", 0.005),
     "thrifty FORM": ("form", False, "beta_form", 0.005),
+    "guided FORM": ("form", False, "beta_form", 0.005),
+    "guided auto": ("auto", False, "beta", 0.05),
     "subset": ("subset", True, "beta", 0.1),
     "auto": ("auto", True, "beta", 0.05),
 }
 
 
-def trials(problem, method, cheap, reference, seeds):
+def trials(problem, method, cheap, reference, seeds, *, guided):
     """The median calls, and for each converged result its error and whether its interval holds."""
     truth = getattr(problem, reference)
+    g = WithGradients(problem.g) if guided else problem.g
     results = [
-        failure_probability(problem.g, problem.inputs, method=method, cheap=cheap, seed=seed)
-        for seed in range(seeds)
+        failure_probability(g, problem.inputs, method=method, cheap=cheap, seed=seed) for seed in range(seeds)
     ]
     converged = [result for result in results if result.status is Status.CONVERGED]
     intervals = [result.beta_interval for result in converged if result.beta_interval]
@@ -44,7 +47,7 @@ def main():
     for problem in PROBLEMS.values():
         cells = []
         for title, (method, cheap, reference, _) in COLUMNS.items():
-            calls, errors, held = trials(problem, method, cheap, reference, seeds)
+            calls, errors, held = trials(problem, method, cheap, reference, seeds, guided="guided" in title)
             all_errors[title] += errors
             all_held[title] += held
             worst = f"{max(errors):.4f}" if len(errors) == seeds else f"{len(errors)} of {seeds} converged"

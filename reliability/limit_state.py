@@ -7,7 +7,7 @@ import numpy as np
 
 from surrogates.errors import InputError
 from surrogates.inputs.random_inputs import RandomInputs
-from surrogates.protocols import Array, BatchFunction, Differentiable
+from surrogates.protocols import Array, BatchFunction, Differentiable, Linearisable
 
 FARTHEST = 37.0
 """Beyond this distance from the origin a normal tail probability underflows."""
@@ -36,6 +36,8 @@ class StandardLimitState:
         self.calls = 0
         self.gap_count = 0
         self._gaps = np.empty((0, inputs.dimension))
+        self.is_linearisable = isinstance(g, Linearisable)
+        self._planes: dict[bytes, tuple[float, Array]] = {}
 
     @property
     def remaining(self) -> float:
@@ -47,13 +49,28 @@ class StandardLimitState:
         for start in range(0, len(u), self.batch_size):
             rows = slice(start, start + self.batch_size)
             values[rows] = self._evaluate(u[rows])
-        if (gaps := np.isnan(values)).any():
-            self.gap_count += int(gaps.sum())
-            self._gaps = np.vstack([self._gaps, u[gaps][: _GAPS_KEPT - len(self._gaps)]])
+        self._note_gaps(u, values)
         return values
+
+    def linearised(self, u: Array) -> tuple[Array, Array]:
+        """G and dG/du at each row, if `is_linearisable`. A point counts as one call, and only the first time."""
+        assert isinstance(self.g, Linearisable)
+        if fresh := {row.tobytes(): row for row in u if row.tobytes() not in self._planes}:
+            self._spend(len(fresh))
+            points = np.array(list(fresh.values()))
+            with np.errstate(all="ignore"):
+                values, by_x = self.g.linearised(self.inputs.to_physical(points))
+                gradients = self.inputs.gradient_to_standard(points, by_x)
+            self._note_gaps(points, values)
+            self._planes.update(zip(fresh, zip(values, gradients, strict=True), strict=True))
+        planes = [self._planes[row.tobytes()] for row in u]
+        return np.array([value for value, _ in planes]), np.reshape([slope for _, slope in planes], u.shape)
 
     def exact_gradient(self, u: Array) -> Array | None:
         """dG/du at one point, counted as one call, if g knows its derivatives there."""
+        if self.is_linearisable:
+            exact: Array = self.linearised(u[None])[1][0]
+            return exact if 0 < np.linalg.norm(exact) < np.inf else None
         if not isinstance(self.g, Differentiable):
             return None
         self._spend(1)
@@ -76,6 +93,11 @@ class StandardLimitState:
         ]
         where = f"where {' and '.join(places)}" if places else "with no clear pattern in the inputs"
         return f"The limit state gave no answer at {self.gap_count} of {self.calls} points, {where}."
+
+    def _note_gaps(self, u: Array, values: Array) -> None:
+        if (gaps := np.isnan(values)).any():
+            self.gap_count += int(gaps.sum())
+            self._gaps = np.vstack([self._gaps, u[gaps][: _GAPS_KEPT - len(self._gaps)]])
 
     def _spend(self, count: int) -> None:
         if count > self.remaining:

@@ -65,8 +65,19 @@ def failure_probability(
     limit_state = StandardLimitState(g, inputs, max_calls=max_calls)
     search_rng, rng = np.random.default_rng(seed).spawn(2)
     search_calls = max_calls if max_calls is None or method == "sorm" else max(1, max_calls // 2)
-    search = form(g, inputs, seed=search_rng, max_calls=search_calls, thorough=cheap, progress=progress)
+    search = form(
+        g,
+        inputs,
+        seed=search_rng,
+        max_calls=search_calls,
+        thorough=cheap,
+        every_curvature=method == "sorm",
+        progress=progress,
+    )
     limit_state.calls = search.calls
+    if method == "auto" and not cheap and limit_state.is_linearisable and search.status is Status.CONVERGED:
+        # The gradients have led to the regions of failure, which subset simulation would pay dearly to find again.
+        method, samples = "is", None
 
     def second_opinion() -> ReliabilityResult | None:
         affordable = cheap and limit_state.remaining >= _SMALL_EFFORT

@@ -1,7 +1,7 @@
 """What the layers pass to each other. Rows are runs and columns are inputs, everywhere."""
 
 from collections.abc import Callable
-from typing import Protocol, TypeAlias, runtime_checkable
+from typing import Protocol, Self, TypeAlias, runtime_checkable
 
 import numpy as np
 from numpy.typing import NDArray
@@ -32,6 +32,22 @@ class Differentiable(Protocol):
 
     def gradient(self, x: Array) -> Array:
         """The (n, d) derivatives by the physical inputs."""
+        ...
+
+
+@runtime_checkable
+class Linearisable(Protocol):
+    """A batch function on a solver whose every run brings its derivatives along."""
+
+    def linearised(self, x: Array) -> tuple[Array, Array]:
+        """The n values and their (n, d) derivatives by the physical inputs, for one run each."""
+        ...
+
+    def beside(self, x: Array, other: Self, near: Array) -> Array:
+        """The values at x to first order, from the runs of `other` at the rows of `near`, which lie close by.
+
+        `other` is the same function at a slightly different design.
+        """
         ...
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
+from pathlib import Path
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from betasurf.study.model_schema import DataSection, PythonSection
 from betasurf.study.solver_schema import CommandSection
 from fe_adapters.runs.campaign import Campaign
 from fe_adapters.runs.model import Outcome, Run
-from fe_adapters.structures.built_in import BuiltIn
+from fe_adapters.structures.built_in import BuiltIn, Laborious, Sensitive
 from surrogates.inputs.random_inputs import RandomInputs
 from surrogates.protocols import Array, Mask
 from surrogates.training import TrainingSet
@@ -38,6 +39,8 @@ class ModelAtWork:
         )
         self._used: dict[int, Run] = {}
         self._direct_calls = 0
+        self._unanswered = 0
+        self._first_unanswered: dict[str, float] = {}
 
     @property
     def run_count(self) -> int:
@@ -60,6 +63,15 @@ class ModelAtWork:
     @property
     def is_built_in(self) -> bool:
         return self.campaign is not None and isinstance(self.campaign.model, BuiltIn)
+
+    @property
+    def is_sensitive(self) -> bool:
+        return self.campaign is not None and isinstance(self.campaign.model, Sensitive)
+
+    def is_cheap(self, outputs: Sequence[str]) -> bool:
+        """Whether millions of values of these outputs can be had from the model itself."""
+        solver = self.campaign.model if self.campaign else None
+        return self.is_built_in and not (isinstance(solver, Laborious) and solver.is_laborious(outputs))
 
     def move_to(self, study: Definition) -> None:
         self._study = study
@@ -96,14 +108,32 @@ class ModelAtWork:
             [tuple(row) not in made for row in self._as_written(self._study.columns(self.inputs, x)).tolist()]
         ]
 
-    def call(self, x: Array, study: Definition) -> tuple[dict[str, Array], Mask]:
-        """The model's own outputs, NaN where it has none, and whether each run collapsed."""
+    def call(self, x: Array, study: Definition, outputs: Sequence[str]) -> tuple[dict[str, Array], Mask]:
+        """These outputs, NaN where the model has none, and whether a run lacks one because it collapsed."""
         assert self.campaign is not None
         if isinstance(self.campaign.model, BuiltIn):
-            self._direct_calls += len(x)
-            return self.campaign.model.evaluate(study.columns(self.inputs, x)), np.zeros(len(x), dtype=bool)
+            rows = study.columns(self.inputs, x)
+            values = self.campaign.model.evaluate(rows, outputs)
+            self._account_for(rows, values)
+            return values, np.zeros(len(x), dtype=bool)
         runs = self._as_training(self.run(x, study))
-        return dict(runs.outputs), runs.collapsed
+        values = {name: runs.outputs[name] for name in outputs}
+        return values, runs.collapsed & _lacking(values)
+
+    def differentiate(self, rows: Array, outputs: Sequence[str]) -> tuple[dict[str, Array], dict[str, Array]]:
+        """These outputs at values of the model's own inputs, and their derivatives by those."""
+        assert self.campaign is not None
+        assert isinstance(self.campaign.model, Sensitive)
+        values, slopes = self.campaign.model.gradients(rows, outputs)
+        self._account_for(rows, values)
+        return values, slopes
+
+    def _account_for(self, rows: Array, values: Mapping[str, Array]) -> None:
+        self._direct_calls += len(rows)
+        unanswered = rows[_lacking(values)]
+        if len(unanswered) and not self._unanswered:
+            self._first_unanswered = dict(zip(self.inputs, unanswered[0].tolist(), strict=True))
+        self._unanswered += len(unanswered)
 
     def values_of(self, output: str, runs: Sequence[Run]) -> Array:
         """NaN where a run has none that counts: a diverged one gives only the outputs read at collapse."""
@@ -156,12 +186,23 @@ class ModelAtWork:
         for warning, numbers in list(numbers_by_warning.items())[:_MOST_RUNS_NAMED]:
             others = f" and {len(numbers) - 1} more" if numbers[1:] else ""
             told.append(f"Run {numbers[0]}{others} of model '{self.name}': {warning}")
-        return (*self._table_warnings, *told, *self._idle_collapse(runs))
+        return (*self._table_warnings, *told, *self._idle_collapse(runs), *self._of_direct_calls())
 
     def warnings_with(self, of_fit: Sequence[str]) -> tuple[str, ...]:
         """After those of a fit, less what the table says better because it knows the lines."""
         is_told = any(OUTSIDE_RANGE in warning for warning in self._table_warnings)
         return (*(text for text in of_fit if not (is_told and OUTSIDE_RANGE in text)), *self.warnings())
+
+    def _of_direct_calls(self) -> list[str]:
+        """These leave no run behind that could tell why it has no answer."""
+        if self.campaign is None or not self._unanswered:
+            return []
+        reason = self.campaign.model.run(self._first_unanswered, Path()).message
+        return [
+            f"Model '{self.name}' had no answer at {self._unanswered} of the {self._direct_calls} points where it was "
+            f"called, first at {_point(self._first_unanswered)}. {reason} Searches probe far into the tails; a result "
+            "that such points can change says so."
+        ]
 
     def _idle_collapse(self, own: Sequence[Run]) -> list[str]:
         """Whoever sets on_failure = "collapse" must learn it if no run is able to count as one."""
@@ -199,9 +240,16 @@ class ModelAtWork:
             return self.campaign.as_written(rows) if self.campaign else rows
 
     def _describe(self, run: Run) -> str:
-        point = ", ".join(f"{name} = {value:.4g}" for name, value in list(run.inputs.items())[:12])
         fate = "counts as a collapse" if self._failures.is_collapse(run) else "is left out"
-        return f"Run {run.number} of model '{self.name}' ({point}) {run.outcome} and {fate}: {run.message}"
+        return f"Run {run.number} of model '{self.name}' ({_point(run.inputs)}) {run.outcome} and {fate}: {run.message}"
 
     def _as_training(self, runs: Sequence[Run]) -> TrainingSet:
         return self._failures.training_set(runs, self.features, self.outputs)
+
+
+def _point(x: Mapping[str, float]) -> str:
+    return ", ".join(f"{name} = {value:.4g}" for name, value in list(x.items())[:12])
+
+
+def _lacking(values: Mapping[str, Array]) -> Mask:
+    return np.asarray(np.isnan(list(values.values())).any(axis=0))

@@ -130,10 +130,9 @@ def _doubted_if_mixed(result: _ResultT, bench: Workbench, goal: Goal, fits: Fits
 def _are_quick(bench: Workbench, goal: Goal) -> bool:
     """Whether thousands of runs would take only seconds, judged by the stored time of FORM's first run."""
     origin = goal.study.inputs.to_physical(np.zeros((1, goal.study.inputs.dimension)))
-    models = [
-        model for model in bench.models_behind(goal.expression) if model.campaign and not model.is_built_in
-    ]
-    return all(
+    needs = bench.needs_of(goal.expression)
+    models = [model for model, outputs in needs.items() if model.campaign and not model.is_cheap(outputs)]
+    return not any(model.is_built_in for model in models) and all(
         run.folder is None and run.seconds < _QUICK_SECONDS
         for model in models
         for run in model.run(origin, goal.study)

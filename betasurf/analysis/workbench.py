@@ -1,15 +1,14 @@
 """A study's models, their store and their surrogates, open for the length of one command."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import Self
 
-import numpy as np
-
 from betasurf.analysis.campaigns import open_campaigns
+from betasurf.analysis.direct_call import DirectCall, LinearisableCall
 from betasurf.analysis.existing import existing_runs
 from betasurf.analysis.models import ModelAtWork
 from betasurf.analysis.preparation import runnable_model
@@ -91,10 +90,17 @@ class Workbench(ExitStack):
     def models_behind(self, expression: Expression) -> list[ModelAtWork]:
         return list(dict.fromkeys(self.outputs_behind(expression).values()))
 
+    def needs_of(self, expression: Expression) -> dict[ModelAtWork, list[str]]:
+        """The outputs that the expression needs of each model."""
+        needs: dict[ModelAtWork, list[str]] = {}
+        for name, model in self.outputs_behind(expression).items():
+            needs.setdefault(model, []).append(name)
+        return needs
+
     def is_cheap(self, expression: Expression) -> bool:
         """Whether millions of values can be had."""
         return self.study.file.surrogate.kind != "none" or all(
-            m.is_built_in for m in self.models_behind(expression)
+            model.is_cheap(outputs) for model, outputs in self.needs_of(expression).items()
         )
 
     @property
@@ -104,16 +110,17 @@ class Workbench(ExitStack):
     def uses_surrogates(self, expression: Expression) -> bool:
         return bool(self.outputs_behind(expression)) and self.study.file.surrogate.kind != "none"
 
-    def direct(self, goal: Goal) -> BatchFunction:
+    def direct(self, goal: Goal, announce: Callable[[int], None] | None = None) -> BatchFunction:
         """The goal as a batch function that calls the models themselves, if it needs any."""
-        outputs = self.outputs_behind(goal.expression)
-        for model in outputs.values():
+        needs = self.needs_of(goal.expression)
+        for model in needs:
             if model.campaign is None:
                 message = (
                     f"model '{model.name}' is a table of runs, which cannot be called. Choose a surrogate."
                 )
                 raise self.study.source.error(message, "surrogate", "kind")
-        return partial(_call_directly, goal, outputs)
+        kind = LinearisableCall if needs and all(model.is_sensitive for model in needs) else DirectCall
+        return kind(goal.study, goal.expression, goal.is_margin, needs, announce)
 
     def emulated(self, goal: Goal, emulators: Mapping[str, Emulator] | None = None) -> Emulated:
         """The goal on these emulators, by model; by default on those that choose the runs."""
@@ -179,14 +186,3 @@ class Workbench(ExitStack):
             write_runs_csv(
                 self.out / "runs.csv", {name: model.all_runs() for name, model in self.models.items()}
             )
-
-
-def _call_directly(goal: Goal, outputs: Mapping[str, ModelAtWork], x: Array) -> Array:
-    calls = {model: model.call(x, goal.study) for model in dict.fromkeys(outputs.values())}
-    values = goal.study.formula(goal.expression)(
-        x, {name: calls[model][0][name] for name, model in outputs.items()}
-    )
-    for name, model in outputs.items():
-        given, collapsed = calls[model]
-        values = np.where(collapsed & np.isnan(given[name]) & goal.is_margin, -np.inf, values)
-    return values

@@ -26,6 +26,15 @@ class BuiltIn(Model, Protocol):
 
 
 @runtime_checkable
+class Laborious(Protocol):
+    """A solver that may be too slow for the millions of calls that a formula gets."""
+
+    def is_laborious(self, outputs: Sequence[str]) -> bool:
+        """Judged by the kind and size of the analysis, never by a clock, so that a seed gives the same digits."""
+        ...
+
+
+@runtime_checkable
 class Sensitive(Protocol):
     """A solver that knows the derivatives of its outputs."""
 

@@ -17,6 +17,8 @@ _FIT = np.linalg.pinv(_CUBIC)
 _SPANS = (0.005, 0.05, 0.5)
 _SMALLEST_STEP = 1e-6
 _LONGEST_STEP = 0.5
+_TURN_STEP = 0.01
+_BLOCKS = 4
 
 
 @dataclass
@@ -29,6 +31,8 @@ class Differences:
     longest_step: float = _LONGEST_STEP
     always_central: bool = True
     exact_gradient: Callable[[Array], Array | None] | None = None
+    most_turns: int = 0
+    """Where each value brings its gradient along: in how many directions the turn of that may be measured."""
 
     @property
     def blur(self) -> float:
@@ -92,6 +96,8 @@ class Differences:
 
         Without `mixed` differences, which cost d^2 / 2 calls, they are those along a fixed basis.
         """
+        if self.most_turns and (found := (yield from self._curvatures_by_gradients(u, normal))):
+            return found
         basis = null_space(normal[None]).T
         count, step = len(basis), self.wide_step
         first, second = np.triu_indices(count if mixed else 0, 1)
@@ -108,6 +114,27 @@ class Differences:
         hessian[first, second] = hessian[second, first] = twists
         curvatures, vectors = np.linalg.eigh(np.nan_to_num(hessian) / (step**2 * self.slope))
         return curvatures, vectors.T @ basis
+
+    def _curvatures_by_gradients(self, u: Array, normal: Array) -> Task[tuple[Array, Array] | None]:
+        """One call for each direction. If those are too many, a block Krylov space holds the strongest curvatures."""
+        assert self.exact_gradient is not None
+        tangents = null_space(normal[None]).T
+        count = min(len(tangents), self.most_turns)
+        width = count if count == len(tangents) else count // _BLOCKS
+        block = np.random.default_rng(0).standard_normal((width, len(u)))
+        basis, turns = normal[None], np.empty((0, len(u)))
+        while len(turns) < count:
+            block = np.linalg.qr(np.vstack([basis, block]).T)[0].T[len(basis) :]
+            points = np.vstack([u, u + _TURN_STEP * block])
+            yield points
+            gradients = [self.exact_gradient(point) for point in points]
+            if any(gradient is None for gradient in gradients):
+                return None
+            basis, block = np.vstack([basis, block]), (np.array(gradients[1:]) - gradients[0]) / _TURN_STEP
+            turns = np.vstack([turns, block])
+        hessian = turns @ basis[1:].T
+        curvatures, vectors = np.linalg.eigh((hessian + hessian.T) / (2 * self.slope))
+        return curvatures, vectors.T @ basis[1:]
 
     def _note(self, gradient: Array) -> None:
         if np.isfinite(gradient).all():

@@ -8,6 +8,7 @@ import numpy as np
 
 from reliability.design_points.descent import Descent
 from reliability.design_points.differences import Differences, unit
+from reliability.design_points.downhill import lowest_on_sphere
 from reliability.design_points.lockstep import Task, run_together
 from reliability.design_points.minimum import Minimum, confirm
 from reliability.design_points.rays import first_crossings, radial_margin, spread_out
@@ -19,20 +20,36 @@ _RADII = np.concatenate([np.arange(0.25, 6, 0.25), np.geomspace(6, FARTHEST, 14)
 _RAYS = 256
 _ROUNDS = 5
 _SLACK = 0.002
+_GUIDED_DIRECTIONS = 32
+_GUIDED_STARTS = 16
+_RIVALS_WITHIN = 1.5
 
 
 class Exploration:
     """Finds the points nearest the origin on the other side of g = 0, whichever side the origin is on."""
 
     def __init__(
-        self, limit_state: StandardLimitState, rng: np.random.Generator, progress: Progress, *, thorough: bool
+        self,
+        limit_state: StandardLimitState,
+        rng: np.random.Generator,
+        progress: Progress,
+        *,
+        thorough: bool,
+        every_curvature: bool,
     ) -> None:
         self._limit_state = limit_state
         self._rng = rng
         self._progress = progress
         self._thorough = thorough
         self._origin = np.zeros(limit_state.dimension)
-        self._differences = Differences(always_central=thorough, exact_gradient=self._exact_gradient)
+        self.is_guided = limit_state.is_linearisable and not thorough
+        """Whether a solver's own gradients take the place of a thorough search's many probes."""
+        turns = limit_state.dimension if every_curvature else _GUIDED_DIRECTIONS
+        self._differences = Differences(
+            always_central=thorough,
+            exact_gradient=self._exact_gradient,
+            most_turns=turns if self.is_guided else 0,
+        )
         self._rejected: list[Array] = []
         self._fresh_starts: list[Array] = []
         self._lost_starts: list[Array] = []
@@ -62,11 +79,12 @@ class Exploration:
 
     def run(self) -> None:
         """Fill `minima`, nearest first. If the budget ends, what was found by then remains."""
-        self.at_origin = float(self._limit_state(self._origin[None])[0])
+        self.at_origin = float(self._values(self._origin[None])[0])
         if math.isnan(self.at_origin):
             return
         self.sign = 1.0 if self.at_origin > 0 else -1.0
-        run_together(self._margin, [self._differences.measure_noise(self._origin, self._rng)])
+        if not self.is_guided:
+            run_together(self._margin, [self._differences.measure_noise(self._origin, self._rng)])
         self._search(self._origin[None])
         if not self.minima:
             shifted = self._directions(2 if self._thorough else 1)
@@ -74,15 +92,23 @@ class Exploration:
         if self._thorough:
             self._search_along_rays()
         self._search_other_modes()
+        if self.is_guided:
+            self._search_downhill()
         if self._thorough and self.rugged:
             self._search_likely_failures()
         for _ in range(_ROUNDS):
             if not self._search_nearer():
                 break
 
+    def _values(self, u: Array) -> Array:
+        return self._limit_state.linearised(u)[0] if self.is_guided else self._limit_state(u)
+
+    def _linearised(self, u: Array) -> tuple[Array, Array]:
+        return self._margin(u), self.sign * self._limit_state.linearised(u)[1]
+
     def _margin(self, u: Array) -> Array:
         """Positive on the origin's side. Every call is also evidence on where the other side begins."""
-        values = self._limit_state(u)
+        values = self._values(u)
         if self.sign < 0:
             values = np.where(values == 0, np.finfo(float).tiny, -values)
         lengths = np.linalg.norm(u, axis=1)
@@ -106,7 +132,15 @@ class Exploration:
 
     def _axes(self) -> Array:
         axes = np.eye(len(self._origin))[self._limit_state.inputs.stds > 0]
+        if self.is_guided and len(axes) > _GUIDED_DIRECTIONS:
+            seen = np.array([self._origin, *(minimum.u for minimum in self.minima)])
+            weights = np.nan_to_num(np.abs(self._linearised(seen)[1])).max(axis=0)
+            axes = axes[np.argsort(-axes @ weights)[:_GUIDED_DIRECTIONS]]
         return np.vstack([axes, -axes])
+
+    @property
+    def _probing_radius(self) -> float:
+        return min(self.distance, 7.0) + 1
 
     def _explained(self, u: Array) -> Array:
         """How far each row is on the way to a known tangent plane: 1 on it, 0 at the origin."""
@@ -138,7 +172,7 @@ class Exploration:
         most = 6 if self._thorough else 3
         known = np.array([-minimum.direction for minimum in self.minima[:1]]).reshape(-1, len(self._origin))
         directions = np.vstack([known, self._axes(), self._directions(32 if self._thorough else 2)])
-        radius = min(self.distance, 7.0) + 1
+        radius = self._probing_radius
         values = self._margin(radius * directions)
         explained = self._explained(radius * directions)
         with np.errstate(all="ignore"):
@@ -150,6 +184,21 @@ class Exploration:
         low = np.flatnonzero((values > 0) & (values < abs(self.at_origin)) & (surprise < -0.25))
         starts = np.vstack([radii[:, None] * rays, radius * directions[low[np.argsort(surprise[low])]]])
         self._search(spread_out(starts[np.isfinite(starts).all(axis=1)], most, cosine=0.9))
+
+    def _search_downhill(self) -> None:
+        """Start where the gradients lead from probes on the axes, and from probes scattered on the way to failure."""
+        for _ in range(_ROUNDS):
+            before, size = self.distance, len(self._origin)
+            known = np.array([minimum.direction for minimum in self.minima]).reshape(-1, size)
+            way = self.minima[0].u if self.minima else self._origin
+            shares = np.linspace(0, 0.8, _GUIDED_DIRECTIONS)[:, None]
+            scattered = shares * way + self._rng.standard_normal((_GUIDED_DIRECTIONS, size))
+            probes = np.vstack([self._probing_radius * self._axes(), scattered])
+            radius = max(self._just_inside, 0.5) if self.minima else self._probing_radius / 2
+            starts, distances = lowest_on_sphere(self._linearised, probes, radius, known)
+            self._search(starts[distances < before + _RIVALS_WITHIN][:_GUIDED_STARTS])
+            if not self.distance < before - 0.1:
+                break
 
     def _search_likely_failures(self) -> None:
         """Start from a sample of the other side. In many dimensions it reaches regions that rays miss."""
@@ -189,7 +238,7 @@ class Exploration:
     def _search(self, starts: Array, *, radial: bool = False, clinging: bool = False) -> None:
         """Descend from every start, and again from beside each saddle that turns up."""
         margin: BatchFunction = self._margin
-        differences, tolerance = self._differences, 1e-4 if self._thorough else 2e-3
+        differences, tolerance = self._differences, 1e-4 if self._thorough or self.is_guided else 2e-3
         if radial:
             farthest = 1.5 * float(np.linalg.norm(starts))
             margin, differences = radial_margin(margin, farthest), Differences(1e-9 * farthest, slope=1.0)

@@ -30,17 +30,21 @@ def form(
     seed: Seed = 0,
     max_calls: int | None = None,
     thorough: bool = True,
+    every_curvature: bool = False,
     progress: Progress = no_progress,
 ) -> ReliabilityResult:
     """The Hasofer-Lind index: the least distance from the origin to g = 0 in standard normal space.
 
     Failure is g <= 0, and beta is negative when the origin fails. Pf is Phi(-beta). A `thorough` search
     takes tens of thousands of calls to find every design point. Otherwise, or if `max_calls` is too
-    small for that, further searches start only where a few probes call for them.
+    small for that, further searches start only where a few probes call for them. On a `Linearisable`
+    g that search goes by the gradients, and in many dimensions measures only the strongest curvatures, unless
+    `every_curvature` is wanted.
     """
     limit_state = StandardLimitState(g, inputs, max_calls=max_calls)
     thorough = thorough and limit_state.remaining >= _THOROUGH_CALLS
-    search = Exploration(limit_state, np.random.default_rng(seed), progress, thorough=thorough)
+    rng = np.random.default_rng(seed)
+    search = Exploration(limit_state, rng, progress, thorough=thorough, every_curvature=every_curvature)
     try:
         search.run()
         status, interval, warnings = _verdict(search, limit_state)
@@ -53,7 +57,7 @@ def form(
     beta = search.sign * distance + 0.0 if math.isfinite(distance) else None
     if minima and not search.contradicted:
         warnings += first_order_limits(minima, search.sign)
-        if search.rugged and not thorough:
+        if search.rugged and not (thorough or search.is_guided):
             warnings.append(
                 "The limit state is not linear, and to save runs only a few starts were tried, "
                 "so a nearer design point could have been missed. A surrogate allows a full search."

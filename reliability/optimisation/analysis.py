@@ -17,7 +17,7 @@ from reliability.optimisation.verification import Verification, signed_index
 from reliability.result import ReliabilityResult, probability_of
 from surrogates.designs.sobol_sequence import SobolNormals
 from surrogates.errors import InputError, suggest
-from surrogates.protocols import Array, Seed
+from surrogates.protocols import Array, Linearisable, Seed
 
 _REACH = 10.0
 _SAMPLES = 4096
@@ -197,9 +197,9 @@ class DesignAnalysis:
         if here is base:
             return betas
         if name not in base.at_probes:
-            base.at_probes[name] = _responses(modes, base, name)
+            base.at_probes[name] = _responses(modes, base, base, name)
         with np.errstate(invalid="ignore"):
-            return np.asarray(betas + (_responses(modes, here, name) - base.at_probes[name]))
+            return np.asarray(betas + (_responses(modes, base, here, name) - base.at_probes[name]))
 
     def _modes(self, name: str, state: _State) -> list[Mode]:
         if state.situation and name not in state.modes:
@@ -225,9 +225,19 @@ def _limit_state(state: _State, name: str) -> StandardLimitState:
     return StandardLimitState(state.situation.limit_states[name], state.situation.inputs)
 
 
-def _responses(modes: list[Mode], state: _State, name: str) -> Array:
-    limit_state = _limit_state(state, name)
-    return np.array([mode.response(limit_state) for mode in modes])
+def _responses(modes: list[Mode], base: _State, here: _State, name: str) -> Array:
+    """A solver's derivatives at the design points of `base` spare the runs at a design beside it."""
+    before, now = _limit_state(base, name), _limit_state(here, name)
+
+    def to_first_order(u: Array) -> Array:
+        assert isinstance(now.g, Linearisable)
+        assert isinstance(before.g, Linearisable)
+        values = now.g.beside(now.inputs.to_physical(u), before.g, before.inputs.to_physical(u))
+        return values if np.isfinite(values).all() else now(u)
+
+    return np.array(
+        [mode.response(to_first_order if now.is_linearisable and not mode.jumps else now) for mode in modes]
+    )
 
 
 @cache

@@ -8,6 +8,7 @@ from scipy.optimize import nnls
 
 from reliability.design_points.differences import unit
 from reliability.design_points.rays import radial_margin
+from reliability.limit_state import StandardLimitState
 from surrogates.protocols import Array, BatchFunction
 
 TOLERANCE = 1e-4
@@ -68,6 +69,9 @@ def iterate(margin: BatchFunction, u: Array, at_origin: float, reach: float) -> 
             if length < 0.02 or len(at_reach) == _MOST_AT_REACH:
                 return min(at_reach, key=lambda mode: abs(mode.beta))
         elif length < TOLERANCE:
+            # Where the slope is boundless, as at a bifurcation, the step is short however far off the surface is.
+            if abs(value) > 0.01 * abs(at_origin) and not sign * margin(u[None] + 0.01 * sign * alpha)[0] < 0:
+                return None
             # A root of the wrong sign is the far side of the region, or lies behind a pole.
             return Mode(beta, alpha, u[None], np.array([1 / slope])) if sign * beta > -TOLERANCE else None
         sideways = step - (step @ alpha) * alpha
@@ -123,6 +127,10 @@ def _radial(margin: BatchFunction, beta: float) -> BatchFunction:
 
 def _linearise(margin: BatchFunction, points: Array, step: float) -> tuple[Array, Array]:
     """G and its gradient at each row, from one batch."""
+    if isinstance(margin, StandardLimitState) and margin.is_linearisable:
+        exact, gradients = margin.linearised(points)
+        if np.isfinite(gradients[np.isfinite(exact)]).all():
+            return exact, gradients
     axes = step * np.eye(points.shape[1])
     stars = points[:, None] + np.vstack([0 * axes[0], axes, -axes])
     values = margin(stars.reshape(-1, len(axes))).reshape(len(points), -1)

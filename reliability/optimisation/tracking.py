@@ -16,6 +16,8 @@ from surrogates.protocols import Array
 
 _MOST_RIVALS = 6
 _STATIONS = 100
+_SOLVER_STATIONS = 10
+_ASIDE = 0.3
 _RAYS = 64
 _LEAST_BLUR = 1e-6
 _MOST_BLUR = 0.01
@@ -42,10 +44,12 @@ class Tracker:
         if not math.isfinite(at_origin):
             return []
         if self.blur is None:
-            self.blur = self._measure_blur(limit_state, origin, at_origin)
+            self.blur = (
+                0.0 if limit_state.is_linearisable else self._measure_blur(limit_state, origin, at_origin)
+            )
         last = self._last[0]
         leading = self._follow(limit_state, last.u, at_origin, last) if last and not last.remote else None
-        leading = leading or self._follow(limit_state, origin, at_origin, None)
+        leading = leading or self._follow(limit_state, self._cold_start(limit_state), at_origin, None)
         leading = leading or self._along_rays(limit_state, at_origin)
         rivals = [
             self._rival(limit_state, bearing, at_origin, last)
@@ -69,6 +73,11 @@ class Tracker:
             self._last = [self._last[0], *(None for _ in self._bearings)]
         return bool(new)
 
+    def _cold_start(self, limit_state: StandardLimitState) -> Array:
+        """The origin is often a perfect structure, whose exact gradients never lead off its symmetry."""
+        aside = _ASIDE * unit(np.random.default_rng(self._seed).standard_normal(limit_state.dimension))
+        return aside if limit_state.is_linearisable else np.zeros(limit_state.dimension)
+
     def _measure_blur(self, limit_state: StandardLimitState, origin: Array, at_origin: float) -> float:
         differences = Differences()
         run_together(limit_state, [differences.measure_noise(origin, np.random.default_rng(self._seed))])
@@ -81,7 +90,11 @@ class Tracker:
         self, limit_state: StandardLimitState, bearing: Array, at_origin: float, last: Mode | None
     ) -> Mode | None:
         sign = 1.0 if at_origin > 0 else -1.0
-        ray = np.outer(np.linspace(0, sign * self._reach, _STATIONS + 1)[1:], bearing)
+        is_warm = limit_state.is_linearisable and last and not last.remote and last.alpha @ bearing > 0.98
+        if last and is_warm and (mode := self._follow(limit_state, last.u, at_origin, last)):
+            return mode
+        stations = _SOLVER_STATIONS if limit_state.is_linearisable else _STATIONS
+        ray = np.outer(np.linspace(0, sign * self._reach, stations + 1)[1:], bearing)
         values = np.nan_to_num(sign * limit_state(ray), nan=math.inf)
         start = ray[np.maximum(values, 0).argmin()]
         mode = self._follow(limit_state, start, at_origin, last)
@@ -103,12 +116,22 @@ class Tracker:
         sign, rng = 1.0 if at_origin > 0 else -1.0, np.random.default_rng(self._seed)
         differences = Differences()
 
+        def margin(u: Array) -> Array:
+            return sign * (limit_state.linearised(u)[0] if limit_state.is_linearisable else limit_state(u))
+
+        def gradient(u: Array) -> Array | None:
+            exact = limit_state.exact_gradient(u)
+            return None if exact is None else sign * exact
+
         def search() -> Task[Stationary | None]:
-            yield from differences.measure_noise(start, rng)
+            if limit_state.is_linearisable:
+                differences.exact_gradient = gradient
+            else:
+                yield from differences.measure_noise(start, rng)
             descent = Descent(differences, rng, tolerance=TOLERANCE, clinging=False)
             return (yield from descent.run(start, lambda _: False))
 
-        (end,) = run_together(lambda u: sign * limit_state(u), [search()])
+        (end,) = run_together(margin, [search()])
         if end is None:
             return None
         if self.blur and len(end.normals) == 1:
