@@ -8,15 +8,11 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy.stats import special_ortho_group
 
-from fe_adapters.structures.truss.layout import Truss, TrussValues
-from fe_adapters.structures.truss.linear import solve_linear
-from fe_adapters.structures.truss.model import TrussModel, TrussOutput
+from fe_adapters.structures.truss.layout import TrussValues
+from fe_adapters.structures.truss.model import TrussModel
+from fe_adapters.structures.truss.outputs import TrussOutput
 from surrogates.errors import InputError
-
-
-def build(node_count, bars, supports, dim=2):
-    fixed = [[axis in supports.get(node, "") for axis in "xyz"[:dim]] for node in range(node_count)]
-    return Truss([f"n{i}" for i in range(node_count)], [f"b{i}" for i in range(len(bars))], bars, fixed)
+from tests.fe_adapters.trusses import build, solve
 
 
 def warren(panels, without=None):
@@ -50,7 +46,7 @@ def bridge(output):
 
 
 def test_two_bars_match_the_closed_form():
-    response = solve_linear(TWO_BARS, two_bar_nodes(10), np.full(2, 10), np.full(2, 21000), APEX_LOAD)
+    response = solve(TWO_BARS, two_bar_nodes(10), np.full(2, 10), np.full(2, 21000), APEX_LOAD)
     length = np.hypot(100, 10)
     assert_allclose(response.displacements[0, 2], [0, -50 * length**3 / (2 * 210000 * 100)], atol=1e-12)
     assert_allclose(response.forces, [[-2.5 * length] * 2])
@@ -76,7 +72,7 @@ def test_the_redundant_seven_bar_cantilever():
     truss = build(5, [(0, 2), (2, 4), (1, 3), (3, 4), (0, 3), (1, 2), (2, 3)], {0: "xy", 1: "xy"})
     nodes = np.array([[0, 120], [0, 0], [400, 60], [400, 0], [800, 0]])
     loads = np.array([[0, 0]] * 3 + [[0, -10]] * 2)
-    response = solve_linear(truss, nodes, np.array([15, 15, 15, 15, 10, 10, 8]), np.full(7, 21000), loads)
+    response = solve(truss, nodes, np.array([15, 15, 15, 15, 10, 10, 8]), np.full(7, 21000), loads)
     assert 1 + response.displacements[0, 4, 1] / 4 == pytest.approx(0.354314, abs=1e-6)
 
 
@@ -86,7 +82,7 @@ def test_midspan_deflection_of_dense_and_sparse_trusses_follows_from_virtual_wor
     loads = np.zeros_like(nodes)
     loads[panels, 1] = -1
     ones = np.ones(len(truss.bars))
-    response = solve_linear(truss, nodes, ones, np.outer([1, 2], ones), loads)
+    response = solve(truss, nodes, ones, np.outer([1, 2], ones), loads)
     # Each chord carries the moment at the opposite node over the depth; each diagonal, half the load.
     opposite = nodes[1:-1, 0]
     chord_forces = np.minimum(opposite, 4 * panels - opposite) / 2 / 2
@@ -101,7 +97,7 @@ def test_random_trusses_are_in_equilibrium_in_any_axes_and_units(seed, dim, coun
     truss = build(count, bars, dict.fromkeys(range(4), "xyz"), dim)
     nodes, loads = rng.normal(size=(2, count, dim))
     areas, moduli = rng.uniform(1, 5, (2, len(bars)))
-    response = solve_linear(truss, nodes, areas, moduli, loads)
+    response = solve(truss, nodes, areas, moduli, loads)
     unbalanced = loads + response.reactions[0]
     for (i, j), force in zip(bars, response.forces[0], strict=True):
         pull = force * (nodes[j] - nodes[i]) / np.linalg.norm(nodes[j] - nodes[i])
@@ -110,17 +106,17 @@ def test_random_trusses_are_in_equilibrium_in_any_axes_and_units(seed, dim, coun
     assert_allclose(unbalanced, 0, atol=1e-7)
 
     turn, unit = special_ortho_group.rvs(dim, random_state=rng), 10.0**power
-    turned = solve_linear(truss, unit * (nodes @ turn + 3), unit**2 * areas, moduli / unit**4, loads @ turn)
+    turned = solve(truss, unit * (nodes @ turn + 3), unit**2 * areas, moduli / unit**4, loads @ turn)
     expected = response.displacements @ turn
     assert_allclose(turned.displacements / unit**3, expected, atol=1e-7 * np.abs(expected).max())
 
 
-def test_runs_with_no_answer_are_nan_with_a_reason_and_spoil_no_other():
+def test_runs_with_no_answer_have_a_reason_and_spoil_no_other():
     nodes = two_bar_nodes(10, 10, 10, 0, 1e-14, np.nan, 10, 10)
     nodes[6, 2] = nodes[6, 0]
     areas, moduli = np.full((8, 2), 10.0), np.full((8, 2), 21000.0)
     areas[1, 1], moduli[2, 0] = -1, 0
-    response = solve_linear(TWO_BARS, nodes, areas, moduli, APEX_LOAD)
+    response = solve(TWO_BARS, nodes, areas, moduli, APEX_LOAD)
     causes = [
         "'b1' has an area of -1",
         "'b0' has a modulus",
@@ -130,9 +126,7 @@ def test_runs_with_no_answer_are_nan_with_a_reason_and_spoil_no_other():
     ]
     for row, cause in enumerate(causes, 1):
         assert cause in response.reasons[row]
-        assert np.isnan(response.displacements[row]).all()
-        assert np.isnan(response.volume[row])
-    assert_allclose(response.displacements[[0, 7], 2, 1], -1.208378, rtol=1e-6)
+    assert_allclose(response.displacements[:, 2, 1], [-1.208378] * 2, rtol=1e-6)
 
 
 @pytest.mark.parametrize("panels", [6, 200])
@@ -140,20 +134,18 @@ def test_a_missing_bar_is_found_though_no_load_stirs_the_mechanism(panels):
     truss, nodes = warren(panels, without=(5, 7))
     ones = np.ones(len(truss.bars))
     with pytest.raises(InputError, match="mechanism: node 'n6' can move in y"):
-        solve_linear(truss, nodes * np.pi, ones, ones, np.zeros_like(nodes))
+        solve(truss, nodes * np.pi, ones, ones, np.zeros_like(nodes))
 
 
 def test_a_plane_truss_in_space_needs_holding_out_of_its_plane():
     truss = build(3, [(0, 2), (1, 2)], {0: "xyz", 1: "xyz"}, dim=3)
     with pytest.raises(InputError, match="node 'n2' can move in z"):
-        solve_linear(
-            truss, np.array([[-1, 0, 0], [1, 0, 0], [0, 1, 0]]), np.ones(2), np.ones(2), np.ones((3, 3))
-        )
+        solve(truss, np.array([[-1, 0, 0], [1, 0, 0], [0, 1, 0]]), np.ones(2), np.ones(2), np.ones((3, 3)))
 
 
 def test_a_truss_held_everywhere_passes_its_loads_to_the_supports():
     truss = build(2, [(0, 1)], {0: "xy", 1: "xy"})
-    response = solve_linear(truss, np.eye(2), np.ones(1), np.ones(1), np.ones((2, 2)))
+    response = solve(truss, np.eye(2), np.ones(1), np.ones(1), np.ones((2, 2)))
     assert_allclose(response.reactions, -1)
 
 

@@ -9,11 +9,13 @@ The bars rise from supports at x = 0 and 8 to an apex at (4, 3), on which the fo
 import re
 import sys
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 
-from fe_adapters.structures.truss.layout import Truss
-from fe_adapters.structures.truss.linear import solve_linear
+from fe_adapters.structures.truss import outputs
+from fe_adapters.structures.truss.analysis import analyse
+from fe_adapters.structures.truss.layout import Truss, TrussValues
 
 AREA = 1e-3
 RULE = "-" * 40
@@ -22,7 +24,14 @@ RULE = "-" * 40
 def solve(modulus, force):
     truss = Truss(("1", "2", "3"), ("a", "b"), [[0, 2], [1, 2]], [[1, 1], [1, 1], [0, 0]])
     nodes, loads = np.array([[0.0, 0], [8, 0], [4, 3]]), np.array([[[0, 0], [0, 0], [0, -force]]])
-    return solve_linear(truss, nodes, np.full(2, AREA), np.full(2, modulus), loads)
+    analysis, _ = analyse(
+        truss, truss.broadcast(TrussValues(nodes, np.array(AREA), np.array(modulus), loads), 1)
+    )
+    return SimpleNamespace(
+        displacements=outputs.node_vectors(analysis, "displacement"),
+        reactions=outputs.node_vectors(analysis, "reaction"),
+        stresses=outputs.stresses(analysis),
+    )
 
 
 def atena(deck, out, messages, errors):

@@ -5,14 +5,20 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from pydantic_core import to_json
 
 from betasurf.study.source import Source
 from betasurf.study.structures.arrays import ExpressionArray, names_used
-from betasurf.study.structures.truss_schema import TrussOutputSection, TrussSection
+from betasurf.study.structures.truss_schema import BarGroup, TrussOutputSection, TrussSection
+from fe_adapters.structures.truss.bars import Strain
 from fe_adapters.structures.truss.layout import AXES, Truss, TrussValues
-from fe_adapters.structures.truss.model import TrussModel, TrussOutput
+from fe_adapters.structures.truss.model import TrussModel
+from fe_adapters.structures.truss.outputs import AT_NODES, LOAD_FACTORS, TrussOutput
 from surrogates.errors import InputError, suggest
 from surrogates.protocols import Array, Mask
+
+_BAR_NUMBERS = ("area", "modulus", "inertia", "yield_stress")
+_NEEDS = {"buckling_stress": ("inertia",), "utilisation": ("yield_stress", "inertia")}
 
 
 @dataclass(frozen=True)
@@ -37,17 +43,29 @@ def build_truss(source: Source, model: str, section: TrussSection, inputs: Seque
         for pair in bars.nodes
     ]
     outputs = {name: builder.output(name, output) for name, output in section.outputs.items()}
-    fingerprint = hashlib.sha256(
-        section.model_dump_json(include={"area", "modulus", "nodes", "bars", "supports", "loads"}).encode()
-    ).hexdigest()
     with source.at("models", model):
         bar_names = tuple(name for names in builder.groups.values() for name in names)
         truss = Truss(tuple(section.nodes), bar_names, np.array(ends), fixed)
-        return TrussModel(truss, inputs, values, outputs, fingerprint)
+        strain: Strain = section.strain if section.nonlinear else "linear"
+        return TrussModel(
+            truss, inputs, values, outputs, _fingerprint(section), strain=strain, control=section.control
+        )
+
+
+def _fingerprint(section: TrussSection) -> str:
+    """Stored runs depend on the order of these keys, and on the optional ones being left out unless given."""
+
+    def properties(table: TrussSection | BarGroup) -> dict[str, object]:
+        optional = table.model_dump(include={"inertia", "tube", "yield_stress"}, exclude_none=True)
+        return {"area": table.area, "modulus": table.modulus, **optional}
+
+    bars = {group: {"nodes": bars.nodes, **properties(bars)} for group, bars in section.bars.items()}
+    layout = {"nodes": section.nodes, "bars": bars, "supports": section.supports, "loads": section.loads}
+    return hashlib.sha256(to_json(properties(section) | layout)).hexdigest()
 
 
 def _quantities(section: TrussSection) -> Iterator[tuple[tuple[str, ...], float | str | None]]:
-    for key in ("area", "modulus"):
+    for key in _BAR_NUMBERS:
         yield (key,), getattr(section, key)
         yield from ((("bars", group), getattr(bars, key)) for group, bars in section.bars.items())
     for key, vectors in (("nodes", section.nodes), ("loads", section.loads)):
@@ -83,12 +101,19 @@ class _Builder:
 
     def values(self) -> _Values:
         coordinates, loads = self._vectors("nodes"), self._vectors("loads")
-        return _Values((coordinates, self._per_bar("area"), self._per_bar("modulus"), loads))
+        areas, moduli, inertias, yield_stresses = map(self._per_bar, _BAR_NUMBERS)
+        return _Values((coordinates, areas, moduli, loads, inertias, yield_stresses))
 
     def output(self, name: str, output: TrussOutputSection) -> TrussOutput:
-        key, other = (
-            ("nodes", "bars") if output.quantity in ("displacement", "reaction") else ("bars", "nodes")
-        )
+        key, other = ("nodes", "bars") if output.quantity in AT_NODES else ("bars", "nodes")
+        if output.quantity in LOAD_FACTORS:
+            if output.nodes or output.bars or output.reduce:
+                raise self._error(
+                    f"a {output.quantity} belongs to the whole truss. Give the quantity alone.",
+                    "outputs",
+                    name,
+                )
+            return TrussOutput(output.quantity, direction=output.direction, scale=output.scale)
         if getattr(output, other):
             raise self._error(f"a {output.quantity} belongs to {key}, not {other}.", "outputs", name)
         items = output.nodes or [bar for group in output.bars for bar in self.groups.get(group, [group])]
@@ -97,9 +122,29 @@ class _Builder:
                 f'say how the values of several {key} become one: reduce = "max", "min", "absmax" or "sum".'
             )
             raise self._error(advice, "outputs", name)
+        self._check_needs(name, output.quantity, set(items))
         return TrussOutput(
             output.quantity, tuple(items), output.direction, output.reduce or "max", output.scale
         )
+
+    def _check_needs(self, name: str, quantity: str, chosen: set[str]) -> None:
+        for key in _NEEDS.get(quantity, ()):
+            for group, bars in self._section.bars.items():
+                if self._number(bars, key) is None and (
+                    not chosen or chosen.intersection(self.groups[group])
+                ):
+                    keys = "'inertia' or 'tube'" if key == "inertia" else f"'{key}'"
+                    message = f"output '{name}' needs {keys}. Give it here, or once for the whole model."
+                    raise self._error(message, "bars", group)
+
+    def _number(self, bars: BarGroup, key: str) -> float | str | None:
+        has_own = getattr(bars, key) is not None or (key == "inertia" and bars.tube is not None)
+        table = bars if has_own else self._section
+        if key == "inertia" and table.tube is not None:
+            shape, area = (1 + table.tube**2) / (4 * np.pi * (1 - table.tube**2)), self._number(bars, "area")
+            return f"{shape!r} * ({area})**2" if isinstance(area, str) else shape * (area or 0.0) ** 2
+        number: float | str | None = getattr(table, key)
+        return number
 
     def _vectors(self, key: str) -> ExpressionArray:
         rows: list[list[float | str]] = [[0.0] * len(self._axes) for _ in self._index]
@@ -112,12 +157,12 @@ class _Builder:
     def _per_bar(self, key: str) -> ExpressionArray:
         entries = []
         for group, bars in self._section.bars.items():
-            value = getattr(self._section, key) if getattr(bars, key) is None else getattr(bars, key)
-            if value is None:
+            value = self._number(bars, key)
+            if value is None and key in ("area", "modulus"):
                 raise self._error(
                     f"'{key}' is missing. Give it here, or once for the whole model.", "bars", group
                 )
-            entries += [value] * len(bars.nodes)
+            entries += [np.inf if value is None else value] * len(bars.nodes)
         return ExpressionArray.of(entries, (len(entries),))
 
     def _error(self, message: str, *keys: str) -> InputError:

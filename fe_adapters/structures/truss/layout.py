@@ -12,6 +12,7 @@ from surrogates.errors import InputError
 from surrogates.protocols import Array, Indices, Mask
 
 AXES = "xyz"
+_NOT_GIVEN = np.array(np.inf)  # such a bar never buckles, or never yields
 
 
 class TrussValues(NamedTuple):
@@ -21,6 +22,11 @@ class TrussValues(NamedTuple):
     areas: Array  # (n, bars)
     moduli: Array  # (n, bars)
     loads: Array  # (n, nodes, dim)
+    inertias: Array = _NOT_GIVEN  # (n, bars): second moments of area
+    yield_stresses: Array = _NOT_GIVEN  # (n, bars)
+
+    def of_runs(self, rows: Indices) -> "TrussValues":
+        return TrussValues(*(array[rows] for array in self))
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,6 +72,28 @@ class Truss:
         """(n, nodes, dim): each bar's vector added at its second node and taken away at its first."""
         summed: Array = self.incidence.T @ in_bars.swapaxes(0, 1).reshape(len(self.bars), -1)
         return summed.reshape(len(self.nodes), len(in_bars), self.dim).swapaxes(0, 1)
+
+    def unknowns_of(self, at_nodes: Array) -> Array:
+        """(n, unknowns), from (n, nodes, dim)."""
+        return at_nodes.reshape(len(at_nodes), self.fixed.size)[:, self.free]
+
+    def at_nodes(self, unknowns: Array) -> Array:
+        """(n, nodes, dim), with zeros where the truss is held."""
+        flat = np.zeros((len(unknowns), self.fixed.size))
+        flat[:, self.free] = unknowns
+        return flat.reshape(len(unknowns), *self.fixed.shape)
+
+    def broadcast(self, values: TrussValues, runs: int) -> TrussValues:
+        """With the leading axis on every array."""
+        arrays = [np.asarray(array, dtype=float) for array in values]
+        at_nodes, in_bars = self.fixed.shape, (len(self.bars),)
+        shapes = (at_nodes, in_bars, in_bars, at_nodes, in_bars, in_bars)
+        for name, array, shape in zip(values._fields, arrays, shapes, strict=True):
+            if array.shape not in {(), shape, (1, *shape), (runs, *shape)}:
+                raise InputError(f"The truss's {name} must have shape {(runs, *shape)}, not {array.shape}.")
+        return TrussValues(
+            *(np.broadcast_to(a, (runs, *shape)) for a, shape in zip(arrays, shapes, strict=True))
+        )
 
     def _check_layout(self) -> None:
         if not self.bars:

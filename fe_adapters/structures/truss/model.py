@@ -2,48 +2,48 @@
 
 import hashlib
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Literal, TypeAlias, get_args
 
 import numpy as np
 
 from fe_adapters.runs.model import Outcome, Reading
-from fe_adapters.structures.drawing import Drawing, Sketch
-from fe_adapters.structures.truss.layout import AXES, Truss, TrussValues
-from fe_adapters.structures.truss.linear import TrussResponse, solve_linear
-from surrogates.errors import InputError, located, suggest
+from fe_adapters.structures.drawing import Drawing
+from fe_adapters.structures.truss.analysis import Analysis, Control, analyse
+from fe_adapters.structures.truss.bars import Strain
+from fe_adapters.structures.truss.chain import pull_back
+from fe_adapters.structures.truss.layout import Truss, TrussValues
+from fe_adapters.structures.truss.outputs import (
+    LOAD_FACTORS,
+    OF_THE_STATE,
+    ON_THE_PATH,
+    TrussOutput,
+    load_factor,
+    read,
+    select,
+)
+from fe_adapters.structures.truss.sensitivities import derivatives
+from fe_adapters.structures.truss.sketches import draw
+from fe_adapters.structures.truss.stiffness import stiffness_of
+from surrogates.errors import InputError, located
 from surrogates.protocols import Array, Indices
 
-__all__ = ["Direction", "Quantity", "Reduction", "TrussModel", "TrussOutput", "TrussValues"]
-
-Quantity: TypeAlias = Literal["displacement", "reaction", "force", "stress", "volume"]
-Direction: TypeAlias = Literal["x", "y", "z"]
-Reduction: TypeAlias = Literal["max", "min", "absmax", "sum"]
-
-_AT_NODES = ("displacement", "reaction")
-_BAR_RESULTS_PER_CHUNK = 200_000
-_REDUCTIONS: dict[str, Callable[[Array], Array]] = {
-    "max": lambda values: values.max(axis=1),
-    "min": lambda values: values.min(axis=1),
-    "absmax": lambda values: np.abs(values).max(axis=1),
-    "sum": lambda values: values.sum(axis=1),
-}
+_NO_LOAD = "No load acts where the truss can move, so it has no load factor. Check the loads."
+_LOST_PATH = "The truss's load path could not be followed. Check for a part that is nearly a mechanism."
+_MOST_QUICK_UNKNOWNS = 60
 
 
-@dataclass(frozen=True)
-class TrussOutput:
-    """One number of a run: `scale` times the reduction of a quantity over some nodes or bars."""
-
-    quantity: Quantity
-    items: tuple[str, ...] = ()  # none means all; for a reaction, all that are held
-    direction: Direction | None = None  # of a displacement or reaction; None is its magnitude
-    reduce: Reduction = "max"  # a volume is always summed
-    scale: float = 1.0
+@dataclass(eq=False)
+class _Results:
+    values: dict[str, Array]
+    gradients: dict[str, Array]
+    reasons: dict[int, str] = field(default_factory=dict)  # why a row lacks a value
+    collapses: dict[int, float] = field(default_factory=dict)  # the critical factor, where it is below one
+    bounds: set[str] = field(default_factory=set)  # load factors that some row never reached
 
 
 class TrussModel:
-    """A linear truss whose numbers come from `values`, a picklable function of {input name: (n,) array}."""
+    """A truss whose numbers come from `values`, a picklable function of {input name: (n,) array}."""
 
     def __init__(
         self,
@@ -52,101 +52,143 @@ class TrussModel:
         values: Callable[[Mapping[str, Array]], TrussValues],
         outputs: Mapping[str, TrussOutput],
         fingerprint: str,
+        *,
+        strain: Strain = "linear",
+        control: Control = "newton",
     ) -> None:
-        self.truss = truss
+        self.truss, self.strain, self.control = truss, strain, control
         self.inputs = tuple(inputs)
         self.outputs = tuple(outputs)
         # A run keeps only these outputs, so runs made for others must not be taken for its own.
-        self.fingerprint = hashlib.sha256(repr((fingerprint, sorted(outputs.items()))).encode()).hexdigest()
+        identity = (fingerprint, sorted(outputs.items()), *((strain, control) if strain != "linear" else ()))
+        self.fingerprint = hashlib.sha256(repr(identity).encode()).hexdigest()
         self._values = values
         self._selections: dict[str, tuple[TrussOutput, Indices]] = {}
+        self._direct_collapses = 0
+        self._direct_bounds: set[str] = set()
         for name, output in outputs.items():
             with located(f"output '{name}'"):
-                _check_choices(truss, output)
-                self._selections[name] = (output, _select(truss, output))
+                self._selections[name] = (output, select(truss, output))
+                if output.quantity in ON_THE_PATH and strain == "linear":
+                    raise InputError(f"A {output.quantity} needs large displacements. Set nonlinear = true.")
 
     def __repr__(self) -> str:
-        return f"TrussModel({self.truss}, outputs={self.outputs})"
+        return f"TrussModel({self.truss}, {self.strain}, outputs={self.outputs})"
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """What the values of `evaluate` and `gradients` have so far not been able to show."""
+        collapsed = (
+            f"In {self._direct_collapses} of the direct calls the truss lost its stability before it carried "
+            "its loads. Its response was then magnified so as to exceed a limit. To count every such case as a "
+            'failure, give a limit state on quantity = "critical_load_factor".'
+        )
+        return (*([collapsed] if self._direct_collapses else []), *_bound_warnings(self._direct_bounds))
+
+    def is_laborious(self, outputs: Sequence[str]) -> bool:
+        quantities = {self._selections[name][0].quantity for name in outputs} - {"volume"}
+        is_plain = self.strain == "linear" and "buckling_load_factor" not in quantities
+        return len(self.truss.free) > _MOST_QUICK_UNKNOWNS or bool(quantities and not is_plain)
 
     def validate(self, x: Mapping[str, float]) -> None:
         """Raise InputError if the truss has no answer at `x`, a point where it must have one."""
-        reading = self.run(x, Path())
-        if reading.outcome is not Outcome.FINISHED:
-            raise InputError(reading.message)
+        if reasons := self._solve(self._row(x), ()).reasons:
+            raise InputError(reasons[0])
+        has_factor = any(output.quantity in LOAD_FACTORS for output, _ in self._selections.values())
+        if has_factor and not self.truss.unknowns_of(self._all_numbers(self._row(x)).loads).any():
+            raise InputError(_NO_LOAD)
 
     def run(self, x: Mapping[str, float], folder: Path) -> Reading:
-        outputs, reasons = self._solve(np.array([[x[name] for name in self.inputs]], dtype=float))
-        if reasons:
-            return Reading(Outcome.CRASHED, message=reasons[0])
-        return Reading(Outcome.FINISHED, {name: float(values[0]) for name, values in outputs.items()})
+        """A truss that cannot carry its loads has diverged, and gives only the outputs that need no state."""
+        results = self._solve(self._row(x), self.outputs)
+        if results.reasons:
+            return Reading(Outcome.CRASHED, message=results.reasons[0])
+        values = {name: float(value[0]) for name, value in results.values.items()}
+        warnings = _bound_warnings(results.bounds)
+        if not results.collapses:
+            return Reading(Outcome.FINISHED, values, warnings=warnings)
+        kept = {
+            name: values[name] for name in values if self._selections[name][0].quantity not in OF_THE_STATE
+        }
+        message = f"The truss loses its stability at {results.collapses[0]:.4g} times its loads."
+        return Reading(Outcome.DIVERGED, kept, message, warnings)
 
     def evaluate(self, x: Array, outputs: Sequence[str] | None = None) -> dict[str, Array]:
-        """Every output at each row of the (n, d) array `x`, NaN where the truss has no answer."""
-        results = {name: np.empty(len(x)) for name in self.outputs}
-        size = max(1, _BAR_RESULTS_PER_CHUNK // len(self.truss.bars))
-        for start in range(0, len(x), size):
-            for name, values in self._solve(x[start : start + size])[0].items():
-                results[name][start : start + size] = values
-        return {name: results[name] for name in outputs or self.outputs}
+        """These outputs, by default all, at each row of the (n, d) array `x`. NaN where there is no answer."""
+        return self._noted(self._solve(x, self.outputs if outputs is None else outputs)).values
+
+    def gradients(self, x: Array, outputs: Sequence[str]) -> tuple[dict[str, Array], dict[str, Array]]:
+        """The outputs' (n,) values, and their (n, d) derivatives by the inputs."""
+        results = self._noted(self._solve(x, outputs, with_gradients=True))
+        return results.values, results.gradients
 
     def drawings(self, x: Mapping[str, float], outputs: Sequence[str] | None = None) -> list[Drawing]:
-        given = self._values({name: np.array([x[name]]) for name in self.inputs})
-        return [Sketch("The truss.", given.coordinates.reshape(-1, self.truss.dim)[self.truss.connectivity])]
+        asked = [self._selections[name][0] for name in (self.outputs if outputs is None else outputs)]
+        with np.errstate(all="ignore"):
+            analysis, _ = self.analysis(self._row(x))
+            return draw(analysis, {output.quantity for output in asked}) if len(analysis.linear) else []
 
-    def _solve(self, x: Array) -> tuple[dict[str, Array], Mapping[int, str]]:
-        given = self._values(dict(zip(self.inputs, x.T, strict=True)))
-        response = solve_linear(self.truss, *given)
-        outputs = {name: _read(response, given.areas, *chosen) for name, chosen in self._selections.items()}
-        return outputs, response.reasons
+    def analysis(self, x: Array) -> tuple[Analysis, dict[int, str]]:
+        """Of the rows that have an answer, and why each other row has none."""
+        return analyse(self.truss, self._all_numbers(x), self.strain, self.control)
 
+    def _row(self, x: Mapping[str, float]) -> Array:
+        return np.array([[x[name] for name in self.inputs]], dtype=float)
 
-def _check_choices(truss: Truss, output: TrussOutput) -> None:
-    for key, value, choices in (
-        ("quantity", output.quantity, Quantity),
-        ("reduction", output.reduce, Reduction),
-    ):
-        if value not in get_args(choices):
-            raise InputError(f"There is no {key} '{value}'. {suggest(value, get_args(choices))}")
-    if output.direction is None:
-        return
-    if output.quantity not in _AT_NODES:
-        raise InputError(
-            f"A {output.quantity} belongs to a bar and has no direction. Leave the direction out."
+    def _numbers(self, x: Array) -> TrussValues:
+        return self._values(dict(zip(self.inputs, x.T, strict=True)))
+
+    def _all_numbers(self, x: Array) -> TrussValues:
+        return self.truss.broadcast(self._numbers(x), len(x))
+
+    def _noted(self, results: _Results) -> _Results:
+        self._direct_collapses += len(results.collapses)
+        self._direct_bounds |= results.bounds
+        return results
+
+    def _solve(self, x: Array, names: Sequence[str], *, with_gradients: bool = False) -> _Results:
+        x = np.asarray(x, dtype=float)
+        results = _Results(
+            {name: np.full(len(x), np.nan) for name in names},
+            {name: np.full(x.shape, np.nan) for name in names if with_gradients},
         )
-    if output.direction not in (axes := tuple(AXES[: truss.dim])):
-        raise InputError(f"This truss has no direction '{output.direction}'. Choose from: {', '.join(axes)}.")
+        size = stiffness_of(self.truss).runs_per_chunk
+        with np.errstate(all="ignore"):  # what goes wrong in a run ends as NaN, and gets its reason
+            for start in range(0, len(x), size):
+                analysis, reasons = self.analysis(x[start : start + size])
+                results.reasons |= {start + row: reason for row, reason in reasons.items()}
+                rows = np.delete(np.arange(start, min(start + size, len(x))), list(reasons))
+                if len(rows):
+                    self._read(analysis, rows, results)
+                if len(rows) and results.gradients:
+                    by_numbers = [derivatives(analysis, *self._selections[name]) for name in names]
+                    for name, slopes in zip(
+                        names, pull_back(self._numbers, x[rows], by_numbers), strict=True
+                    ):
+                        results.gradients[name][rows] = slopes
+        for name, gradient in results.gradients.items():
+            gradient[np.isnan(results.values[name])] = np.nan
+        return results
+
+    def _read(self, analysis: Analysis, rows: Indices, results: _Results) -> None:
+        for name, column in results.values.items():
+            output, chosen = self._selections[name]
+            column[rows] = values = read(analysis, output, chosen)
+            for row in np.flatnonzero(np.isnan(values)).tolist():
+                results.reasons[int(rows[row])] = _LOST_PATH if analysis.has_load[row] else _NO_LOAD
+            if output.quantity in OF_THE_STATE:
+                gave_way = analysis.state.is_collapsed
+                results.collapses.update(
+                    zip(rows[gave_way].tolist(), analysis.state.factor[gave_way].tolist(), strict=True)
+                )
+            if output.quantity in LOAD_FACTORS:
+                if (~load_factor(analysis, output.quantity).is_found & ~np.isnan(values)).any():
+                    results.bounds.add(name)
 
 
-def _select(truss: Truss, output: TrussOutput) -> Indices:
-    kind, names = ("node", truss.nodes) if output.quantity in _AT_NODES else ("bar", truss.bars)
-    place = {name: index for index, name in enumerate(names)}
-    for item in output.items:
-        if item not in place:
-            raise InputError(f"There is no {kind} '{item}'. {suggest(item, names)}")
-    chosen = np.array([place[name] for name in dict.fromkeys(output.items or names)], dtype=np.intp)
-    if output.quantity != "reaction":
-        return chosen
-    fixed = truss.fixed[:, [AXES.index(output.direction)]] if output.direction else truss.fixed
-    held = np.asarray(fixed.any(axis=1))
-    if not held[chosen].any():
-        where = f" in {output.direction}" if output.direction else ""
-        raise InputError(
-            f"No support holds node '{names[chosen[0]]}'{where}. Ask for the reaction of one that is held."
-        )
-    return chosen[held[chosen]]
-
-
-def _read(response: TrussResponse, areas: Array, output: TrussOutput, chosen: Indices) -> Array:
-    if output.quantity == "volume":
-        return output.scale * _REDUCTIONS["sum"]((areas * response.lengths)[:, chosen])
-    values = {
-        "displacement": response.displacements,
-        "reaction": response.reactions,
-        "force": response.forces,
-        "stress": response.stresses,
-    }[output.quantity][:, chosen]
-    if output.quantity in _AT_NODES:
-        values = (
-            values[..., AXES.index(output.direction)] if output.direction else np.linalg.norm(values, axis=2)
-        )
-    return output.scale * _REDUCTIONS[output.reduce](values)
+def _bound_warnings(names: set[str]) -> tuple[str, ...]:
+    return tuple(
+        f"The search for '{name}' can end at strains far beyond those of any metal without finding such a point. "
+        "The output is then the load factor reached, which is a lower bound."
+        for name in sorted(names)
+    )

@@ -3,12 +3,13 @@
 Each bar gives a (dim, dim) block k, which enters as [[k, -k], [-k, k]] whatever the strain measure.
 """
 
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
+from fe_adapters.structures.truss.engines import DenseEngine, SparseEngine
 from fe_adapters.structures.truss.layout import Truss
 from surrogates.protocols import Array, Mask
 
@@ -41,6 +42,11 @@ class Stiffness:
         shape = (len(self._places), bars * dim * dim)
         self._assembly = sparse.csr_array((signs[kept], (entry, sources[kept])), shape=shape)
         self._bars_at_unknown = abs(truss.incidence).T.tocsr()[truss.free // dim]
+        # From the unknowns to the bars' flattened (bars, dim) movements, and from their forces back.
+        self.differences = sparse.kron(truss.incidence, sparse.eye_array(dim), format="csr")[:, truss.free]
+        self.sums = self.differences.T.tocsr()
+        engine = DenseEngine if size <= _MOST_DENSE_UNKNOWNS else SparseEngine
+        self.engine = engine(self._rows, self._columns, size)
 
     @property
     def runs_per_chunk(self) -> int:
@@ -55,21 +61,22 @@ class Stiffness:
         mechanism. So each run also takes two arbitrary loads, which do.
         """
         entries, scale = self._scaled_entries(blocks)
-        sides = np.empty((*loads.shape, 3))
-        sides[..., 0] = loads * scale
-        sides[..., 1:] = self._probes
-        if self._size <= _MOST_DENSE_UNKNOWNS:
-            solved = self._solve_dense(entries, sides)
-        else:
-            solved = np.stack([self._solve_sparse(*run) for run in zip(entries, sides, strict=True)])
-        response = np.abs(solved[..., 1:]).max(axis=(1, 2), initial=0.0)
-        return solved[..., 0] * scale, ~(response < _SINGULAR_RESPONSE)
+        sides = np.empty((len(loads), 3, self._size))
+        sides[:, 0] = loads * scale
+        sides[:, 1:] = self._probes.T
+        solved = self.engine.solve(entries, sides)[0] if self._size else sides
+        response = np.abs(solved[:, 1:]).max(axis=(1, 2), initial=0.0)
+        return solved[:, 0] * scale, ~(response < _SINGULAR_RESPONSE)
+
+    def entries(self, blocks: Array) -> Array:
+        """(n, entries): the matrices as the engine takes them."""
+        return np.asarray(self._assembly @ blocks.reshape(len(blocks), self._assembly.shape[1]).T).T
 
     def softest_mode(self, blocks: Array) -> Array:
         """(nodes, dim): the motion that one run's bars resist least, by inverse iteration."""
         entries, scale = self._scaled_entries(blocks[None])
         shift = sparse.eye_array(self._size, format="csc") / _SINGULAR_RESPONSE
-        factors = splu(self._matrix(entries[0]) + shift)
+        factors = splu(sparse.csc_array((entries[0], (self._rows, self._columns)), shape=shift.shape) + shift)
         mode = np.zeros(self._truss.fixed.size)
         mode[self._truss.free] = factors.solve(factors.solve(self._probes[:, 0])) * scale[0]
         return mode.reshape(self._truss.fixed.shape)
@@ -81,30 +88,7 @@ class Stiffness:
     def _scaled_entries(self, blocks: Array) -> tuple[Array, Array]:
         """The matrices' entries, scaled by node so that neither units nor axes decide what is singular."""
         scale = 1 / np.sqrt(self._bars_at_unknown @ np.einsum("nbii->bn", blocks))
-        entries = self._assembly @ blocks.reshape(len(blocks), -1).T
-        entries *= scale[self._rows] * scale[self._columns]
-        return entries.T, scale.T
+        return self.entries(blocks) * (scale[self._rows] * scale[self._columns]).T, scale.T
 
-    def _solve_dense(self, entries: Array, sides: Array) -> Array:
-        flat = np.zeros((len(entries), self._size**2))
-        flat[:, self._places] = entries
-        matrices = flat.reshape(len(entries), self._size, self._size)
-        try:
-            return np.asarray(np.linalg.solve(matrices, sides), dtype=float)
-        except np.linalg.LinAlgError:  # one exactly singular run fails them all
-            with np.errstate(divide="ignore"):
-                regular = np.linalg.slogdet(matrices).sign != 0
-            solved = np.full_like(sides, np.nan)
-            solved[regular] = np.linalg.solve(matrices[regular], sides[regular])
-            return solved
 
-    def _solve_sparse(self, entries: Array, sides: Array) -> Array:
-        try:
-            # Pivoting on the diagonal keeps the fill of a symmetric ordering.
-            factors = splu(self._matrix(entries), permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=1e-3)
-        except RuntimeError:  # exactly singular
-            return np.full_like(sides, np.nan)
-        return np.asarray(factors.solve(sides))
-
-    def _matrix(self, entries: Array) -> sparse.csc_array:
-        return sparse.csc_array((entries, (self._rows, self._columns)), shape=(self._size, self._size))
+stiffness_of = lru_cache(maxsize=8)(Stiffness)
