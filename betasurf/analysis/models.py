@@ -12,7 +12,7 @@ from betasurf.study.model_schema import DataSection, PythonSection
 from betasurf.study.solver_schema import CommandSection
 from fe_adapters.runs.campaign import Campaign
 from fe_adapters.runs.model import Outcome, Run
-from fe_adapters.structures.built_in import BuiltIn, Laborious, Sensitive
+from fe_adapters.structures.built_in import BuiltIn, Cautioning, Laborious, Sensitive
 from surrogates.inputs.random_inputs import RandomInputs
 from surrogates.protocols import Array, Mask
 from surrogates.training import TrainingSet
@@ -186,6 +186,8 @@ class ModelAtWork:
         for warning, numbers in list(numbers_by_warning.items())[:_MOST_RUNS_NAMED]:
             others = f" and {len(numbers) - 1} more" if numbers[1:] else ""
             told.append(f"Run {numbers[0]}{others} of model '{self.name}': {warning}")
+        if self.campaign and isinstance(self.campaign.model, Cautioning):
+            told += [f"Model '{self.name}': {warning}" for warning in self.campaign.model.warnings]
         return (*self._table_warnings, *told, *self._idle_collapse(runs), *self._of_direct_calls())
 
     def warnings_with(self, of_fit: Sequence[str]) -> tuple[str, ...]:

@@ -35,6 +35,14 @@ class Laborious(Protocol):
 
 
 @runtime_checkable
+class Cautioning(Protocol):
+    """A solver whose direct calls, which leave no run behind, can give cause for a warning."""
+
+    @property
+    def warnings(self) -> tuple[str, ...]: ...
+
+
+@runtime_checkable
 class Sensitive(Protocol):
     """A solver that knows the derivatives of its outputs."""
 
