@@ -11,8 +11,10 @@ from betasurf.study.definition import Definition
 from betasurf.study.model_schema import DataSection, PythonSection
 from betasurf.study.preset_schema import AnyPreset, CalculixSection
 from betasurf.study.presets import build_preset
-from betasurf.study.random_fields.names import fields_among
+from betasurf.study.random_fields.names import fields_among, sites_of
 from betasurf.study.solver_schema import CommandSection
+from betasurf.study.structures.frame import build_frame
+from betasurf.study.structures.frame_schema import FrameSection
 from betasurf.study.structures.truss import build_truss
 from fe_adapters.command.model import CommandModel
 from fe_adapters.python_model import PythonModel
@@ -46,10 +48,16 @@ def runnable_model(study: Definition, name: str) -> Model | None:
         return validated(study, name, build_command(source, name, section, inputs, reader))
     if isinstance(section, AnyPreset):
         return validated(study, name, build_preset(source, name, section, inputs))
-    truss = build_truss(source, name, section, inputs)
+    sites = sites_of(source, study.file, name, fields)
+    centre = dict(zip(inputs, study.columns(inputs, study.centre)[0], strict=True))
+    structure = (
+        build_frame(source, name, section, centre, sites)
+        if isinstance(section, FrameSection)
+        else build_truss(source, name, section, inputs, sites)
+    )
     with source.at("models", name):
-        truss.validate(dict(zip(inputs, study.columns(inputs, study.centre)[0], strict=True)))
-    return truss
+        structure.validate(centre)
+    return structure
 
 
 def validated(study: Definition, name: str, model: CommandModel) -> CommandModel:

@@ -40,7 +40,9 @@ class Sites:
         return replace(self, part=part, labels=labels, are_coordinates=are_coordinates)
 
     def fingerprint(self, of_structure: str) -> str:
-        return fingerprint_with(of_structure, self.fields.values())
+        return fingerprint_with(
+            " ".join([of_structure, *(one.name for one in self.movers)]), self.fields.values()
+        )
 
     def lookup(self, name: str, rows: Indices) -> Lookup | None:
         """For a name in an expression that stands in these rows. None if it is no field's."""

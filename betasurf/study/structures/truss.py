@@ -9,6 +9,7 @@ from pydantic_core import to_json
 
 from betasurf.study.source import Source
 from betasurf.study.structures.arrays import ExpressionArray, names_used
+from betasurf.study.structures.sites import NO_FIELDS, Sites
 from betasurf.study.structures.truss_schema import BarGroup, TrussOutputSection, TrussSection
 from fe_adapters.structures.truss.bars import Strain
 from fe_adapters.structures.truss.layout import AXES, Truss, TrussValues
@@ -34,8 +35,10 @@ def truss_inputs(source: Source, model: str, section: TrussSection, known: Seque
     return names_used(source, model, _quantities(section), known)
 
 
-def build_truss(source: Source, model: str, section: TrussSection, inputs: Sequence[str]) -> TrussModel:
-    builder = _Builder(source, model, section)
+def build_truss(
+    source: Source, model: str, section: TrussSection, inputs: Sequence[str], sites: Sites = NO_FIELDS
+) -> TrussModel:
+    builder = _Builder(source, model, section, sites)
     fixed, values = builder.fixed(), builder.values()
     ends = [
         [builder.node(name, "bars", group) for name in pair]
@@ -48,7 +51,13 @@ def build_truss(source: Source, model: str, section: TrussSection, inputs: Seque
         truss = Truss(tuple(section.nodes), bar_names, np.array(ends), fixed)
         strain: Strain = section.strain if section.nonlinear else "linear"
         return TrussModel(
-            truss, inputs, values, outputs, _fingerprint(section), strain=strain, control=section.control
+            truss,
+            inputs,
+            values,
+            outputs,
+            sites.fingerprint(_fingerprint(section)),
+            strain=strain,
+            control=section.control,
         )
 
 
@@ -73,17 +82,12 @@ def _quantities(section: TrussSection) -> Iterator[tuple[tuple[str, ...], float 
 
 
 class _Builder:
-    def __init__(self, source: Source, model: str, section: TrussSection) -> None:
-        self._source, self._model, self._section = source, model, section
+    def __init__(self, source: Source, model: str, section: TrussSection, sites: Sites) -> None:
+        self._source, self._model, self._section, self._sites = source, model, section, sites
         self._index = {name: index for index, name in enumerate(section.nodes)}
         self._axes = AXES[: len(next(iter(section.nodes.values())))]
         self._shape = len(section.nodes), len(self._axes)
-        self.groups = {
-            group: [f"{group}.{number + 1}" for number in range(len(bars.nodes))]
-            if bars.nodes[1:]
-            else [group]
-            for group, bars in section.bars.items()
-        }
+        self.groups = {group: section.bar_names(group) for group in section.bars}
 
     def node(self, name: str, *keys: str) -> int:
         if name not in self._index:
@@ -152,7 +156,8 @@ class _Builder:
             if len(vector) != len(self._axes):
                 raise self._error(f"give {len(self._axes)} components, as the first node has.", key, name)
             rows[self.node(name, key, name)] = vector
-        return ExpressionArray.of([entry for row in rows for entry in row], self._shape)
+        sites = self._sites.of("nodes", list(self._index), are_coordinates=key == "nodes")
+        return ExpressionArray.of([entry for row in rows for entry in row], self._shape, sites)
 
     def _per_bar(self, key: str) -> ExpressionArray:
         entries = []
@@ -163,7 +168,8 @@ class _Builder:
                     f"'{key}' is missing. Give it here, or once for the whole model.", "bars", group
                 )
             entries += [np.inf if value is None else value] * len(bars.nodes)
-        return ExpressionArray.of(entries, (len(entries),))
+        sites = self._sites.of("bars", [name for names in self.groups.values() for name in names])
+        return ExpressionArray.of(entries, (len(entries),), sites)
 
     def _error(self, message: str, *keys: str) -> InputError:
         return self._source.error(message, "models", self._model, *keys)
