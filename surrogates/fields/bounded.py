@@ -4,7 +4,7 @@ This is the conditional acceptance-rejection method of Bielewicz, Górski and Wa
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import log_ndtr, ndtri_exp
@@ -14,7 +14,9 @@ from surrogates.fields.conditioning import EVERYWHERE, NUGGET, Measurements, Sel
 from surrogates.fields.kernels import Kernel
 from surrogates.protocols import Array, Indices, Seed
 
-USUAL_WINDOW = 20
+USUAL_WINDOW = 100
+# White noise, in standard deviations. Without it, the kink that a bound makes would swing a smooth field wildly.
+_ROUGHNESS = {"exponential": 0.0, "smooth": 0.01, "squared-exponential": 0.05}
 _REACH = 6.0  # in standard deviations; beyond it next to nothing would be accepted
 
 
@@ -49,6 +51,9 @@ class BoundedField:
     def terms(self) -> int:
         return len(self.steps)
 
+    def without_bounds(self) -> "BoundedField":
+        return replace(self, lower=np.full(self.terms, -np.inf), upper=np.full(self.terms, np.inf))
+
     def by_rejection(self, count: int, seed: Seed = 0) -> Array:
         """`count` samples of the same law, by uniform draws between the bounds that are accepted or rejected."""
         rng = np.random.default_rng(seed)
@@ -82,16 +87,16 @@ def bounded_field(
         )
     measured = measured or Measurements(points[:0], np.empty(0), np.empty(0))
     first, places = len(measured.values), np.vstack([measured.places, points])
-    # A value that a bound has bent would swing its neighbours wildly if a smooth kernel took it for exact.
-    errors = np.concatenate(
-        [measured.errors, np.full(len(points), 0.0 if kernel.kind == "exponential" else 1e-2)]
-    )
+    noise = _ROUGHNESS[kernel.kind]
+    errors = np.concatenate([measured.errors, np.full(len(points), noise)])
     steps = []
     for index, point in enumerate(points[:, None]):
         nearness = kernel(point, points[:index])[0].round(12)  # so that ties go by order on every computer
         near = np.concatenate([np.arange(first), first + np.argsort(-nearness, kind="stable")[:window]])
         weights, cross = kriging_weights(kernel, places[near], errors[near], point)
-        steps.append(Step(near, weights[:, 0], float(np.sqrt(max(1 - np.sum(weights * cross), NUGGET)))))
+        steps.append(
+            Step(near, weights[:, 0], float(np.sqrt(max(1 + noise**2 - np.sum(weights * cross), NUGGET))))
+        )
     return BoundedField(tuple(steps), lower, upper, measured.values)
 
 

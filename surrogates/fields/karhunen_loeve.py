@@ -7,7 +7,14 @@ import numpy as np
 from scipy.optimize import brentq
 
 from surrogates.errors import InputError
-from surrogates.fields.conditioning import EVERYWHERE, NUGGET, Measurements, Selection, kriging_weights
+from surrogates.fields.conditioning import (
+    EVERYWHERE,
+    NUGGET,
+    Measurements,
+    Selection,
+    conditional_covariance,
+    kriging_weights,
+)
 from surrogates.fields.eigenpairs import leading_factor, repeats
 from surrogates.fields.kernels import Kernel
 from surrogates.protocols import Array
@@ -15,7 +22,6 @@ from surrogates.protocols import Array
 USUAL_SHARE = 0.95
 MOST_TERMS = 1000
 _MOST_POINTS = 12_000  # their covariance matrix takes 1.2 GB
-_ROWS_AT_ONCE = 256
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -66,15 +72,14 @@ def on_points(
     if weights.shape != (len(points),) or not np.all(weights > 0):
         raise InputError(f"give one weight above 0 for each of the {len(points)} points.")
     measured = measured or Measurements(points[:0], np.empty(0), np.empty(0))
-    pulls, cross = kriging_weights(kernel, measured.places, measured.errors, points)
-    variance = np.maximum(1 - np.sum(pulls * cross, axis=0), 0.0)
+    pulls, _ = kriging_weights(kernel, measured.places, measured.errors, points)
+    matrix = conditional_covariance(kernel, points, measured)
+    variance = np.maximum(np.diag(matrix), 0.0)
     if variance.max() < 10 * NUGGET:
         raise InputError("the measurements leave nothing random. Give their error, or add unmeasured points.")
     roots = np.sqrt(weights / (weights @ variance))
-    matrix = np.empty((len(points), len(points)))
-    for start in range(0, len(points), _ROWS_AT_ONCE):
-        rows = slice(start, start + _ROWS_AT_ONCE)
-        matrix[rows] = roots[rows, None] * (kernel(points[rows], points) - cross[:, rows].T @ pulls) * roots
+    matrix *= roots
+    matrix *= roots[:, None]
     factor = leading_factor(matrix, partial(_count, share=share, terms=terms))
     _check_count(factor.shape[1])
     return Expansion(factor.T / roots, np.sum(factor**2, axis=0), measured.values @ pulls, variance)
@@ -103,7 +108,7 @@ def on_box(
 
 def has_closed_form(kernel: Kernel, points: Array) -> bool:
     """True of the exponential kernel on a line, or as a product."""
-    directions = np.count_nonzero(np.ptp(points, axis=0) / kernel.lengths(points.shape[1]))
+    directions = int(np.count_nonzero(np.ptp(points, axis=0) / kernel.lengths(points.shape[1])))
     is_product = isinstance(kernel.length, tuple) or directions == 1
     return kernel.kind == "exponential" and is_product and directions > 0
 

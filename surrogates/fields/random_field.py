@@ -8,7 +8,7 @@ import numpy as np
 
 from surrogates.errors import InputError
 from surrogates.fields.bounded import USUAL_WINDOW, BoundedField, bounded_field
-from surrogates.fields.conditioning import EVERYWHERE, Measurements, Selection
+from surrogates.fields.conditioning import EVERYWHERE, Measurements, Selection, conditional_covariance
 from surrogates.fields.karhunen_loeve import (
     MOST_TERMS,
     USUAL_SHARE,
@@ -25,6 +25,7 @@ Profile: TypeAlias = float | Callable[[Array], Array]
 
 _LOW_SHARE, _LOW_SHARE_AT_A_POINT = 0.9, 0.5
 _SAMPLES_FOR_SHARE = 4000
+_MOST_DISTORTION = 0.05
 
 
 @dataclass(frozen=True)
@@ -150,11 +151,17 @@ def field_between(
     if np.isneginf(high).any():
         raise InputError("a lognormal field is above 0, so its upper bound must be too.")
     bounded = bounded_field(kernel, points, low, high, measured=known, window=window)
-    free = np.full(len(points), np.inf)
-    unbounded = BoundedField(bounded.steps, -free, free, bounded.measured)
+    free = bounded.without_bounds()
+    shapes = free(np.eye(len(points))) - free(np.zeros(len(points)))
     z = np.random.default_rng(0).standard_normal((_SAMPLES_FOR_SHARE, len(points)))
-    share = min(1.0, float(bounded(z).var(axis=0).sum() / unbounded(z).var(axis=0).sum()))
+    share = min(1.0, float(bounded(z).var(axis=0).sum() / (z @ shapes).var(axis=0).sum()))
     warnings = _unlikely(known)
+    if (
+        error := np.abs(shapes.T @ shapes - conditional_covariance(kernel, points, known)).max()
+    ) > _MOST_DISTORTION:
+        warnings += (
+            f"Its window of {window} points puts correlations off by up to {error:.2f}. Raise `window`.",
+        )
     if share < _LOW_SHARE:
         warnings += (
             f"Its bounds leave only {share:.0%} of the variance. If `std` was measured on values within these "
