@@ -34,7 +34,7 @@ def points_named(file: StudyFile) -> list[tuple[str, str]]:
     """The field and the point of each w[point] in the study. A large field's other points need no name."""
     if not file.fields:
         return []
-    text = file.model_dump_json(exclude={"title", "fields"}, warnings=False)
+    text = re.sub(r"\\.", " ", file.model_dump_json(exclude={"title", "fields"}, warnings=False))
     return [
         (name, label) for name, label in dict.fromkeys(re.findall(POINT_NAME, text)) if name in file.fields
     ]
@@ -44,7 +44,7 @@ def field_nodes(source: Source, file: StudyFile, fields: Fields) -> Iterator[tup
     for name, field in fields.items():
         yield name, Node(Role.FIELD, ("fields", name))
         yield from ((term, Node(Role.VARIABLE, ("fields", name))) for term in field.terms)
-    for name, label in points_named(file):
+    for name, label in points_named(file) if fields else ():
         field, text = fields[name], f"{name}[{label}]"
         with source.at("fields", name):
             value = PointValue(text, field.terms, field, field.index(label))
