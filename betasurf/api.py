@@ -12,6 +12,7 @@ from betasurf.analysis.design.answer import find_design, for_search
 from betasurf.analysis.design.posing import as_inverse, as_optimisation, as_stated, check_sections
 from betasurf.analysis.design.steering import Callback
 from betasurf.analysis.handover import Collection, Plan, collect, plan
+from betasurf.analysis.kinks import needs_no_surrogate
 from betasurf.analysis.results import Results
 from betasurf.analysis.steps import analyse
 from betasurf.analysis.workbench import Workbench
@@ -160,10 +161,14 @@ class Study:
             raise self._definition.source.error("there is no output to analyse. Add a model or a formula.")
         return list(self._definition.sensitivity_outputs)
 
-    def _workbench(self, changes: dict[Any, Any] | None = None, sweep: Sweep | None = None) -> Workbench:
+    def _workbench(
+        self, changes: dict[Any, Any] | None = None, sweep: Sweep | None = None, *, fitting: bool = False
+    ) -> Workbench:
         study = self._definition
         if changes:
             study = define(study.source, overridden(study.file, changes))
+        if needs_no_surrogate(study) and not fitting and not self._planning:
+            study = replace(study, file=study.file.without_surrogate())
         if sweep:
             study = replace(study, varied=sweep.varied)
         return self._workbench_of(study)
@@ -181,7 +186,7 @@ class Study:
         resistance: bool = False,
         **questions: Sequence[str],
     ) -> Results:
-        with self._workbench(changes, sweep) as bench:
+        with self._workbench(changes, sweep, fitting="fitted_outputs" in questions) as bench:
             results = analyse(bench, sweep=sweep, resistance=resistance, **questions)
             return self._written(results, bench)
 

@@ -6,6 +6,7 @@ from typing import TypeVar
 import numpy as np
 
 from betasurf.analysis.fits import Fits
+from betasurf.analysis.kinks import checked_on_frame
 from betasurf.analysis.training import Learning
 from betasurf.analysis.workbench import Goal, Workbench
 from betasurf.study.expressions import Expression
@@ -69,7 +70,7 @@ def reliability_of(
             seed=study.file.seed,
             progress=bench.progress,
         )
-        return _doubted_if_mixed(result, bench, goal, fits)
+        return _doubted_if_mixed(checked_on_frame(result, bench, goal, settings), bench, goal, fits)
     cheap = bench.is_cheap(goal.expression)
     if settings.method == "form":
         cheap = _are_quick(bench, goal) if settings.thorough is None else settings.thorough

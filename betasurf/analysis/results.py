@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from betasurf.analysis.design.outline import Outline
+from betasurf.analysis.failure_modes import FailureModes
 from betasurf.analysis.fields import FieldSummary
 from betasurf.analysis.resistance import Resistance
 from betasurf.analysis.run_map import RunMap
@@ -46,6 +47,7 @@ class Results:
     margins: Mapping[str, Array] = field(default_factory=dict)
     """A random sample of each limit state's g, where one costs no run."""
     drawings: Mapping[str, Sequence[Drawing]] = field(default_factory=dict)
+    failure_modes: Mapping[str, FailureModes] = field(default_factory=dict)
     resistance: Resistance | None = None
     optimum: Optimum | None = None
     """The design that was sought. Every other section is then at that design."""

@@ -6,6 +6,7 @@ from dataclasses import replace
 from betasurf.analysis.check import unused_variables
 from betasurf.analysis.curves import Curves
 from betasurf.analysis.drawings import structure_drawings
+from betasurf.analysis.failure_modes import with_failure_modes
 from betasurf.analysis.fields import field_summaries, field_warnings
 from betasurf.analysis.fits import Fits, final_fits
 from betasurf.analysis.questions import margin_sample, on_surrogates, reliability_of, sensitivity_of
@@ -53,14 +54,16 @@ def analyse(
     curves = Curves(bench, sweep, margins, systems) if sweep else None
     learning, fits, traced = _learn(bench, list(margins.values()), fitted, curves)
     reliability: dict[str, ReliabilityResult] = {}
-    sensitivity = {}
+    sensitivity, modes = {}, {}
     for name, goal in margins.items():
         system, learnt = study.systems.get(name), learning.get(goal)
         with study.source.at("systems" if system else "limit_states", name):
             if system:
                 result = systems.reliability(study, system, learnt, fits, study.file.reliability, reliability)
             else:
-                result = reliability_of(bench, goal, learnt, fits)
+                result, modes[name] = with_failure_modes(
+                    bench, goal, reliability_of(bench, goal, learnt, fits)
+                )
         reliability[name] = replace(result, target_beta=study.target_of(name))
     for name, goal in outputs.items():
         with study.source.at("sensitivity"):
@@ -73,6 +76,7 @@ def analyse(
         new_runs=sum(model.new_run_count for model in bench.models.values()),
         surrogates=fits.qualities,
         reliability=reliability,
+        failure_modes={name: found for name, found in modes.items() if found},
         sensitivity=sensitivity,
         curves=traced,
         resistance=formats.result(fits) if formats else None,

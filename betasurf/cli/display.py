@@ -10,7 +10,15 @@ from rich.text import Text
 
 from betasurf.analysis.check import Check
 from betasurf.analysis.results import Results
-from betasurf.report import design_words, listings, method_listings, resistance, trade_off_listings, words
+from betasurf.report import (
+    design_words,
+    listings,
+    method_listings,
+    mode_listings,
+    resistance,
+    trade_off_listings,
+    words,
+)
 from betasurf.report.as_json import check_document, dumps, results_document
 from surrogates.status import Status
 
@@ -29,15 +37,7 @@ def show_results(results: Results, *, as_json: bool, saved: Path | None = None) 
         console.print(Text(verdict.headline, _STYLES[verdict.tone]))
         console.print(verdict.detail)
     _print_design(console, results)
-    _print(console, listings.reliability(results))
-    _print(console, method_listings.second_order(results))
-    _print(console, method_listings.system_bounds(results))
-    for name, result in results.reliability.items():
-        for point in result.design_points[: 0 if result.bounds else 1]:  # a system repeats its components'
-            _print(
-                console,
-                listings.design_point(f"Design point of {name}", point, results, most=_MOST_ROWS),
-            )
+    _print_reliability(console, results)
     for name, curve in results.curves.items():
         _print(console, method_listings.curve_points(name, curve, results.units))
     if results.resistance:
@@ -95,6 +95,20 @@ def _print_design(console: Console, results: Results) -> None:
         for listing in (*design_words.answer(results), history, *trade_off_listings.tables(results)):
             _print(console, listing)
         _print_remarks(console, "Notes on the design", list(results.outline.notes))
+
+
+def _print_reliability(console: Console, results: Results) -> None:
+    _print(console, listings.reliability(results))
+    _print(console, method_listings.second_order(results))
+    _print(console, method_listings.system_bounds(results))
+    for name, found in results.failure_modes.items():
+        _print(console, mode_listings.failure_modes(name, found, most=_MOST_ROWS))
+    for name, result in results.reliability.items():
+        for point in result.design_points[: 0 if result.bounds else 1]:  # a system repeats its components'
+            _print(
+                console,
+                listings.design_point(f"Design point of {name}", point, results, most=_MOST_ROWS),
+            )
 
 
 def _exit_status(status: Status) -> int:

@@ -39,6 +39,17 @@ def results_document(results: Results) -> dict[str, Any]:
             for step in learning.history
         ]
         sections["reliability"][name]["history"] = history
+    for name, found in results.failure_modes.items():
+        modes = [
+            _pick(mode, "kind places multiplier")
+            | {"pf": probability_of(mode.point.beta)}
+            | _pick(mode.point, "beta x alpha")
+            for mode in found.modes
+        ]
+        sections["reliability"][name] |= {
+            "modes": modes,
+            "pf_bounds": _pick(found.bounds, "simple ditlevsen"),
+        }
     return {
         "format": FORMAT,
         "version": __version__,

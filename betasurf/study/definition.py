@@ -23,6 +23,8 @@ from betasurf.study.random_fields.numbers import Numbers
 from betasurf.study.schema import StudyFile
 from betasurf.study.solver_schema import FolderSection
 from betasurf.study.source import Source
+from betasurf.study.structures.frame import frame_inputs
+from betasurf.study.structures.frame_schema import FrameSection
 from betasurf.study.structures.schema import BuiltInSection
 from betasurf.study.structures.truss import truss_inputs
 from betasurf.study.structures.truss_schema import TrussSection
@@ -217,6 +219,8 @@ def _model_inputs(source: Source, file: StudyFile, model: str) -> tuple[str, ...
     section: ModelSection = file.models[model]
     known = [*file.variables, *file.design, *file.constants, *file.formulas, *file.fields]
     known += [f"{name}[{label}]" for name, label in points_named(file)]
+    if isinstance(section, FrameSection):
+        return frame_inputs(source, model, section, known)
     if isinstance(section, TrussSection):
         return truss_inputs(source, model, section, known)
     if isinstance(section, FolderSection):

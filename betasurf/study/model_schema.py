@@ -13,6 +13,7 @@ from betasurf.study.solver_schema import (
     OnFailure,
     PatternOrColumn,
 )
+from betasurf.study.structures.frame_schema import FrameSection
 from betasurf.study.structures.truss_schema import TrussSection
 
 __all__ = ["BaseModelSection", "DataSection", "ModelSection", "OnFailure", "PythonSection"]
@@ -99,5 +100,6 @@ class DataSection(FolderSection):
 
 
 ModelSection: TypeAlias = Annotated[
-    PythonSection | CommandSection | AnyPreset | DataSection | TrussSection, Field(discriminator="kind")
+    PythonSection | CommandSection | AnyPreset | DataSection | TrussSection | FrameSection,
+    Field(discriminator="kind"),
 ]

@@ -178,3 +178,6 @@ class StudyFile(Section):
             return table
         others = {key: value for key, value in table.items() if key != "variables"}
         return others | {"variables": {}} if table.get("fields") else others
+
+    def without_surrogate(self) -> Self:
+        return self.model_copy(update={"surrogate": self.surrogate.model_copy(update={"kind": "none"})})

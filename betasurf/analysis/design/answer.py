@@ -45,7 +45,7 @@ def for_search(study: Definition, sweep: Sweep | None) -> Definition:
     if not file.surrogate.model_fields_set and all(
         isinstance(m, BuiltInSection) for m in file.models.values()
     ):
-        file = file.model_copy(update={"surrogate": file.surrogate.model_copy(update={"kind": "none"})})
+        file = file.without_surrogate()
     varied = dict.fromkeys((*varied_names(study), *(sweep.varied if sweep else ())))
     return replace(study, file=file, varied=tuple(varied))
 

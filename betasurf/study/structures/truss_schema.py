@@ -2,16 +2,12 @@
 
 from typing import Annotated, Any, Literal, Self, TypeAlias
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import Field, model_validator
 
-from betasurf.study.fields import ANY_CASE, Label, Names, Quantity, Section
-from betasurf.study.structures.schema import BuiltInSection, Skeleton
+from betasurf.study.fields import ANY_CASE, Names, Quantity, Section
+from betasurf.study.structures.schema import BuiltInSection, NodePairs, Skeleton
 from fe_adapters.structures.truss.outputs import OF_THE_STATE
 from fe_adapters.structures.truss.outputs import Quantity as TrussQuantity
-
-
-def _pairs(ends: Any) -> Any:
-    return [ends] if isinstance(ends, list) and ends and not isinstance(ends[0], list) else ends
 
 
 class BarProperties(Section):
@@ -31,11 +27,7 @@ class BarProperties(Section):
 
 
 class BarGroup(BarProperties):
-    nodes: Annotated[
-        list[Annotated[list[Label], Field(min_length=2, max_length=2)]],
-        Field(min_length=1),
-        BeforeValidator(_pairs),
-    ]
+    nodes: NodePairs
 
 
 class TrussOutputSection(Section):

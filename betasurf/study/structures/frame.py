@@ -1,0 +1,258 @@
+"""From a `kind = "frame"` section to the built-in solver."""
+
+import hashlib
+import math
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager
+from dataclasses import dataclass
+from typing import Any, TypeAlias, cast
+
+import numpy as np
+
+from betasurf.study.source import Source
+from betasurf.study.structures.arrays import ExpressionArray, names_used
+from betasurf.study.structures.frame_schema import FrameOutputSection, FrameSection, MemberProperties
+from betasurf.study.structures.frame_sections import filled, properties, required
+from betasurf.study.structures.sites import NO_FIELDS, Sites
+from fe_adapters.structures.frame.layout import DIRECTIONS, Frame, LoadCase
+from fe_adapters.structures.frame.model import FrameModel
+from fe_adapters.structures.frame.outputs import Elastic, ElasticOutput, FrameOutput
+from fe_adapters.structures.frame.strength import Multiplier
+from surrogates.errors import InputError, suggest
+from surrogates.protocols import Array, Mask
+
+_Rows: TypeAlias = list[list[float | str]]
+
+_AT_NODES = {"nodes", "loads", "reduce", "scale"}
+_IN_MEMBERS = {"members", "loads", "reduce", "scale"}
+_KEYS = {
+    "displacement": _AT_NODES | {"direction"},
+    "reaction": _AT_NODES | {"direction"},
+    "rotation": _AT_NODES,
+    "moment": _IN_MEMBERS,
+    "axial_force": _IN_MEMBERS,
+    "volume": {"members", "scale"},
+}
+
+
+@dataclass(frozen=True)
+class _Values:
+    of_structure: Sequence[ExpressionArray]
+    of_cases: Sequence[Sequence[ExpressionArray]]
+
+    def __call__(self, values: Mapping[str, Array]) -> list[Array]:
+        def by_sample(array: ExpressionArray) -> Array:
+            return array(values).reshape(-1, *array.numbers.shape)
+
+        cases = [np.stack(np.broadcast_arrays(*map(by_sample, each)), axis=1) for each in self.of_cases]
+        return [*map(by_sample, self.of_structure), *cases]
+
+
+def frame_inputs(source: Source, model: str, section: FrameSection, known: Sequence[str]) -> tuple[str, ...]:
+    """The names that the frame's expressions use, in the order of `known`."""
+    keys = {"nodes", "members", "loads", *MemberProperties.model_fields}
+    words: Any = {"shape": True, "members": {"__all__": {"nodes", "hinges", "shape"}}}
+    numbers = section.model_dump(include=keys, exclude=words | {"loads": {"__all__": {"exclusive"}}})
+    return names_used(source, model, _leaves(numbers), known)
+
+
+def build_frame(
+    source: Source, model: str, section: FrameSection, typical: Mapping[str, float], sites: Sites = NO_FIELDS
+) -> FrameModel:
+    """`typical` holds the inputs, in their order, at values where the frame must have an answer."""
+    builder = _Builder(source, model, section, sites)
+    frame, values = builder.frame(), builder.values()
+    outputs = {name: builder.output(name, output, frame) for name, output in section.outputs.items()}
+    text = section.model_dump_json(exclude={"units", "on_failure", "existing", "at_collapse"})
+    with source.at("models", model):
+        return FrameModel(
+            frame, values, outputs, typical, sites.fingerprint(hashlib.sha256(text.encode()).hexdigest())
+        )
+
+
+def _leaves(entry: Any, keys: tuple[str, ...] = ()) -> Iterator[tuple[tuple[str, ...], float | str | None]]:
+    if isinstance(entry, dict):
+        for key, inner in entry.items():
+            yield from _leaves(inner, (*keys, key))
+    else:
+        yield from ((keys, each) for each in (entry if isinstance(entry, list) else [entry]))
+
+
+def _sum(first: float | str, second: float | str) -> float | str:
+    return filled("{first} + {second}", {"first": first, "second": second}) if first else second
+
+
+class _Builder:
+    def __init__(self, source: Source, model: str, section: FrameSection, sites: Sites) -> None:
+        self._source, self._model, self._section, self._sites = source, model, section, sites
+        self._groups = [group for group, members in section.members.items() for _ in members.nodes]
+        self._names = [name for group in section.members for name in section.member_names(group)]
+        self._nodes = {name: [index] for index, name in enumerate(section.nodes)}
+        self._members = {name: [index] for index, name in enumerate(self._names)}
+        self._properties = {}
+        for group, members in section.members.items():
+            self._members[group] = [index for index, own in enumerate(self._groups) if own == group]
+            with self._at("members", group):
+                self._properties[group] = properties(members, section)
+
+    def frame(self) -> Frame:
+        section, ends, released = self._section, [], []
+        for group, members in section.members.items():
+            with self._at("members", group):
+                ends += [_found(pair, self._nodes, "node") for pair in members.nodes]
+                released += [[node in members.hinges for node in pair] for pair in members.nodes]
+                for node in sorted(set(members.hinges).difference(*members.nodes)):
+                    raise InputError(
+                        f"no member of this group ends at '{node}'. Name one of their nodes in hinges."
+                    )
+        cases, loaded = [], set()
+        for name, case in section.loads.items():
+            with self._at("loads", name):
+                loaded.update(_found(case.distributed, self._members, "member"))
+                if not (case.nodes or case.distributed or case.temperature):
+                    raise InputError("this load case is empty. Give it nodes, distributed or temperature.")
+                if (
+                    case.exclusive
+                    and sum(other.exclusive == case.exclusive for other in section.loads.values()) < 2
+                ):
+                    raise InputError(
+                        f'no other case has exclusive = "{case.exclusive}". Give its rivals that name.'
+                    )
+            group = f"one of {case.exclusive}" if case.exclusive else name
+            varies = case.range is not None and case.range[0] != case.range[1]
+            cases.append(LoadCase(name, group, varies, bool(case.nodes or case.distributed)))
+        layout = np.array(ends), self._held(), np.array(released), np.array(sorted(loaded), dtype=np.intp)
+        with self._at():
+            return Frame(tuple(section.nodes), tuple(self._names), *layout, tuple(cases), section.interaction)
+
+    def values(self) -> _Values:
+        section = self._section
+        asked = {output.quantity for output in section.outputs.values()}
+        has_strength, has_axial = (
+            bool(section.multipliers),
+            bool(section.multipliers) and section.interaction != "none",
+        )
+        has_fibres = has_axial or bool(asked & {"elastic_multiplier", "shakedown_multiplier"})
+        templates = (
+            "{modulus} * {inertia}",
+            "{modulus} * {area}",
+            "{area}" if "volume" in asked else "0",
+            "{plastic_moment}" if has_strength else "1",
+            "{elastic_moment}" if has_fibres else "{plastic_moment}" if has_strength else "1",
+            "{axial_capacity}" if has_axial else "1",
+            "{depth}" if has_axial and section.interaction == "two-field" else "1",
+        )
+        nodes = self._sites.of("nodes", list(section.nodes), are_coordinates=True)
+        coordinates = _table(list(section.nodes.values()), nodes)
+        by_case = zip(*(self._case(name) for name in section.loads), strict=True)
+        return _Values([coordinates, *map(self._per_member, templates)], list(by_case))
+
+    def output(self, name: str, output: FrameOutputSection, frame: Frame) -> FrameOutput:
+        with self._at("outputs", name):
+            for key in sorted(output.model_fields_set - {"quantity"} - _KEYS.get(output.quantity, set())):
+                raise InputError(f"the quantity {output.quantity} takes no '{key}'. Remove it.")
+            if name in self._section.multipliers:
+                return cast(Multiplier, output.quantity)
+            directions = "xy" if output.quantity == "displacement" else DIRECTIONS
+            if "direction" in _KEYS[output.quantity] and (output.direction or "?") not in directions:
+                raise InputError(f"""give its direction: "{'" or "'.join(directions)}".""")
+            direction = DIRECTIONS.index(output.direction or "r")
+            items = self._items(output, frame, direction)
+            known = {case: [index] for index, case in enumerate(self._section.loads)}
+            cases = sorted(set(_found(output.loads or known, known, "load case")))
+            is_single = len(items) == 1 and "nodes" in _KEYS[output.quantity]
+            is_fixed = not any(
+                frame.cases[case].varies or frame.cases[case].group not in known for case in cases
+            )
+            if output.reduce is None and output.quantity != "volume" and not (is_single and is_fixed):
+                raise InputError(
+                    "it has several values, over the places or the loads' ranges. Say how they become one: "
+                    'reduce = "max", "min" or "absmax".'
+                )
+        quantity = cast(Elastic, output.quantity)
+        return ElasticOutput(
+            quantity, tuple(items), tuple(cases), direction, output.reduce or "max", output.scale
+        )
+
+    def _items(self, output: FrameOutputSection, frame: Frame, direction: int) -> list[int]:
+        if "members" in _KEYS[output.quantity]:
+            return sorted(set(_found(output.members or self._names, self._members, "member")))
+        lacks = {"reaction": ~frame.held[:, direction], "rotation": frame.pins}.get(output.quantity)
+        nodes = _found(output.nodes or self._nodes, self._nodes, "node")
+        having = [node for node in nodes if lacks is None or not lacks[node]]
+        if not having or (output.nodes and having != nodes):
+            node = frame.nodes[next(node for node in nodes if node not in having)]
+            reason = (
+                "every member is hinged there" if output.quantity == "rotation" else "no support holds it so"
+            )
+            raise InputError(f"node '{node}' has no such {output.quantity}, as {reason}. Name another.")
+        return having
+
+    def _held(self) -> Mask:
+        held = np.zeros((len(self._nodes), 3), dtype=bool)
+        for name, directions in self._section.supports.items():
+            with self._at("supports", name):
+                if not directions or set(directions) - set(DIRECTIONS):
+                    raise InputError(
+                        'name what is held: "xyr" for a fixed end, "xy" for a pin, "y" for a roller.'
+                    )
+                held[_found([name], self._nodes, "node")] = [each in directions for each in DIRECTIONS]
+        return held
+
+    def _per_member(self, template: str) -> ExpressionArray:
+        by_group = {}
+        for group, known in self._properties.items():
+            with self._at("members", group):
+                is_rigid = template == "{modulus} * {area}" and "area" not in known
+                by_group[group] = math.inf if is_rigid else filled(template, known)
+        entries = [by_group[group] for group in self._groups]
+        return ExpressionArray.of(entries, (len(entries),), self._sites.of("bars", self._names))
+
+    def _case(self, name: str) -> tuple[ExpressionArray, ...]:
+        case, frame = self._section.loads[name], self.frame()
+        nodal: _Rows = [[0.0] * 3 for _ in self._nodes]
+        spread: _Rows = [[0.0] * 2 for _ in self._names]
+        strains: _Rows = [[0.0] * 2 for _ in self._names]
+        with self._at("loads", name):
+            for node, vector in zip(
+                _found(case.nodes, self._nodes, "node"), case.nodes.values(), strict=True
+            ):
+                nodal[node][: len(vector)] = vector
+                if nodal[node][2] and frame.pins[node] and not frame.held[node, 2]:
+                    raise InputError(
+                        f"nothing resists the moment at '{frame.nodes[node]}'. Remove a hinge there."
+                    )
+            for members, vector in case.distributed.items():
+                for member in self._members[members]:
+                    spread[member] = list(map(_sum, spread[member], vector))
+            warmed = {members: _found([members], self._members, "member") for members in case.temperature}
+        for members, change in case.temperature.items():
+            for member in warmed[members]:
+                known = self._properties[self._groups[member]] | change.model_dump()
+                with self._at("members", self._groups[member]):
+                    if change.uniform:
+                        required(known, "area")  # a rigid member would answer with an unbounded force
+                    stretch = change.uniform and filled("{expansion} * {uniform}", known)
+                    curvature = change.difference and filled("{expansion} * {difference} / {depth}", known)
+                strains[member] = list(map(_sum, strains[member], (stretch, curvature)))
+        in_members = self._sites.of("bars", self._names)
+        return (
+            _table(nodal, self._sites.of("nodes", list(self._nodes))),
+            _table(spread, in_members),
+            _table(strains, in_members),
+            ExpressionArray.of(case.range or [1.0, 1.0], (2,), self._sites),
+        )
+
+    def _at(self, *keys: str) -> AbstractContextManager[None]:
+        return self._source.at("models", self._model, *keys)
+
+
+def _table(rows: _Rows, sites: Sites) -> ExpressionArray:
+    return ExpressionArray.of([entry for row in rows for entry in row], (len(rows), len(rows[0])), sites)
+
+
+def _found(names: Iterable[str], known: Mapping[str, list[int]], kind: str) -> list[int]:
+    for name in names:
+        if name not in known:
+            raise InputError(f"there is no {kind} '{name}'. {suggest(name, known)}")
+    return [index for name in names for index in known[name]]
