@@ -2,14 +2,15 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from fe_adapters.structures.truss.analysis import Control
 from fe_adapters.structures.truss.bars import Strain
 from fe_adapters.structures.truss.layout import AXES, Truss, TrussValues
 from fe_adapters.structures.truss.model import TrussModel
 from fe_adapters.structures.truss.outputs import TrussOutput
+from fe_adapters.structures.truss.stable_path import Control
 from surrogates.protocols import Array
 
 
@@ -61,10 +62,10 @@ class _Changed:
         return TrussValues(**arrays)
 
 
-def at(shape: tuple[int, ...], place: object, amount: float = 1.0) -> Array:
+def at(shape: tuple[int, ...], place: Any, amount: float = 1.0) -> Array:
     """Zeros, with `amount` at this index."""
     array = np.zeros(shape)
-    array[place] = amount  # type: ignore[index]
+    array[place] = amount
     return array
 
 
@@ -133,3 +134,17 @@ def roof(bays: int) -> Specimen:
     held = {number[place]: "xyz" for place in upper if {0, 2 * bays} & set(place)}
     loads = at(nodes.shape, np.s_[: len(upper), 2], -1.5 * (50 / bays) ** 2)
     return Specimen.of(bars, held, nodes, 0.03 / bays, 2.1e8, loads)
+
+
+def girder() -> tuple[Specimen, dict[str, dict[str, Array]]]:
+    """The plane truss of 23 bars with no sections or loads, and the ten inputs that give them."""
+    bars = [(i, i + 2) for i in range(1, 12)] + [(i, i + 1) for i in range(1, 13)]
+    nodes = np.array([[2 * i, 2 * (i % 2)] for i in range(13)])
+    groups = {"1": at((23,), np.s_[:11]), "2": at((23,), np.s_[11:])}
+    inputs = {
+        f"{symbol}{number}": {key: group}
+        for symbol, key in (("E", "moduli"), ("A", "areas"))
+        for number, group in groups.items()
+    }
+    inputs |= {f"P{i}": {"loads": at((13, 2), (2 * i - 1, 1), -1)} for i in range(1, 7)}
+    return Specimen.of(bars, {1: "xy", 13: "y"}, nodes, 0, 0, np.zeros((13, 2))), inputs

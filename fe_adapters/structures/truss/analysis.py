@@ -1,21 +1,19 @@
 """The analyses of n runs of a truss, each made when it is first asked for."""
 
+from copy import deepcopy
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Literal, TypeAlias
 
 import numpy as np
 
 from fe_adapters.structures.truss.bars import Bars, Strain
 from fe_adapters.structures.truss.layout import Truss, TrussValues
 from fe_adapters.structures.truss.linear import solve_linear
-from fe_adapters.structures.truss.stable_path import PathEnd, by_arc_length, by_load_steps
+from fe_adapters.structures.truss.stable_path import Control, PathEnd, load
 from fe_adapters.structures.truss.steps import Points
 from fe_adapters.structures.truss.structure import Structure
 from fe_adapters.structures.truss.unstable_path import next_turn
 from surrogates.protocols import Array, Mask
-
-Control: TypeAlias = Literal["newton", "arc-length"]
 
 # The search for a load factor ends where a linear analysis would strain a bar by this much.
 _LAST_STRAIN = 0.5
@@ -66,11 +64,7 @@ class Analysis:
         whole = np.ones(len(self.linear))
         if self.structure.measure == "linear" or not self.has_load.any():
             return State(self.linear, whole)
-        points = Points.unloaded(self.linear)
-        is_loaded = ~self.has_load
-        if self._control == "newton":
-            is_loaded |= by_load_steps(self.structure, points, whole)
-        end = by_arc_length(self.structure, points, whole, is_loaded)
+        end = load(self.structure, Points.unloaded(self.linear), whole, self._control)
         last = end.critical
         displacements = np.where(self.has_load[:, None], last.displacements, 0.0)
         displacements[~end.is_loaded & ~end.is_critical] = np.nan
@@ -78,7 +72,7 @@ class Analysis:
 
     @cached_property
     def stable_path(self) -> PathEnd:
-        return by_arc_length(self.structure, Points.unloaded(self.linear), self._last_factor, ~self.has_load)
+        return load(self.structure, Points.unloaded(self.linear), self._last_factor, "arc-length")
 
     @cached_property
     def critical(self) -> LoadFactor:
@@ -92,9 +86,7 @@ class Analysis:
     def limit(self) -> LoadFactor:
         """The first maximum of the load."""
         end, first = self.stable_path, self.critical
-        limit = LoadFactor(
-            *(a.copy() for a in (first.value, first.is_found, first.displacements, first.mode))
-        )
+        limit = deepcopy(first)
         if (rows := end.is_critical & ~end.is_limit).any():
             last = self._last_factor[rows]
             peak, limit.is_found[rows], passes = next_turn(self.structure[rows], end.points[rows], last)

@@ -1,7 +1,7 @@
 """A truss as a model: named inputs in, named outputs out."""
 
 import hashlib
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -9,7 +9,7 @@ import numpy as np
 
 from fe_adapters.runs.model import Outcome, Reading
 from fe_adapters.structures.drawing import Drawing
-from fe_adapters.structures.truss.analysis import Analysis, Control, analyse
+from fe_adapters.structures.truss.analysis import Analysis, analyse
 from fe_adapters.structures.truss.bars import Strain
 from fe_adapters.structures.truss.chain import pull_back
 from fe_adapters.structures.truss.layout import Truss, TrussValues
@@ -24,12 +24,19 @@ from fe_adapters.structures.truss.outputs import (
 )
 from fe_adapters.structures.truss.sensitivities import derivatives
 from fe_adapters.structures.truss.sketches import draw
+from fe_adapters.structures.truss.stable_path import Control
 from fe_adapters.structures.truss.stiffness import stiffness_of
 from surrogates.errors import InputError, located
 from surrogates.protocols import Array, Indices
 
 _NO_LOAD = "No load acts where the truss can move, so it has no load factor. Check the loads."
 _LOST_PATH = "The truss's load path could not be followed. Check for a part that is nearly a mechanism."
+_MAGNIFIED = (
+    "At some of the points tried, the truss lost its stability before it carried its loads. Its response "
+    "there was magnified steeply, so that it exceeds a limit; a response of zero, or of the other sign, does "
+    'not. Only a limit state on its "critical_load_factor" counts every such point as a failure.'
+)
+_FAR = 0.25
 _MOST_QUICK_UNKNOWNS = 60
 
 
@@ -39,7 +46,7 @@ class _Results:
     gradients: dict[str, Array]
     reasons: dict[int, str] = field(default_factory=dict)  # why a row lacks a value
     collapses: dict[int, float] = field(default_factory=dict)  # the critical factor, where it is below one
-    bounds: set[str] = field(default_factory=set)  # load factors that some row never reached
+    warnings: set[str] = field(default_factory=set)
 
 
 class TrussModel:
@@ -64,8 +71,7 @@ class TrussModel:
         self.fingerprint = hashlib.sha256(repr(identity).encode()).hexdigest()
         self._values = values
         self._selections: dict[str, tuple[TrussOutput, Indices]] = {}
-        self._direct_collapses = 0
-        self._direct_bounds: set[str] = set()
+        self._direct_warnings: set[str] = set()
         for name, output in outputs.items():
             with located(f"output '{name}'"):
                 self._selections[name] = (output, select(truss, output))
@@ -78,12 +84,7 @@ class TrussModel:
     @property
     def warnings(self) -> tuple[str, ...]:
         """What the values of `evaluate` and `gradients` have so far not been able to show."""
-        collapsed = (
-            f"In {self._direct_collapses} of the direct calls the truss lost its stability before it carried "
-            "its loads. Its response was then magnified so as to exceed a limit. To count every such case as a "
-            'failure, give a limit state on quantity = "critical_load_factor".'
-        )
-        return (*([collapsed] if self._direct_collapses else []), *_bound_warnings(self._direct_bounds))
+        return tuple(sorted(self._direct_warnings))
 
     def is_laborious(self, outputs: Sequence[str]) -> bool:
         quantities = {self._selections[name][0].quantity for name in outputs} - {"volume"}
@@ -104,7 +105,7 @@ class TrussModel:
         if results.reasons:
             return Reading(Outcome.CRASHED, message=results.reasons[0])
         values = {name: float(value[0]) for name, value in results.values.items()}
-        warnings = _bound_warnings(results.bounds)
+        warnings = tuple(sorted(results.warnings))
         if not results.collapses:
             return Reading(Outcome.FINISHED, values, warnings=warnings)
         kept = {
@@ -142,8 +143,7 @@ class TrussModel:
         return self.truss.broadcast(self._numbers(x), len(x))
 
     def _noted(self, results: _Results) -> _Results:
-        self._direct_collapses += len(results.collapses)
-        self._direct_bounds |= results.bounds
+        self._direct_warnings |= results.warnings | ({_MAGNIFIED} if results.collapses else set())
         return results
 
     def _solve(self, x: Array, names: Sequence[str], *, with_gradients: bool = False) -> _Results:
@@ -182,13 +182,21 @@ class TrussModel:
                     zip(rows[gave_way].tolist(), analysis.state.factor[gave_way].tolist(), strict=True)
                 )
             if output.quantity in LOAD_FACTORS:
-                if (~load_factor(analysis, output.quantity).is_found & ~np.isnan(values)).any():
-                    results.bounds.add(name)
+                results.warnings.update(_doubts(analysis, name, output.quantity))
 
 
-def _bound_warnings(names: set[str]) -> tuple[str, ...]:
-    return tuple(
-        f"The search for '{name}' can end at strains far beyond those of any metal without finding such a point. "
-        "The output is then the load factor reached, which is a lower bound."
-        for name in sorted(names)
-    )
+def _doubts(analysis: Analysis, name: str, quantity: str) -> Iterator[str]:
+    factor = load_factor(analysis, quantity)
+    if (~factor.is_found & ~np.isnan(factor.value)).any():
+        yield (
+            f"The search for '{name}' reached strains far beyond those of any metal and found no such point. "
+            "The output is then the load factor reached, which is a lower bound."
+        )
+    size = np.ptp(analysis.values.coordinates, axis=1).max(axis=1)
+    is_far = factor.is_found & (np.abs(factor.displacements).max(axis=1) > _FAR * size)
+    if quantity in ON_THE_PATH and is_far.any():
+        yield (
+            f"'{name}' was reached only after a node had moved by over a quarter of the truss's size. A slender "
+            "truss that is not quite straight bows without losing its stability, so limit its displacement or "
+            "utilisation too."
+        )

@@ -152,18 +152,21 @@ def _add_limit_point(total: _Sum, structure: Structure, limit: LoadFactor, weigh
 
 def _add_vanishing_stiffness(total: _Sum, structure: Structure, end: PathEnd, weight: Array) -> None:
     """The change of load that keeps the stiffness against the critical mode as it is."""
-    bars = structure.bars(end.points.displacements)
+    forks = end.is_critical & ~end.is_limit
+    point = end.points.ahead(np.where(forks, end.distance, 0.0))
+    stable, bars = structure.bars(end.points.displacements), structure.bars(point.displacements)
     partials = bars.mode_partials(structure.along_bars(end.mode))
-    adjoint = _solve(structure, bars, structure.onto_unknowns(partials.by_movement))
-    if (forks := end.is_critical & ~end.is_limit).any():
-        # At a bifurcation the adjoint must hold none of the critical modes, however many they are. The
-        # singular stiffness removes just those.
-        rate = bars.stiffness_rate(structure.along_bars(end.points.tangent * end.distance[:, None]))
-        for _ in range(2):
-            adjoint[forks] += _solve(structure, bars, structure.times(rate, adjoint))[forks]
+    adjoint = _solve(structure, stable, structure.onto_unknowns(partials.by_movement))
+    if forks.any():
+        # At a bifurcation the adjoint must hold none of the critical modes, however many they are. With R the
+        # change from the stable stiffness K to the singular one, M = inv(K) R is -1 on those and small on all
+        # others. So (1 + M)^2 (1 - 3 M) removes them, and takes the rest to the singular point.
+        change = stable.stiffness_rate(structure.along_bars(point.displacements - end.points.displacements))
+        for multiple in (1, 1, -3):
+            adjoint += multiple * _solve(structure, stable, structure.times(change, adjoint))
     weight = np.where(weight == 0, 0.0, -weight / inner(adjoint, structure.loads))
     total.add(partials, weight)
-    total.add_equilibrium(bars, adjoint, end.points.factor, weight)
+    total.add_equilibrium(bars, adjoint, point.factor, weight)
 
 
 def _add_buckling(total: _Sum, analysis: Analysis, buckling: LoadFactor, weight: Array) -> None:

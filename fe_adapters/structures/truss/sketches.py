@@ -9,12 +9,13 @@ from fe_adapters.structures.drawing import Drawing, LoadPath, Sketch
 from fe_adapters.structures.truss.analysis import Analysis, LoadFactor
 from fe_adapters.structures.truss.layout import AXES
 from fe_adapters.structures.truss.outputs import OF_THE_STATE, ON_THE_PATH, stresses
-from fe_adapters.structures.truss.stable_path import by_arc_length
+from fe_adapters.structures.truss.stable_path import load
 from fe_adapters.structures.truss.steps import Points, norm
 from fe_adapters.structures.truss.unstable_path import trace
 from surrogates.protocols import Array
 
 _MOST_LABELS = 40
+_POINTS_TO_LOADS = 10
 _POINTS_TO_CRITICAL = 20
 _PAST_THE_PEAK = 2.0  # times the displacements at the last marked point
 _MOST_POINTS_PAST = 60
@@ -39,11 +40,16 @@ def draw(analysis: Analysis, quantities: Collection[str]) -> list[Drawing]:
         drawings.append(_deformed(analysis, bare))
     if "buckling_load_factor" in quantities and analysis.buckling.is_found[0]:
         drawings.append(_buckled(analysis, bare, analysis.buckling, "The linear buckling mode"))
-    if analysis.structure.measure != "linear" and set(quantities) & {*ON_THE_PATH, *OF_THE_STATE}:
-        if analysis.critical.is_found[0] and set(quantities) & set(ON_THE_PATH):
-            what = f"The mode in which the truss loses stability, at a {_kind(analysis)}"
-            drawings.append(_buckled(analysis, bare, analysis.critical, what))
-        drawings.append(_load_path(analysis, with_peak="limit_load_factor" in quantities))
+    if set(quantities) & set(ON_THE_PATH) and analysis.critical.is_found[0]:
+        what = f"The mode in which the truss loses its stability, at a {_kind(analysis)}"
+        drawings.append(_buckled(analysis, bare, analysis.critical, what))
+        drawings.append(_path_past_critical(analysis, with_peak="limit_load_factor" in quantities))
+    elif analysis.structure.measure != "linear" and set(quantities) - {"volume", "buckling_load_factor"}:
+        if analysis.state.is_collapsed[0]:
+            drawings.append(_path_past_critical(analysis, with_peak=False))
+        else:
+            points = _stable_points(analysis, np.linspace(0, 1, _POINTS_TO_LOADS + 1)[1:])
+            drawings.append(_load_path(analysis, "The load path up to the loads as given.", points, []))
     return drawings
 
 
@@ -79,20 +85,21 @@ def _buckled(analysis: Analysis, bare: Sketch, factor: LoadFactor, what: str) ->
     )
 
 
-def _load_path(analysis: Analysis, *, with_peak: bool) -> LoadPath:
+def _path_past_critical(analysis: Analysis, *, with_peak: bool) -> LoadPath:
     critical, end = analysis.critical, analysis.stable_path
-    marks, caption = [], "The load path, on which no critical point was found."
-    if not critical.is_found[0]:
-        points = _stable_points(analysis, np.linspace(0, 2, _POINTS_TO_CRITICAL + 1)[1:])
-    else:
-        # Closer towards the end, where the path flattens.
-        shares = 1 - np.linspace(1, 0, _POINTS_TO_CRITICAL + 1)[1:-1] ** 2
-        points = [*_stable_points(analysis, critical.value[0] * shares), end.points]
-        marks.append((_kind(analysis), critical.displacements[0], critical.value[0]))
-        caption = f"The load path. Beyond the {_kind(analysis)} it is unstable."
-        if with_peak and not end.is_limit[0] and analysis.limit.is_found[0]:
-            marks.append(("limit point", analysis.limit.displacements[0], analysis.limit.value[0]))
-        points += _unstable_points(analysis, float(np.linalg.norm(marks[-1][1])), marks[-1][2])
+    shares = 1 - np.linspace(1, 0, _POINTS_TO_CRITICAL + 1)[1:-1] ** 2  # closer where the path flattens
+    points = [*_stable_points(analysis, critical.value[0] * shares), end.points]
+    marks = [(_kind(analysis), critical.displacements[0], critical.value[0])]
+    if with_peak and not end.is_limit[0] and analysis.limit.is_found[0]:
+        marks.append(("limit point", analysis.limit.displacements[0], analysis.limit.value[0]))
+    points += _unstable_points(analysis, float(np.linalg.norm(marks[-1][1])), marks[-1][2])
+    return _load_path(analysis, f"The load path. Beyond the {_kind(analysis)} it is unstable.", points, marks)
+
+
+def _load_path(
+    analysis: Analysis, caption: str, points: list[Points], marks: list[tuple[str, Array, float]]
+) -> LoadPath:
+    """Against the displacement that is largest at the first mark."""
     if not analysis.state.is_collapsed[0] and np.isfinite(analysis.state.displacements).all():
         marks.append(("loads as given", analysis.state.displacements[0], 1.0))
     shown = marks[0][1] if marks else points[-1].displacements[0]
@@ -111,9 +118,7 @@ def _load_path(analysis: Analysis, *, with_peak: bool) -> LoadPath:
 def _stable_points(analysis: Analysis, factors: Array) -> list[Points]:
     points = [Points.unloaded(analysis.linear)]
     for factor in factors:
-        end = by_arc_length(
-            analysis.structure, points[-1].copy(), np.array([factor]), np.zeros(1, dtype=bool)
-        )
+        end = load(analysis.structure, points[-1].copy(), np.array([factor]), "newton")
         if not end.is_loaded[0]:
             break
         points.append(end.points)

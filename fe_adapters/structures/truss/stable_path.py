@@ -6,6 +6,7 @@ a critical point, and it does not matter how many eigenvalues vanish together.
 """
 
 from dataclasses import dataclass
+from typing import Literal, TypeAlias
 
 import numpy as np
 
@@ -21,6 +22,8 @@ from fe_adapters.structures.truss.steps import (
 )
 from fe_adapters.structures.truss.structure import Structure
 from surrogates.protocols import Array, Mask
+
+Control: TypeAlias = Literal["newton", "arc-length"]
 
 _MOST_STEPS = 2000
 _MOST_LOAD_STEPS = 12
@@ -46,8 +49,19 @@ class PathEnd:
         return self.points.ahead(np.where(self.is_critical, self.distance, 0.0))
 
 
-def by_load_steps(structure: Structure, points: Points, target: Array) -> Mask:
-    """Move `points` towards the factor `target` by Newton's method. Says which runs got there."""
+def load(structure: Structure, points: Points, target: Array, control: Control) -> PathEnd:
+    """Move `points` to the factor `target`, or to the critical point before it.
+
+    Load steps are cheaper and cannot find a critical point, so arc length takes over where they stall.
+    """
+    is_loaded = ~np.isfinite(points.slope)  # such a run has no load at all
+    if control == "newton":
+        is_loaded |= _by_load_steps(structure, points, target)
+    return _by_arc_length(structure, points, target, is_loaded)
+
+
+def _by_load_steps(structure: Structure, points: Points, target: Array) -> Mask:
+    """Says which runs got there."""
     is_loaded, share = np.zeros(len(target), dtype=bool), np.ones(len(target))
     rows = np.arange(len(target))
     for _ in range(_MOST_LOAD_STEPS):
@@ -71,8 +85,7 @@ def by_load_steps(structure: Structure, points: Points, target: Array) -> Mask:
     return is_loaded
 
 
-def by_arc_length(structure: Structure, points: Points, target: Array, is_loaded: Mask) -> PathEnd:
-    """Move the `points` of the runs that are not yet loaded, to the factor `target` or the critical point."""
+def _by_arc_length(structure: Structure, points: Points, target: Array, is_loaded: Mask) -> PathEnd:
     runs = len(target)
     distance, mode = np.full(runs, np.inf), np.zeros_like(points.tangent)
     end = PathEnd(points, distance, mode, is_loaded.copy(), np.zeros(runs, bool), np.zeros(runs, bool))

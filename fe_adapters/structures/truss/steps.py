@@ -71,7 +71,7 @@ def advance(
     arrived = np.zeros(len(step), dtype=bool)
     small = np.abs(step) * tolerance
     noise = _ROUNDING * (structure.rigidity / structure.lengths).max(axis=(1, 2)) * norm(points.displacements)
-    rows, allowed, keeps_load = np.arange(len(step)), 2 * np.abs(step), ~normal.any(axis=1)
+    rows, allowed, keeps_load = np.arange(len(step)), 2 * np.abs(step), inner(normal, normal) == 0
     displacements, factor = points.displacements, points.factor
     for _ in range(_MOST_ITERATIONS):
         bars = structure.bars(displacements)

@@ -1,0 +1,124 @@
+import numpy as np
+import pytest
+
+from betasurf.study.source import Source
+from betasurf.study.structures.truss import build_truss
+from betasurf.study.structures.truss_schema import TrussSection
+from tests.betasurf.harness import cli, write_study
+
+STUDY = """
+[variables]
+P = { dist = "lognormal", mean = 50, std = 7.5 }
+A = { dist = "lognormal", mean = 10, std = 0.5 }
+
+[models.arch]
+kind = "truss"
+nonlinear = true
+modulus = 21000
+yield_stress = 30
+nodes = { a = [-100, 0], b = [100, 0], c = [0, 10] }
+supports = { a = "xy", b = "xy" }
+loads = { c = [0, "-P"] }
+bars.legs = { area = "A", tube = 0.8, nodes = [["a", "c"], ["b", "c"]] }
+outputs.sag = { quantity = "displacement", nodes = "c" }
+outputs.use = { quantity = "utilisation", reduce = "max" }
+outputs.factor = { quantity = "critical_load_factor" }
+
+[limit_states]
+deep = { g = "8 - sag" }
+"""
+SPREADS = np.log1p(np.array([0.15, 0.05]) ** 2)
+SNAP_THROUGH_BETA = (np.log(79.631583 / 50) + (SPREADS[0] - SPREADS[1]) / 2) / np.sqrt(SPREADS.sum())
+
+
+def changed(*old_and_new):
+    text = STUDY
+    for old, new in zip(old_and_new[::2], old_and_new[1::2], strict=True):
+        assert old in text
+        text = text.replace(old, new)
+    return text
+
+
+def model_of(folder, text):
+    source = Source(folder / "study.toml", text)
+    return build_truss(
+        source, "arch", TrussSection.model_validate(source.parse()["models"]["arch"]), ["P", "A"]
+    )
+
+
+@pytest.mark.parametrize(("load", "governs"), [(50, "yield"), (50, "buckling"), (-50, "tension")])
+def test_utilisation_takes_the_lesser_of_yield_and_euler_in_compression_only(tmp_path, load, governs):
+    linear = "nonlinear = true", "", '"critical_load_factor"', '"volume"'
+    model = model_of(
+        tmp_path, changed(*linear, "tube = 0.8", "tube = 0.8" if governs == "yield" else "inertia = 2")
+    )
+    length = np.hypot(100, 10)
+    strength = np.pi**2 * 21000 * 2 / (10 * length**2) if governs == "buckling" else 30
+    assert model.evaluate(np.array([[load, 10]]))["use"] == pytest.approx(0.25 * length / strength)
+
+
+def test_a_tube_has_the_inertia_of_its_two_diameters(tmp_path):
+    model = model_of(tmp_path, changed('"utilisation"', '"buckling_stress"', 'area = "A"', 'area = "A + 1"'))
+    area, inertia = np.pi * (5**2 - 4**2) / 4, np.pi * (5**4 - 4**4) / 64
+    assert model.evaluate(np.array([[0, area - 1]]), ["use"])["use"] == pytest.approx(
+        np.pi**2 * 21000 * inertia / area / 10100
+    )
+
+
+def test_every_key_that_changes_a_result_changes_the_fingerprint(tmp_path):
+    edits = [
+        (),
+        ("nonlinear = true", 'nonlinear = true\nstrain = "engineering"'),
+        ("nonlinear = true", 'nonlinear = true\ncontrol = "arc-length"'),
+        ("yield_stress = 30", "yield_stress = 31"),
+        ("tube = 0.8", "tube = 0.7"),
+        ("tube = 0.8", "inertia = 0.8"),
+        ("tube = 0.8", "tube = 0.8, yield_stress = 20"),
+        ('"critical_load_factor"', '"volume"'),
+        ('"critical_load_factor"', '"volume"', "nonlinear = true", ""),
+    ]
+    assert len({model_of(tmp_path, changed(*edit)).fingerprint for edit in edits}) == len(edits)
+
+
+def test_the_stored_runs_of_a_linear_study_stay_valid(tmp_path):
+    plain = changed(
+        *("nonlinear = true", "", "yield_stress = 30", "", "tube = 0.8,", ""),
+        *('"utilisation"', '"stress"', '"critical_load_factor"', '"volume"'),
+    )
+    assert (
+        model_of(tmp_path, plain).fingerprint
+        == "982e0d89296e6346af94a4576934227a71b72a223f736530d35b16285af583b3"
+    )
+
+
+def test_a_limit_on_the_deflection_counts_a_snap_through_as_failure(tmp_path):
+    ended = cli(
+        "reliability", write_study(tmp_path, STUDY), "--method", "form", "--surrogate", "none", "--json"
+    )
+    assert ended.json["reliability"]["deep"]["beta"] == pytest.approx(SNAP_THROUGH_BETA, abs=0.01)
+    assert "lost its stability" in ended.out
+
+
+def test_a_run_that_gives_way_counts_as_a_collapse_and_keeps_its_load_factor(tmp_path):
+    section = TrussSection.model_validate(Source(tmp_path, STUDY).parse()["models"]["arch"])
+    assert (section.on_failure, section.outputs_at_collapse) == ("collapse", ("factor",))
+
+
+@pytest.mark.parametrize(
+    ("edit", "message"),
+    [
+        (("nonlinear = true", ""), "Set nonlinear = true"),
+        (("nonlinear = true", 'strain = "green"'), "'strain' belongs to a nonlinear analysis"),
+        (("tube = 0.8,", ""), "bars.legs: output 'use' needs 'inertia' or 'tube'"),
+        (("yield_stress = 30", ""), "needs 'yield_stress'"),
+        (("tube = 0.8", "tube = 0.8, inertia = 3"), "not both"),
+        (("tube = 0.8", 'inertia = "A - 11"'), "Bar 'legs.1' has an inertia of -1"),
+        (('factor" }', 'factor", nodes = "c" }'), "belongs to the whole truss"),
+        (('b = "xy"', 'b = "y"'), "mechanism: node '"),
+        (("loads = { c", "loads = { a"), "No load acts where the truss can move"),
+    ],
+)
+def test_a_mistake_is_named(tmp_path, edit, message):
+    ended = cli("reliability", write_study(tmp_path, changed(*edit)))
+    assert ended.status == 2
+    assert message in " ".join(ended.err.split())
