@@ -1,9 +1,10 @@
-"""What the report shows of a study's built-in structures."""
+"""What the report shows of a study's built-in structures and random fields."""
 
 from collections.abc import Iterator, Mapping
 
 import numpy as np
 
+from betasurf.analysis.fields import field_drawings
 from betasurf.analysis.models import ModelAtWork
 from betasurf.analysis.workbench import Workbench
 from fe_adapters.structures.built_in import BuiltIn
@@ -17,19 +18,21 @@ def structure_drawings(
 ) -> dict[str, list[Drawing]]:
     """By heading: the structures at the means, and at the design point of the weakest limit state."""
     study = bench.study
-    shown = {
-        "At the means": [each for model in bench.models.values() for each in _of(bench, model, study.centre)]
-    }
+    structures = [each for model in bench.models.values() for each in _of(bench, model, study.centre)]
+    shown = {"At the means": structures, "Random fields": [*field_drawings(study)]}
     points = {
         name: result.design_points[0]
         for name, result in reliability.items()
         if result.design_points and name in study.limit_states
-        if any(model.is_built_in for model in bench.models_behind(study.limit_states[name].g))
+        if study.fields or any(model.is_built_in for model in bench.models_behind(study.limit_states[name].g))
     }
     if points:
         weakest = min(points, key=lambda name: points[name].beta)
         x = np.array([[points[weakest].x[name] for name in study.inputs.names]])
-        shown[f"Where {weakest} is likeliest to fail"] = list(_states_behind(bench, weakest, x))
+        shown[f"Where {weakest} is likeliest to fail"] = [
+            *_states_behind(bench, weakest, x),
+            *field_drawings(study, x),
+        ]
     return {heading: drawings for heading, drawings in shown.items() if drawings}
 
 
