@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from fe_adapters.structures.frame.layout import Frame, FrameValues
-from fe_adapters.structures.frame.statics import Redundancy, Statics
+from fe_adapters.structures.frame.statics import Redundancy, statics_of
 from surrogates.protocols import Array
 
 _RIGID = 1e10  # EA L² / EI of a member that does not stretch; finite, so that its axial force is defined
@@ -17,7 +17,7 @@ class Response:
     def __init__(self, frame: Frame, redundancy: Redundancy, values: FrameValues) -> None:
         self.frame, self.values = frame, values
         self.count = max(len(each) for each in values)
-        self.statics = Statics(frame, redundancy, values.coordinates)
+        self.statics = statics_of(frame, redundancy, values.coordinates)
         lengths, tangents = self.statics.lengths[:, None], self.statics.tangents[:, None]
         in_x, in_y = values.distributed[..., 0] * lengths, values.distributed[..., 1] * lengths
         self._pull = in_x * tangents[..., 0] + in_y * tangents[..., 1]

@@ -18,6 +18,7 @@ from surrogates.protocols import Array, Indices, Mask
 _GAP = 1e-11  # between the static and the kinematic bound, over the usage without residual forces
 _PROOF = 1e-9
 _LEAST_PIVOT = 1e-8
+_IDLE_MARGIN = 0.02
 _ATTEMPTS = 3
 
 
@@ -51,6 +52,13 @@ class Mechanisms:
         return Mechanisms(
             self.basis.of_samples(chosen), self.slopes[chosen], self.demands[chosen], self.inverse[chosen]
         )
+
+    def static_solution(self, margins: Array | float = 0.0) -> tuple[Array, Array]:
+        """The redundants under which all sections of the basis have the same usage, and that usage."""
+        solution = np.einsum("nij,nj->ni", self.inverse, self.demands + margins)
+        redundants = np.zeros((len(solution), self.slopes.shape[2]))
+        redundants[:, self.basis.redundants] = -solution[:, :-1]
+        return redundants, solution[:, -1]
 
     def are_admissible(self) -> Mask:
         """Whether the hinges turn with their moments and fit together, whatever rounding has done."""
@@ -131,13 +139,16 @@ def _descend(programme: Programme, found: Mechanisms, samples: Indices, usage: A
     size, scale = found.demands.shape[1], np.abs(programme.demands.peak()[0])
     # Unequal traces of weight keep the many hinges at rest in a partial mechanism from taking turns for ever.
     weights = np.maximum(found.weights, 0.0) + _GAP * (1 + np.arange(size) * np.pi % 1)
-    for left in reversed(range(40 + 10 * size)):
-        solution = -np.einsum("nij,nj->ni", found.inverse, found.demands)
-        redundants = np.zeros((len(samples), found.slopes.shape[2]))
-        redundants[:, found.basis.redundants] = solution[:, :-1]
+    most = 40 + 10 * size
+    for step in range(most):
+        # A section at rest in a span is kept some way from yield, which saves finding its exact place.
+        places = found.basis.sections.places
+        is_idle = (np.abs(found.weights) < _GAP / 10) & (places > 0) & (places < 1)
+        margin = _IDLE_MARGIN * 0.1 ** (step // (4 + size))
+        redundants, kinematic = found.static_solution(margin * scale[:, None] * is_idle)
         static, worst = programme.demands.peak(programme.added(redundants))
-        gap = static + solution[:, -1]
-        going = (gap > _GAP * scale) & (left > 0)
+        gap = static - kinematic
+        going = (gap > _GAP * scale) & (step < most - 1)
         if not going.all():
             ended = found.of_samples(~going)
             is_proved = ended.are_admissible() & (np.abs(gap) <= _PROOF * scale)[~going]

@@ -11,6 +11,7 @@ from fe_adapters.structures.drawing import Drawing
 from fe_adapters.structures.frame import sketches
 from fe_adapters.structures.frame.elastic import Response
 from fe_adapters.structures.frame.envelopes import load_domain
+from fe_adapters.structures.frame.exchange import mechanisms
 from fe_adapters.structures.frame.layout import Frame, FrameValues, faults
 from fe_adapters.structures.frame.modes import Mode, mode_multiplier, neighbours, worst_modes
 from fe_adapters.structures.frame.outputs import FrameOutput, read
@@ -28,7 +29,7 @@ from surrogates.protocols import Array, Indices, Mask
 
 _NUMBERS_PER_CHUNK = 300_000
 _MOST_CORNERS = 256
-_MOST_FOR_MILLIONS = 250
+_MOST_FOR_MILLIONS = 100
 _NO_ANSWER = "The frame is a mechanism with these coordinates."
 
 
@@ -135,6 +136,16 @@ class FrameModel:
     def governing_mode(self, x: Mapping[str, float], output: str) -> Mode | None:
         modes = self.modes(self._row(x), output)
         return modes[self.mode_multipliers(self._row(x), modes)[0].argmin()] if modes else None
+
+    def residual_moments(self, x: Mapping[str, float]) -> Array:
+        """(members, 2) moments at the members' ends with which the frame shakes down at its multiplier."""
+        ((_, strength),) = self._analysed(self._row(x))
+        programme = strength.programme(load_domain(self.frame.cases))
+        redundants = mechanisms(programme, strength.start(load_domain(self.frame.cases))).static_solution()[0]
+        forces = (
+            programme.residuals[0] @ redundants[0] * strength.multiplier("shakedown_multiplier", self._starts)
+        )
+        return np.asarray(forces.reshape(-1, 3)[:, 1:])
 
     def drawings(self, x: Mapping[str, float], outputs: Sequence[str] | None = None) -> list[Drawing]:
         """The frame at `x`, its elastic shape, and the mode that governs each of these multipliers."""

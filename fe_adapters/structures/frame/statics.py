@@ -1,6 +1,7 @@
 """Equilibrium of a frame. Each member has three forces: its axial force and the sagging moments at its ends."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from scipy import linalg, sparse
@@ -97,6 +98,18 @@ class Statics:
         if len(self.lengths) > 1:
             return array.reshape(samples, rows, array.shape[1])
         return array.reshape(rows, samples, array.shape[1] // samples).transpose(1, 0, 2)
+
+
+def statics_of(frame: Frame, redundancy: Redundancy, coordinates: Array) -> Statics:
+    """A search calls a frame hundreds of times, mostly with one geometry, which is then factorised once."""
+    if len(coordinates) > 1:
+        return Statics(frame, redundancy, coordinates)
+    return _of_one_geometry(frame, redundancy, coordinates.astype(float).tobytes())
+
+
+@lru_cache(maxsize=4)
+def _of_one_geometry(frame: Frame, redundancy: Redundancy, coordinates: bytes) -> Statics:
+    return Statics(frame, redundancy, np.frombuffer(coordinates).reshape(1, -1, 2))
 
 
 def _compatibility(frame: Frame, coordinates: Array) -> tuple[sparse.csr_array, Array, Array]:

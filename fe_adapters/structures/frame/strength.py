@@ -57,11 +57,9 @@ class Strength:
         return solve(programme, first_basis(programme))[1]
 
     def programme(self, domain: Domain) -> Programme:
-        weights = self._conditions.weights
-        ranges = self._whole_envelope if domain == self._whole else self._envelope(domain)
-        return Programme(
-            ranges.combined(weights, np.abs(weights)), self._normals, self.response.statics.residuals
-        )
+        if domain == self._whole:
+            return self._whole_programme
+        return self._programme(self._envelope(domain))
 
     def local(self, multiplier: Multiplier) -> Profile | None:
         """The usage that no residual force lessens: an outer fibre's stress, or for shakedown half its range."""
@@ -70,6 +68,16 @@ class Strength:
             return self._whole_envelope.combined(with_opposites(outer), np.abs(with_opposites(outer)))
         return (
             self._whole_envelope.combined(0 * outer, outer) if multiplier == "shakedown_multiplier" else None
+        )
+
+    @cached_property
+    def _whole_programme(self) -> Programme:
+        return self._programme(self._whole_envelope)
+
+    def _programme(self, ranges: Envelope) -> Programme:
+        weights = self._conditions.weights
+        return Programme(
+            ranges.combined(weights, np.abs(weights)), self._normals, self.response.statics.residuals
         )
 
     @cached_property
