@@ -15,6 +15,8 @@ FARTHEST = 37.0
 _DEFAULT_ALLOWANCE = 20_000_000
 _GAPS_KEPT = 1000
 _NUMBERS_PER_BATCH = 1_000_000
+_STEP = 1e-4
+_STAR = np.reshape([0, _STEP, -_STEP], (3, 1, 1))
 
 
 class BudgetSpentError(Exception):
@@ -59,8 +61,10 @@ class StandardLimitState:
             self._spend(len(fresh))
             points = np.array(list(fresh.values()))
             with np.errstate(all="ignore"):
-                values, by_x = self.g.linearised(self.inputs.to_physical(points))
-                gradients = self.inputs.gradient_to_standard(points, by_x)
+                # One pass through the marginals, which can cost more than a small structure's solve.
+                x, ahead, behind = self.inputs.from_normals(points @ self.inputs.cholesky.T + _STAR)
+                values, by_x = self.g.linearised(x)
+                gradients = (by_x * (ahead - behind) / (2 * _STEP)) @ self.inputs.cholesky
             self._note_gaps(points, values)
             self._planes.update(zip(fresh, zip(values, gradients, strict=True), strict=True))
         planes = [self._planes[row.tobytes()] for row in u]

@@ -33,6 +33,7 @@ class _State:
     situation: Situation | None
     modes: dict[str, list[Mode]] = field(default_factory=dict)
     at_probes: dict[str, Array] = field(default_factory=dict)
+    physical: dict[bytes, Array] = field(default_factory=dict)  # of the probes
     betas: dict[str, float] = field(default_factory=dict)
     moments: dict[str, dict[str, float]] = field(default_factory=dict)
     analysed: bool = False
@@ -232,7 +233,9 @@ def _responses(modes: list[Mode], base: _State, here: _State, name: str) -> Arra
     def to_first_order(u: Array) -> Array:
         assert isinstance(now.g, Linearisable)
         assert isinstance(before.g, Linearisable)
-        values = now.g.beside(now.inputs.to_physical(u), before.g, before.inputs.to_physical(u))
+        if (key := u.tobytes()) not in base.physical:
+            base.physical[key] = before.inputs.to_physical(u)
+        values = now.g.beside(now.inputs.to_physical(u), before.g, base.physical[key])
         return values if np.isfinite(values).all() else now(u)
 
     return np.array(

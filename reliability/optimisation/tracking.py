@@ -40,7 +40,11 @@ class Tracker:
     def modes(self, limit_state: StandardLimitState) -> list[Mode]:
         """The leading mode and the rivals, with a stand-in for any that was lost. Empty if g gives no answer."""
         origin = np.zeros(limit_state.dimension)
-        at_origin = float(limit_state(origin[None])[0])
+        if limit_state.is_linearisable:  # a batch costs little more than one point, and is remembered
+            starts = np.array([origin, *(mode.u for mode in self._last if mode and not mode.remote)])
+            at_origin = float(limit_state.linearised(starts)[0][0])
+        else:
+            at_origin = float(limit_state(origin[None])[0])
         if not math.isfinite(at_origin):
             return []
         if self.blur is None:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import TypeAlias
 
 from betasurf.analysis.workbench import Goal
@@ -21,9 +21,12 @@ def design_problem(study: Definition, function_of: FunctionOf) -> DesignProblem:
     """The objective is always to be made least: one that the study maximises is negated."""
     margins, outputs = searched_margins(study), _described_outputs(study)
 
+    moved_to = lru_cache(maxsize=64)(partial(_study_at_vector, study))
+    measure_of = partial(_measure, study, moved_to, function_of)
+
     @lru_cache(maxsize=64)
     def situation(design: tuple[float, ...]) -> Situation:
-        moved = _study_at_vector(study, design)
+        moved = moved_to(design)
         return Situation(
             moved.inputs,
             {name: function_of(Goal(moved, g)) for name, g in margins.items()},
@@ -37,10 +40,10 @@ def design_problem(study: Definition, function_of: FunctionOf) -> DesignProblem:
         design_variables(study),
         lambda design: situation(tuple(map(float, design))),
         targets_of(study),
-        measure_of(study, objective, function_of) if objective else None,
-        {each.text: measure_of(study, each, function_of) for each in constraints_of(study)},
+        measure_of(objective) if objective else None,
+        {each.text: measure_of(each) for each in constraints_of(study)},
         {name: system.cut_sets for name, system in study.systems.items() if name in subjects},
-        _aims(study, function_of),
+        _aims(study, measure_of),
     )
 
 
@@ -99,7 +102,12 @@ def searched_outputs(study: Definition) -> dict[str, Expression]:
     return _described_outputs(study) | bare
 
 
-def measure_of(study: Definition, criterion: Criterion, function_of: FunctionOf) -> Measure:
+def _measure(
+    study: Definition,
+    moved_to: Callable[[tuple[float, ...]], Definition],
+    function_of: FunctionOf,
+    criterion: Criterion,
+) -> Measure:
     names = tuple(study.file.design)
 
     def value(design: Array, figures: Mapping[tuple[str, str], float]) -> float:
@@ -107,7 +115,7 @@ def measure_of(study: Definition, criterion: Criterion, function_of: FunctionOf)
         if not criterion.at_means:  # which spares building the distributions
             fixed = study.graph.fixed_at(dict(zip(names, map(float, design), strict=True)))
             return float(criterion.expression(fixed | known))
-        moved = _study_at_vector(study, tuple(map(float, design)))
+        moved = moved_to(tuple(map(float, design)))
         for name in criterion.at_means:
             known[name] = float(
                 function_of(Goal(moved, Expression.of_name(name), is_margin=False))(moved.centre)[0]
@@ -117,10 +125,10 @@ def measure_of(study: Definition, criterion: Criterion, function_of: FunctionOf)
     return Measure(value, tuple(criterion.figures.values()))
 
 
-def _aims(study: Definition, function_of: FunctionOf) -> dict[str, Aim]:
+def _aims(study: Definition, measure_of: Callable[[Criterion], Measure]) -> dict[str, Aim]:
     entries = study.file.optimise.criteria if study.file.optimise else {}
     return {
-        name: Aim(measure_of(study, each, function_of), entries[name].minimise is None, entries[name].weight)
+        name: Aim(measure_of(each), entries[name].minimise is None, entries[name].weight)
         for name, each in aims_of(study).items()
     }
 
