@@ -19,7 +19,7 @@ def structure_drawings(
     """By heading: the structures at the means, and at the design point of the weakest limit state."""
     study = bench.study
     structures = [each for model in bench.models.values() for each in _of(bench, model, study.centre)]
-    shown = {"At the means": structures, "Random fields": [*field_drawings(study)]}
+    shown: dict[str, list[Drawing]] = {"At the means": structures, "Random fields": [*field_drawings(study)]}
     points = {
         name: result.design_points[0]
         for name, result in reliability.items()
