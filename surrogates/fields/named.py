@@ -33,9 +33,9 @@ class NamedField:
         return self.random(np.stack(np.broadcast_arrays(*(inputs[term] for term in self.terms)), axis=-1), at)
 
     def index(self, label: str) -> int:
-        if label not in self._indices:
+        if label not in self.indices:
             raise InputError(f"the field '{self.name}' has no point '{label}'. {suggest(label, self.labels)}")
-        return self._indices[label]
+        return self.indices[label]
 
     def entries(self, inputs: Mapping[str, float]) -> dict[str, Any]:
         """What a solver is told of a field w in one run: w, w.name, w.x, w.y and w.z by point, and each w[point]."""
@@ -54,7 +54,7 @@ class NamedField:
         }
 
     @cached_property
-    def _indices(self) -> dict[str, int]:
+    def indices(self) -> dict[str, int]:
         return {label: index for index, label in enumerate(self.labels)}
 
 

@@ -64,7 +64,9 @@ def at_random(study, model):
 
 def test_a_study_of_a_field_alone_gives_the_exact_beta_of_two_points(tmp_path):
     results = cli(
-        "run", write_study(tmp_path, LINE + DIRECT + '[limit_states]\ng = "28 - w[a] - w[c]"'), "--json"
+        "reliability",
+        write_study(tmp_path, LINE + DIRECT + '[limit_states]\ng = "28 - w[a] - w[c]"'),
+        "--json",
     ).json
     assert results["reliability"]["g"]["beta"] == pytest.approx(8 / np.sqrt(8 + 8 * np.exp(-1.5)), abs=1e-4)
     assert (results["fields"]["w"]["terms"], results["fields"]["w"]["share"]) == (3, pytest.approx(1))
@@ -82,7 +84,7 @@ def test_a_low_share_is_warned_of(tmp_path):
     study = write_study(
         tmp_path, LINE.replace("share = 1.0", "terms = 1") + '[limit_states]\ng = "16 - w[a]"'
     )
-    assert "safer than it is" in cli("run", study, "--json").json["warnings"][0]
+    assert "safer than it is" in cli("check", study, "--json").json["warnings"][0]
 
 
 def test_a_bounded_field_has_the_truncated_law(tmp_path):
@@ -153,10 +155,8 @@ def test_runs_are_never_reused_for_another_field(tmp_path, change):
 
 
 def test_a_python_model_gets_the_field_and_its_surrogate_the_terms_as_one_group(tmp_path):
-    text = (
-        LINE
-        + '[variables]\nS = { dist = "normal", mean = 0, std = 2 }\n[surrogate]\nkind = "pce"\ndegree = 1\nruns = 8\nmax_runs = 8\n'
-    )
+    text = LINE + '[variables]\nS = { dist = "normal", mean = 0, std = 2 }\n'
+    text += '[surrogate]\nkind = "pce"\ndegree = 1\nruns = 8\nmax_runs = 8\n'
     text += '[models.m]\nkind = "python"\nfile = "m.py"\noutputs = ["y"]\n[execution]\nisolate = false'
     study = write_study(
         tmp_path, text, m_py="def solve(x): return x['w'][0] + x['w[b]'] + x['w.x'][2] * x['S']"

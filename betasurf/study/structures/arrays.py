@@ -21,14 +21,12 @@ class _Entries:
     expression: Expression
     lookups: Mapping[str, Lookup]
 
-    def __call__(self, values: Mapping[str, Array]) -> Array:
+    def __call__(self, values: Mapping[str, Array], fields: Mapping[NamedField, Array]) -> Array:
         if not self.lookups:
             return self.expression(values)[..., None]
+        plain = {name: values[name][..., None] for name in self.expression.names if name not in self.lookups}
         return self.expression(
-            {
-                name: self.lookups[name](values) if name in self.lookups else values[name][..., None]
-                for name in self.expression.names
-            }
+            plain | {name: fields[one.field][:, one.points] for name, one in self.lookups.items()}
         )
 
 
@@ -61,8 +59,10 @@ class ExpressionArray:
             return self.numbers
         runs = len(next(iter(values.values())))
         flat = np.tile(self.numbers.ravel(), (runs, 1))
+        used = {lookup.field for entries in self.entries for lookup in entries.lookups.values()}
+        fields = {field: field(values) for field in used}
         for entries in self.entries:
-            flat[:, entries.places] = entries(values)
+            flat[:, entries.places] = entries(values, fields)
         table = flat.reshape(runs, *self.numbers.shape)
         for field, rows in self.moves:
             assert field.directions is not None

@@ -8,20 +8,17 @@ import numpy as np
 
 from surrogates.errors import InputError
 from surrogates.fields.named import NamedField, fingerprint_with
-from surrogates.protocols import Array, Indices
+from surrogates.protocols import Indices
 
 Part: TypeAlias = Literal["nodes", "bars"]
 
 
 @dataclass(frozen=True)
 class Lookup:
-    """A field's values at some of its points."""
+    """Some points of a field."""
 
     field: NamedField
     points: Indices
-
-    def __call__(self, values: Mapping[str, Array]) -> Array:
-        return self.field(values, self.points)
 
 
 @dataclass(frozen=True)
@@ -61,7 +58,7 @@ class Sites:
             raise InputError(
                 f"{self.place}: '{name}' would move a node twice. Remove it here, or its `moves`."
             )
-        for label in sorted({self.labels[row] for row in rows}.difference(one.labels)):
+        for label in (self.labels[row] for row in rows if self.labels[row] not in one.indices):
             raise InputError(f"{self.place}: '{label}' uses the field '{name}', which leaves it out. Add it.")
         return Lookup(one, np.array([one.index(self.labels[row]) for row in rows]))
 
