@@ -3,7 +3,6 @@
 import math
 
 import numpy as np
-from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import LinearSegmentedColormap, Normalize
@@ -19,6 +18,7 @@ _MOST_ARROWS = 120
 _SHADES = 21
 _VISIBLE_MOVEMENT, _LONGEST_ARROW = 0.08, 0.14  # shares of the structure's size
 _SIGNED = LinearSegmentedColormap.from_list("signed", [BLUE, "#b9bec4", RED])  # no member fades into the page
+_RISING = LinearSegmentedColormap.from_list("rising", ["#8fb4d4", BLUE, "#7a3a7d", RED])
 
 
 def sketch(drawing: Sketch) -> tuple[str, str]:
@@ -48,7 +48,7 @@ def sketch(drawing: Sketch) -> tuple[str, str]:
         axes.plot(*places.T, "o", color=RED, markerfacecolor="white", markeredgewidth=1.8, markersize=7)
     for name, place in drawing.labels if len(drawing.labels) <= _MOST_LABELS else ():
         x, y = projected(place)
-        axes.annotate(plain(name), (x, y), (4, 4), textcoords="offset points", fontsize=7.5, color=BLUE)
+        axes.annotate(plain(name), (x, y), (7, 5), textcoords="offset points", fontsize=7.5, color=BLUE)
     return as_svg(axes), caption
 
 
@@ -80,7 +80,7 @@ def colour_bar(axes: Axes, values: Array, label: str) -> ScalarMappable:
         reach = max(-low, high)
         shades = ScalarMappable(Normalize(-reach, reach), _SIGNED)
     else:
-        shades = ScalarMappable(Normalize(low if high > low else 0.0, high or 1.0), colormaps["viridis"])
+        shades = ScalarMappable(Normalize(low if high > low else 0.0, high or 1.0), _RISING)
     axes.figure.colorbar(shades, ax=axes, location="bottom", shrink=0.7, aspect=35, label=plain(label))
     return shades
 
