@@ -20,6 +20,10 @@ def multipliers_of(study: Definition) -> list[str]:
     return [name for frame in frames for name in frame.multipliers]
 
 
+def has_kinks(bench: Workbench, goal: Goal) -> bool:
+    return not bench.outputs_behind(goal.expression).keys().isdisjoint(multipliers_of(goal.study))
+
+
 def needs_no_surrogate(study: Definition) -> bool:
     """Built-in solvers with such kinks are called directly, unless the study asks for a surrogate."""
     are_built_in = all(isinstance(model, BuiltInSection) for model in study.file.models.values())
@@ -46,7 +50,7 @@ def checked_on_frame(
 ) -> ReliabilityResult:
     """A surrogate's result if the solver itself bears it out, and otherwise the solver's."""
     study, solvers = goal.study, built_in_solvers(bench, goal)
-    if bench.outputs_behind(goal.expression).keys().isdisjoint(multipliers_of(study)):
+    if not has_kinks(bench, goal):
         return result
     if not solvers:
         warning = (
@@ -61,7 +65,8 @@ def checked_on_frame(
         method=settings.method,
         tolerance=settings.tolerance,
         samples=settings.samples,
-        cheap=all(model.is_cheap(outputs) for model, outputs in bench.needs_of(goal.expression).items()),
+        cheap=settings.method == "form"
+        or all(model.is_cheap(outputs) for model, outputs in bench.needs_of(goal.expression).items()),
         seed=study.file.seed,
         progress=bench.progress,
     )

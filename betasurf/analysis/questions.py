@@ -6,7 +6,7 @@ from typing import TypeVar
 import numpy as np
 
 from betasurf.analysis.fits import Fits
-from betasurf.analysis.kinks import checked_on_frame
+from betasurf.analysis.kinks import built_in_solvers, checked_on_frame, has_kinks
 from betasurf.analysis.training import Learning
 from betasurf.analysis.workbench import Goal, Workbench
 from betasurf.study.expressions import Expression
@@ -130,6 +130,8 @@ def _doubted_if_mixed(result: _ResultT, bench: Workbench, goal: Goal, fits: Fits
 
 def _are_quick(bench: Workbench, goal: Goal) -> bool:
     """Whether thousands of runs would take only seconds, judged by the stored time of FORM's first run."""
+    if has_kinks(bench, goal) and built_in_solvers(bench, goal):
+        return True  # a frame always has several design points, which are worth the wait
     origin = goal.study.inputs.to_physical(np.zeros((1, goal.study.inputs.dimension)))
     needs = bench.needs_of(goal.expression)
     models = [model for model, outputs in needs.items() if model.campaign and not model.is_cheap(outputs)]

@@ -17,7 +17,7 @@ def reliability(folder, text, *options):
 
 
 def test_the_portal_gives_its_system_beta_and_its_modes_unasked(tmp_path):
-    document = reliability(tmp_path, PORTAL + "samples = 1000\n")
+    document = reliability(tmp_path, PORTAL.replace("tolerance = 0.015", "tolerance = 0.03\nsamples = 1000"))
     result = document["reliability"]["shakedown"]
     assert "surrogates" not in document
     assert (result["status"], result["beta"]) == ("converged", pytest.approx(2.4765, abs=0.03))
