@@ -1,6 +1,6 @@
 """How the truss solver's time grows, and how it compares with CalculiX: python -m experiments.truss_benchmark
 
-Times are the best of several, on one thread.
+Times are the best of several, on one thread: processor time, or the clock for both sides of the comparison.
 """
 
 import os
@@ -9,6 +9,7 @@ import sys
 from collections.abc import Callable
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from time import perf_counter, process_time
 from timeit import repeat
 
 import numpy as np
@@ -31,8 +32,8 @@ OUTPUTS = {
 }
 
 
-def seconds(task: Callable[[], object], times: int = 5) -> float:
-    return min(repeat(task, number=1, repeat=times))
+def seconds(task: Callable[[], object], times: int = 5, clock: Callable[[], float] = process_time) -> float:
+    return min(repeat(task, number=1, repeat=times, timer=clock))
 
 
 def roof_times(bays: int) -> tuple[int, float, float, float]:
@@ -68,7 +69,7 @@ def beats_calculix() -> bool:
     dome, rng = star_dome(), np.random.default_rng(0)
     model = dome.model(OUTPUTS, {f"z{k}": {"coordinates": rng.normal(0, 0.03, (13, 3))} for k in range(5)})
     perfect, samples = np.zeros((1, 5)), rng.standard_normal((2000, 5))
-    ours = seconds(lambda: model.evaluate(perfect, ["limit"]), 30)
+    ours = seconds(lambda: model.evaluate(perfect, ["limit"]), 30, perf_counter)
     in_batch = seconds(lambda: model.evaluate(samples, ["limit"]), 2) / len(samples)
     error = abs(model.evaluate(perfect, ["limit"])["limit"][0] / LIMIT_LOAD - 1)
     print("| The dome's limit load | Time | Error |\n|---|---|---|")
@@ -85,7 +86,7 @@ def beats_calculix() -> bool:
             (count, abs(calculix_limit_load(Path(name), count) / LIMIT_LOAD - 1)) for count in range(2, 50)
         )
         fewest, their_error = next(pair for pair in errors if pair[1] <= ACCURACY)
-        theirs = seconds(lambda: calculix_limit_load(Path(name), fewest), 10)
+        theirs = seconds(lambda: calculix_limit_load(Path(name), fewest), 10, perf_counter)
     print(f"| CalculiX, {fewest} increments | {1e3 * theirs:.0f} ms | {their_error:.0e} |")
     print(
         f"\nbetasurf is {theirs / ours:.0f} times as fast for one run, and {theirs / in_batch:.0f} times in a batch."

@@ -193,6 +193,17 @@ def test_the_drawn_path_is_the_true_one_and_goes_past_its_peak():
     assert path.displacement[-1] > 8
 
 
+def test_a_truss_held_everywhere_has_a_state_and_no_load_factor():
+    tie = Specimen.of([(1, 2)], {1: "xy", 2: "xy"}, np.eye(2), 1, 1, np.ones((2, 2)))
+    outputs = FACTORS | {
+        "linear": TrussOutput("buckling_load_factor"),
+        "held": TrussOutput("reaction", (), "x"),
+    }
+    values, gradients = tie.model(outputs).gradients(UNCHANGED, list(outputs))
+    assert_allclose(np.ravel(list(values.values())), [np.nan, np.nan, np.nan, -1])
+    assert_allclose(np.ravel(list(gradients.values())), [np.nan, np.nan, np.nan, -1])
+
+
 def test_a_linear_truss_has_no_critical_load():
     with pytest.raises(InputError, match="Set nonlinear = true"):
         two_bars(100, 10).model(FACTORS, strain="linear")

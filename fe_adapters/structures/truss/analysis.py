@@ -98,11 +98,15 @@ class Analysis:
     def buckling(self) -> LoadFactor:
         """The lowest positive eigenvalue of linear buckling."""
         last = self._last_factor * (_LAST_BUCKLING_STRAIN / _LAST_STRAIN)
-        if not self.has_load.any():
-            return LoadFactor(last, self.has_load, self.linear, self.linear)
-        bars = self.linear_bars
-        value, mode = self.structure.first_singularity(bars.stiffness(), bars.stress_stiffness())
-        return LoadFactor(np.minimum(value, last), value < last, self.linear, mode)
+        value, mode, buckles = last.copy(), np.zeros_like(self.linear), self.has_load.copy()
+        elastic, stressed = self.linear_bars.stiffness(), self.linear_bars.stress_stiffness()
+        if buckles.any():
+            # One factorisation spares the slow search for an eigenvalue that is not there.
+            buckles &= ~self.structure.is_stable(elastic + last[:, None, None, None] * stressed)
+            value[buckles], mode[buckles] = self.structure.first_singularity(
+                elastic[buckles], stressed[buckles]
+            )
+        return LoadFactor(value, buckles, self.linear, mode)
 
     @cached_property
     def _last_factor(self) -> Array:

@@ -32,10 +32,10 @@ from surrogates.protocols import Array, Indices
 _NO_LOAD = "No load acts where the truss can move, so it has no load factor. Check the loads."
 _LOST_PATH = "The truss's load path could not be followed. Check for a part that is nearly a mechanism."
 _MAGNIFIED = (
-    "At some of the points tried, the truss lost its stability before it carried its loads. Its response "
-    "there was magnified steeply, so that it exceeds a limit; a response of zero, or of the other sign, does "
-    'not. Only a limit state on its "critical_load_factor" counts every such point as a failure.'
+    "At some of the points tried, the truss lost its stability before it carried its loads. Its displacements and "
+    "stresses there were magnified steeply, so that they exceed their limits."
 )
+_UNGUARDED = ' One that is zero does not: give a limit state on the quantity "critical_load_factor" too.'
 _FAR = 0.25
 _MOST_QUICK_UNKNOWNS = 60
 
@@ -143,7 +143,12 @@ class TrussModel:
         return self.truss.broadcast(self._numbers(x), len(x))
 
     def _noted(self, results: _Results) -> _Results:
-        self._direct_warnings |= results.warnings | ({_MAGNIFIED} if results.collapses else set())
+        self._direct_warnings |= results.warnings
+        if results.collapses:
+            is_guarded = any(
+                output.quantity == "critical_load_factor" for output, _ in self._selections.values()
+            )
+            self._direct_warnings.add(_MAGNIFIED if is_guarded else _MAGNIFIED + _UNGUARDED)
         return results
 
     def _solve(self, x: Array, names: Sequence[str], *, with_gradients: bool = False) -> _Results:
@@ -160,10 +165,13 @@ class TrussModel:
                 rows = np.delete(np.arange(start, min(start + size, len(x))), list(reasons))
                 if len(rows):
                     self._read(analysis, rows, results)
-                if len(rows) and results.gradients:
-                    by_numbers = [derivatives(analysis, *self._selections[name]) for name in names]
+                answered = [
+                    name for name in results.gradients if np.isfinite(results.values[name][rows]).any()
+                ]
+                if answered:
+                    by_numbers = [derivatives(analysis, *self._selections[name]) for name in answered]
                     for name, slopes in zip(
-                        names, pull_back(self._numbers, x[rows], by_numbers), strict=True
+                        answered, pull_back(self._numbers, x[rows], by_numbers), strict=True
                     ):
                         results.gradients[name][rows] = slopes
         for name, gradient in results.gradients.items():
@@ -190,10 +198,11 @@ def _doubts(analysis: Analysis, name: str, quantity: str) -> Iterator[str]:
     if (~factor.is_found & ~np.isnan(factor.value)).any():
         yield (
             f"The search for '{name}' reached strains far beyond those of any metal and found no such point. "
-            "The output is then the load factor reached, which is a lower bound."
+            "The output is then the load factor reached, which is a lower bound. Such a truss fails by "
+            "stretching or bowing too far, so limit its displacement or utilisation too."
         )
     size = np.ptp(analysis.values.coordinates, axis=1).max(axis=1)
-    is_far = factor.is_found & (np.abs(factor.displacements).max(axis=1) > _FAR * size)
+    is_far = factor.is_found & (np.abs(factor.displacements).max(axis=1, initial=0) > _FAR * size)
     if quantity in ON_THE_PATH and is_far.any():
         yield (
             f"'{name}' was reached only after a node had moved by over a quarter of the truss's size. A slender "

@@ -100,8 +100,6 @@ def _load_path(
     analysis: Analysis, caption: str, points: list[Points], marks: list[tuple[str, Array, float]]
 ) -> LoadPath:
     """Against the displacement that is largest at the first mark."""
-    if not analysis.state.is_collapsed[0] and np.isfinite(analysis.state.displacements).all():
-        marks.append(("loads as given", analysis.state.displacements[0], 1.0))
     shown = marks[0][1] if marks else points[-1].displacements[0]
     unknown = int(np.abs(shown).argmax())
     node, axis = divmod(int(analysis.truss.free[unknown]), analysis.truss.dim)
