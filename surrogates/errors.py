@@ -1,6 +1,6 @@
 """The one exception for bad input, shared by every layer."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from difflib import get_close_matches
 
@@ -10,14 +10,20 @@ _MOST_CHOICES_LISTED = 20
 class InputError(ValueError):
     """Something the user can mend. The message names the place and the cure."""
 
+    def __init__(self, message: str, keys: Sequence[str] = (), reason: str = "") -> None:
+        super().__init__(message)
+        self.keys = tuple(keys)  # the place in a study, for a form that shows the fault beside its field
+        self.reason = reason or message  # the message without that place
+
 
 @contextmanager
-def located(place: str) -> Iterator[None]:
+def located(place: str, keys: Sequence[str] = ()) -> Iterator[None]:
     """Put `place` in front of any InputError raised inside, so lower layers need not know their caller."""
     try:
         yield
     except InputError as error:
-        raise InputError(f"{place}: {error}") from None
+        reason = error.reason if error.keys else str(error) if keys else ""
+        raise InputError(f"{place}: {error}", error.keys or keys, reason) from None
 
 
 def suggest(word: str, choices: Iterable[str]) -> str:

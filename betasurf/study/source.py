@@ -76,10 +76,10 @@ class Source:
 
     def at(self, *keys: str) -> AbstractContextManager[None]:
         """Any InputError raised inside is told as one at this place."""
-        return located(self.place(*keys))
+        return located(self.place(*keys), keys)
 
     def error(self, message: str, *keys: str) -> InputError:
-        return InputError(f"{self.place(*keys)}: {message}")
+        return InputError(f"{self.place(*keys)}: {message}", keys, message)
 
     @cached_property
     def _lines(self) -> dict[tuple[str, ...], int]:

@@ -1,0 +1,16 @@
+"""How much the service takes. Each limit is well above real use, and docs/service.md lists them."""
+
+from dataclasses import dataclass
+
+_MEGABYTE = 1_000_000
+
+
+@dataclass(frozen=True)
+class Limits:
+    upload_bytes: int = 500 * _MEGABYTE
+    unpacked_bytes: int = 5000 * _MEGABYTE
+    archive_members: int = 200_000
+    json_bytes: int = 100 * _MEGABYTE
+    study_bytes: int = 5 * _MEGABYTE
+    batch_rows: int = 1_000_000
+    queued_jobs: int = 100

@@ -1,0 +1,26 @@
+"""What the routes share."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Annotated, TypeAlias
+
+from fastapi import Depends, Request
+
+from betasurf.service.limits import Limits
+
+
+@dataclass(frozen=True)
+class Service:
+    root: Path
+    keeps_data: bool
+    limits: Limits = field(default_factory=Limits)
+    studies: Mapping[str, Path] = field(default_factory=dict)  # named on the command line, and so trusted
+
+
+async def _service(request: Request) -> Service:
+    service: Service = request.app.state.service
+    return service
+
+
+ServiceDep: TypeAlias = Annotated[Service, Depends(_service)]
