@@ -74,7 +74,7 @@ def checked_on_frame(
         return result
     gave = "no β" if result.beta is None else f"β = {result.beta:.3f} ({result.status})"
     warning = (
-        f"The surrogate gave {gave}, which the frame itself does not bear out: its multiplier has kinks. "
+        f"The surrogate gave {gave}, which is not sure enough, as the multiplier has kinks. "
         "This result is from the frame itself. Leave the surrogate out to save time."
     )
     return replace(direct, warnings=(*direct.warnings, warning))

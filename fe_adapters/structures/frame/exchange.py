@@ -139,13 +139,10 @@ def _descend(programme: Programme, found: Mechanisms, samples: Indices, usage: A
     size, scale = found.demands.shape[1], np.abs(programme.demands.peak()[0])
     # Unequal traces of weight keep the many hinges at rest in a partial mechanism from taking turns for ever.
     weights = np.maximum(found.weights, 0.0) + _GAP * (1 + np.arange(size) * np.pi % 1)
-    most = 40 + 10 * size
+    most, has_turned = 40 + 10 * size, np.zeros(programme.demands.ends.shape[:2], dtype=bool)
     for step in range(most):
-        # A section at rest in a span is kept some way from yield, which saves finding its exact place.
-        places = found.basis.sections.places
-        is_idle = (np.abs(found.weights) < _GAP / 10) & (places > 0) & (places < 1)
-        margin = _IDLE_MARGIN * 0.1 ** (step // (4 + size))
-        redundants, kinematic = found.static_solution(margin * scale[:, None] * is_idle)
+        margin = _IDLE_MARGIN * 0.1 ** (step // (4 + size)) * scale[:, None]
+        redundants, kinematic = found.static_solution(margin * _idle_in_spans(found, has_turned))
         static, worst = programme.demands.peak(programme.added(redundants))
         gap = static - kinematic
         going = (gap > _GAP * scale) & (step < most - 1)
@@ -158,9 +155,26 @@ def _descend(programme: Programme, found: Mechanisms, samples: Indices, usage: A
             if not going.any():
                 return
             programme, found = programme.of_samples(going), found.of_samples(going)
-            samples, scale, weights = samples[going], scale[going], weights[going]
+            samples, scale, weights, has_turned = (
+                samples[going],
+                scale[going],
+                weights[going],
+                has_turned[going],
+            )
             worst = Sections._make(each[going] for each in worst)
         weights = exchanged(programme, found, worst, weights)
+
+
+def _idle_in_spans(found: Mechanisms, has_turned: Mask) -> Mask:
+    """The sections to keep some way from yield, which saves finding their exact places.
+
+    A span that has once had a hinge may have no such room. It is noted in the (samples, members) `has_turned`.
+    """
+    members, _, places = found.basis.sections
+    in_span = (places > 0) & (places < 1)
+    samples, hinges = np.nonzero(in_span & (np.abs(found.weights) > _GAP / 10))
+    has_turned[samples, members[samples, hinges]] = True
+    return in_span & ~np.take_along_axis(has_turned, members, axis=1)
 
 
 def _for_each(array: NDArray[Any], count: int) -> NDArray[Any]:
