@@ -74,6 +74,8 @@ class DesignAnalysis:
         """The limit states and systems whose index a measure uses."""
         self.subjects = tuple(dict.fromkeys([*problem.targets, *self.priced]))
         """The limit states and systems whose index has a say."""
+        self.is_linearisable = False
+        """Whether a limit state that was analysed is on a solver that gives its derivatives."""
         self._method = method
         self._tolerance = tolerance
         self._seed = seed if isinstance(seed, int) else int(np.random.default_rng(seed).integers(2**32))
@@ -103,6 +105,12 @@ class DesignAnalysis:
     def mode_betas(self, name: str, design: Array, *, beside: Array | None = None) -> Array:
         """The quick index of each design point that is followed, or the single one of a system."""
         return self._calibrations.get(name, _Calibration())(self._quick(name, design, beside))
+
+    def is_bewildering(self, design: Array) -> bool:
+        """Whether a solver's structure fails there with no design point found, so that slopes can point anywhere."""
+        self.betas(design)
+        modes = [mode for each in self._state(design).modes.values() for mode in each]
+        return self.is_linearisable and any(mode.remote and mode.beta < 0 for mode in modes)
 
     def verify(
         self, design: Array, *, method: str | None = None, thorough: bool = True
@@ -207,7 +215,9 @@ class DesignAnalysis:
             self._count(state)
             if name not in self._trackers:
                 self._trackers[name] = Tracker(self._reach, self._seed)
-            state.modes[name] = self._trackers[name].modes(_limit_state(state, name))
+            limit_state = _limit_state(state, name)
+            self.is_linearisable |= limit_state.is_linearisable
+            state.modes[name] = self._trackers[name].modes(limit_state)
         return state.modes.get(name, [])
 
     def _moments(self, name: str, state: _State) -> Mapping[str, float]:

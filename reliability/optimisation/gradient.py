@@ -60,7 +60,10 @@ def optimise(
 
 def _explore(quest: Quest, starts: int | None) -> None:
     landscape = quest.landscape
-    quest.explore([landscape.start])
+    if landscape.free and quest.analysis.is_bewildering(landscape.design(landscape.start)):
+        _explore_promising(quest)
+    if not any(end.feasible for end in quest.ends):
+        quest.explore([landscape.start])
     if landscape.free:
         if starts != 1:
             quest.explore(landscape.spread((starts or _STARTS) - 1, quest.rng))
@@ -70,7 +73,19 @@ def _explore(quest: Quest, starts: int | None) -> None:
         feasible = sum(end.feasible for end in quest.ends)
         if not quest.ends or (starts is None and feasible != 1):
             quest.explore(landscape.spread(_SPARE_STARTS if feasible else 3 * _SPARE_STARTS, quest.rng))
+        elif starts == 1 and not feasible and quest.analysis.is_linearisable:
+            _explore_promising(quest)
     quest.require_ends()
+
+
+def _explore_promising(quest: Quest) -> None:
+    """Of designs spread over the box, start from the one nearest its targets, and from the next if need be."""
+    landscape = quest.landscape
+    spread = [(landscape.values(z), z) for z in landscape.spread(2 * _SPARE_STARTS, quest.rng)]
+    margins = [(float(values[1:].min(initial=np.inf)), z) for values, z in spread if values is not None]
+    for _, z in sorted(margins, key=lambda each: -each[0])[:2]:
+        if not any(end.feasible for end in quest.ends):
+            quest.explore([z])
 
 
 def _flipped(z: Array) -> list[Array]:

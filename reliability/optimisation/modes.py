@@ -17,6 +17,7 @@ _LONGEST_MOVE = 3.4
 _MOST_ITERATIONS = 30
 _MOST_AT_REACH = 4
 _LEAST_FALL = 1e-4
+_MOST_INPUTS_BY_SIGN = 6  # on a solver, since each step takes 80 runs an input
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,8 +86,10 @@ def iterate(margin: BatchFunction, u: Array, at_origin: float, reach: float) -> 
     return None
 
 
-def across_jump(margin: BatchFunction, u: Array, at_origin: float, reach: float) -> Mode | None:
+def across_jump(margin: StandardLimitState, u: Array, at_origin: float, reach: float) -> Mode | None:
     """The search from a point u near the surface, by the sign of G alone."""
+    if margin.is_linearisable and len(u) > _MOST_INPUTS_BY_SIGN:
+        return None
     signed_reach = reach if at_origin > 0 else -reach
     mode = iterate(_radial(margin, signed_reach), u, at_origin, math.inf)
     return mode and replace(mode, jumps=True)

@@ -18,6 +18,7 @@ _MOST_RIVALS = 6
 _STATIONS = 100
 _SOLVER_STATIONS = 10
 _ASIDE = 0.3
+_CALLS_WHILE_FAILING = 40
 _RAYS = 64
 _LEAST_BLUR = 1e-6
 _MOST_BLUR = 0.01
@@ -133,7 +134,12 @@ class Tracker:
             else:
                 yield from differences.measure_noise(start, rng)
             descent = Descent(differences, rng, tolerance=TOLERANCE, clinging=False)
-            return (yield from descent.run(start, lambda _: False))
+            most = (
+                limit_state.calls + _CALLS_WHILE_FAILING
+                if _is_rough_enough(limit_state, at_origin)
+                else math.inf
+            )
+            return (yield from descent.run(start, lambda _: limit_state.calls > most))
 
         (end,) = run_together(margin, [search()])
         if end is None:
@@ -148,9 +154,11 @@ class Tracker:
         sign, axes = 1.0 if at_origin > 0 else -1.0, np.eye(limit_state.dimension)
         random = unit(np.random.default_rng(self._seed).standard_normal((_RAYS, len(axes))))
         rays = np.vstack([axes, -axes, random])
+        if limit_state.is_linearisable and (steepest := limit_state.exact_gradient(0 * axes[0])) is not None:
+            rays = np.vstack([-sign * unit(steepest), rays])
         stations = np.linspace(0, self._reach, 11)[1:]
         radii = first_crossings(lambda u: sign * limit_state(u), rays, stations, halvings=12, reach=1)
-        if np.isfinite(radii).any():
+        if np.isfinite(radii).any() and not _is_rough_enough(limit_state, at_origin):
             start = radii.min() * rays[radii.argmin()]
             mode = self._follow(limit_state, start, at_origin, None)
             if mode := mode or across_jump(limit_state, start, at_origin, self._reach):
@@ -161,3 +169,10 @@ class Tracker:
         )
         best = np.lexsort((sign * values, radii))[0]
         return extrapolated(ends[best], float(values[best]), at_origin)
+
+
+def _is_rough_enough(limit_state: StandardLimitState, at_origin: float) -> bool:
+    """Whether a crossing will do. A design that fails at its medians is only passed through, and its nearest safe
+    point lies in the corner of all its failing bars, which takes a solver hundreds of runs.
+    """
+    return limit_state.is_linearisable and at_origin <= 0
