@@ -257,7 +257,11 @@ EXAMPLES = [
     Example(
         "Seven-bar cantilever: FORM, its derivatives, SORM and sampling (Stocki 1999)", cantilever_by_form
     ),
-    Example("Seven-bar cantilever: other distributions and analyses (Stocki 1999)", cantilever_variants),
+    Example(
+        "Seven-bar cantilever: other distributions and analyses (Stocki 1999)",
+        cantilever_variants,
+        is_quick=False,
+    ),
     Example("Seven-bar cantilever: least cost (Stocki 1999)", cheapest_cantilever, is_quick=False),
     Example(
         "Star dome: the start and the published optimum (Stocki 1999)", dome_as_published, is_quick=False

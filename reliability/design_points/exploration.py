@@ -92,7 +92,7 @@ class Exploration:
         if self._thorough:
             self._search_along_rays()
         self._search_other_modes()
-        if self.is_guided:
+        if self._limit_state.is_linearisable:
             self._search_downhill()
         if self._thorough and self.rugged:
             self._search_likely_failures()
@@ -163,6 +163,8 @@ class Exploration:
             rest = rest[8:]
             if not self.rugged:
                 break
+        if self._limit_state.is_linearisable:
+            return  # the gradients find a lost mode, where the search by sign takes thousands of runs one by one
         lost = np.array(sorted(self._lost_starts, key=np.linalg.norm)).reshape(-1, size)
         for start in lost[self._explained(lost) < 0.9][:2]:
             self._search(start[None], radial=True)
