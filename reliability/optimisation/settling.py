@@ -244,6 +244,10 @@ class Quest:
             return least
         low, high = result.beta_interval or (None, None)
         noise = 0.0 if low is None or high is None else min((high - low) / 4, _MOST_NOISE)
+        if self.analysis.is_linearisable and not self._thorough and low is not None and high is not None:
+            noise = (
+                high - low
+            ) / 2  # sampling stopped at the tolerance, and no search can agree with it better
         return max(least, noise, 0.0 if result.method == "form" else _SAMPLED_AGREEMENT)
 
     def _is_beyond_doubt(self, name: str, result: ReliabilityResult) -> bool:
