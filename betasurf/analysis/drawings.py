@@ -8,7 +8,7 @@ from betasurf.analysis.fields import field_drawings
 from betasurf.analysis.models import ModelAtWork
 from betasurf.analysis.workbench import Workbench
 from fe_adapters.structures.built_in import BuiltIn
-from fe_adapters.structures.drawing import Drawing
+from fe_adapters.structures.drawing import Drawing, Sketch
 from reliability.result import ReliabilityResult
 from surrogates.protocols import Array
 
@@ -18,8 +18,16 @@ def structure_drawings(
 ) -> dict[str, list[Drawing]]:
     """By heading: the structures at the means, and at the design point of the weakest limit state."""
     study = bench.study
-    structures = [each for model in bench.models.values() for each in _of(bench, model, study.centre)]
-    shown: dict[str, list[Drawing]] = {"At the means": structures, "Random fields": [*field_drawings(study)]}
+    structures = {name: _of(bench, model, study.centre) for name, model in bench.models.items()}
+    members = {
+        name: drawings[0].members
+        for name, drawings in structures.items()
+        if drawings and isinstance(drawings[0], Sketch)
+    }
+    shown: dict[str, list[Drawing]] = {
+        "At the means": [each for drawings in structures.values() for each in drawings],
+        "Random fields": [*field_drawings(study, members=members)],
+    }
     points = {
         name: result.design_points[0]
         for name, result in reliability.items()
@@ -31,7 +39,7 @@ def structure_drawings(
         x = np.array([[points[weakest].x[name] for name in study.inputs.names]])
         shown[f"Where {weakest} is likeliest to fail"] = [
             *_states_behind(bench, weakest, x),
-            *field_drawings(study, x),
+            *field_drawings(study, x, members=members),
         ]
     return {heading: drawings for heading, drawings in shown.items() if drawings}
 

@@ -1,5 +1,6 @@
 """What the results say and show of a study's random fields."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -39,16 +40,27 @@ def field_warnings(study: Definition) -> list[str]:
     return [warning for field in study.fields.values() for warning in field.random.warnings]
 
 
-def field_drawings(study: Definition, x: Array | None = None) -> list[FieldSample]:
-    """Each field at one point `x` of the random inputs, or else in a random sample by the study's seed."""
+def field_drawings(
+    study: Definition, x: Array | None = None, *, members: Mapping[str, Array] | None = None
+) -> list[FieldSample]:
+    """Each field at one point `x` of the random inputs, or else in a random sample by the study's seed.
+
+    `members` are those of each built-in structure, on which its fields are drawn.
+    """
     point = study.inputs.sample(1, study.file.seed) if x is None else x
     values = dict(zip(study.inputs.names, np.ravel(point).tolist(), strict=True))
     drawings = []
     for name, field in study.fields.items():
-        places, unit = field.random.points, study.file.fields[name].unit
+        places, section = field.random.points, study.file.fields[name]
         measured = field.random.measured.places if field.random.measured else places[:0]
-        axes = np.flatnonzero(np.ptp(places, axis=0)) if np.ptp(places, axis=0).any() else [0]
+        structure = (members or {}).get(section.nodes or section.bars or section.members or "", places[:0])
+        spans = np.ptp(np.vstack([places, structure.reshape(-1, places.shape[1])]), axis=0)
+        axes = np.flatnonzero(spans) if spans.any() else [0]
         caption = f"A random sample of the field {name}." if x is None else f"The field {name} there."
-        label = f"{name} [{unit}]" if unit else name
-        drawings.append(FieldSample(caption, places[:, axes], field(values), label, measured[:, axes]))
+        label = f"{name} [{section.unit}]" if section.unit else name
+        drawings.append(
+            FieldSample(
+                caption, places[:, axes], field(values), label, measured[:, axes], structure[..., axes]
+            )
+        )
     return drawings

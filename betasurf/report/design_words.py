@@ -117,8 +117,8 @@ def _requirements(optimum: Optimum, outline: Outline) -> Listing:
 def history(optimum: Optimum, outline: Outline, *, most: int) -> Listing:
     count = len(optimum.history)
     shown = sorted({round(place * (count - 1) / (most - 1)) for place in range(most)}) if count else []
-    names = [each.name for each in outline.variables if each.lower < each.upper][:4]
-    targets, priced = list(outline.targets)[:3], outline.objective is not None
+    free = [each.name for each in outline.variables if each.lower < each.upper]
+    names, targets, priced = free[:4], list(outline.targets)[:3], outline.objective is not None
     rows = [
         (
             str(place + 1),
@@ -130,5 +130,6 @@ def history(optimum: Optimum, outline: Outline, *, most: int) -> Listing:
         if place in shown
     ]
     header = ("step", *names, *(["objective"] if priced else []), *(f"β of {name}" for name in targets))
-    caption = f"{len(shown)} of {count} steps; results.json has them all." if count > len(shown) else ""
+    is_whole = count == len(shown) and len(header) == 1 + len(free) + priced + len(outline.targets)
+    caption = "" if is_whole else f"A part of it; results.json has all {count} steps, with every value and β."
     return Listing("History of the search", header, rows, caption, 0)

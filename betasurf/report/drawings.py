@@ -3,7 +3,7 @@
 import numpy as np
 
 from betasurf.report.plots import BLUE, GREY, RED, as_svg, new_axes, plain
-from betasurf.report.sketches import bare_axes, colour_bar, projected, sketch
+from betasurf.report.sketches import FAINT, bare_axes, colour_bar, draw_members, projected, sketch
 from fe_adapters.structures.drawing import Drawing, FieldSample, LoadPath, Sketch
 
 _MOST_POINTS = 4000
@@ -38,11 +38,14 @@ def _field(sample: FieldSample) -> str:
         axes.set_ylabel(plain(sample.value_label))
         return as_svg(axes)
     shown = np.sort(np.random.default_rng(0).permutation(len(sample.points))[:_MOST_POINTS])
-    axes = bare_axes(sample.points, extra_height=0.6)
+    extent = sample.members.reshape(-1, sample.points.shape[1]) if len(sample.members) else sample.points
+    axes = bare_axes(extent, extra_height=0.6)
+    if len(sample.members):
+        draw_members(axes, sample.members, FAINT, 0.8)
     shades = colour_bar(axes, sample.values, sample.value_label)
     area = float(np.clip(2e4 / len(shown), 6, 110))
     x, y = projected(sample.points[shown]).T
-    axes.scatter(x, y, s=area, c=shades.to_rgba(sample.values[shown]), linewidths=0)
+    axes.scatter(x, y, s=area, c=shades.to_rgba(sample.values[shown]), linewidths=0, zorder=3)
     if len(sample.measured):
-        axes.plot(*projected(sample.measured).T, "+", color="black", markersize=9)
+        axes.plot(*projected(sample.measured).T, "+", color="black", markersize=9, zorder=4)
     return as_svg(axes)

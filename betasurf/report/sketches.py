@@ -6,13 +6,15 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import LinearSegmentedColormap, Normalize
+from matplotlib.patheffects import AbstractPathEffect, withStroke
 
 from betasurf.report.plots import BLUE, GREY, RED, as_svg, new_axes, plain
 from fe_adapters.structures.drawing import Sketch
 from surrogates.protocols import Array
 
-_INK, _FAINT = "#1d2329", "#c5cbd1"
+_INK, FAINT = "#1d2329", "#c5cbd1"
 _AZIMUTH, _ELEVATION = math.radians(-68), math.radians(28)
+_HALO: list[AbstractPathEffect] = [withStroke(linewidth=2.5, foreground="white")]
 _MOST_LABELS = 40
 _MOST_ARROWS = 120
 _SHADES = 21
@@ -31,13 +33,13 @@ def sketch(drawing: Sketch) -> tuple[str, str]:
     if drawing.movement is not None:
         factor = _magnification(drawing.movement, size, is_to_scale=drawing.is_to_scale)
         shape = drawing.members + factor * drawing.movement
-        _draw_members(axes, drawing.members, _FAINT, 0.6 * width)
+        draw_members(axes, drawing.members, FAINT, 0.6 * width)
         if drawing.is_to_scale:
             caption += (
                 " Drawn to scale." if factor == 1 else f" Displacements are drawn {factor:g} times as large."
             )
     if drawing.values is None:
-        _draw_members(axes, shape, _INK if drawing.movement is None else BLUE, width)
+        draw_members(axes, shape, _INK if drawing.movement is None else BLUE, width)
     else:
         shades = colour_bar(axes, drawing.values, drawing.value_label)
         _draw_shaded(axes, shape, drawing.values, shades, width)
@@ -48,7 +50,15 @@ def sketch(drawing: Sketch) -> tuple[str, str]:
         axes.plot(*places.T, "o", color=RED, markerfacecolor="white", markeredgewidth=1.8, markersize=7)
     for name, place in drawing.labels if len(drawing.labels) <= _MOST_LABELS else ():
         x, y = projected(place)
-        axes.annotate(plain(name), (x, y), (7, 5), textcoords="offset points", fontsize=7.5, color=BLUE)
+        axes.annotate(
+            plain(name),
+            (x, y),
+            (7, 5),
+            textcoords="offset points",
+            fontsize=7.5,
+            color=BLUE,
+            path_effects=_HALO,
+        )
     return as_svg(axes), caption
 
 
@@ -85,7 +95,7 @@ def colour_bar(axes: Axes, values: Array, label: str) -> ScalarMappable:
     return shades
 
 
-def _draw_members(axes: Axes, members: Array, colour: str | Array, width: float) -> None:
+def draw_members(axes: Axes, members: Array, colour: str | Array, width: float) -> None:
     """As one broken line, which keeps the page small for thousands of bars."""
     flat = projected(members)
     line = np.concatenate([flat, np.full((len(flat), 1, 2), np.nan)], axis=1).reshape(-1, 2)
@@ -95,7 +105,7 @@ def _draw_members(axes: Axes, members: Array, colour: str | Array, width: float)
 def _draw_shaded(axes: Axes, members: Array, values: Array, shades: ScalarMappable, width: float) -> None:
     steps = np.round(np.ma.filled(shades.norm(np.nan_to_num(values))) * (_SHADES - 1))
     for step in np.unique(steps):
-        _draw_members(axes, members[steps == step], np.array(shades.cmap(step / (_SHADES - 1))), width)
+        draw_members(axes, members[steps == step], np.array(shades.cmap(step / (_SHADES - 1))), width)
 
 
 def _magnification(movement: Array, size: float, *, is_to_scale: bool) -> float:

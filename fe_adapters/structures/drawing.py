@@ -46,6 +46,7 @@ class FieldSample:
     values: Array
     value_label: str
     measured: Array = field(default_factory=_nothing)  # the places that the field is conditioned on
+    members: Array = field(default_factory=_nothing)  # of the structure that it lies on, as in a sketch
 
 
 Drawing: TypeAlias = Sketch | LoadPath | FieldSample
