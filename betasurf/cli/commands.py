@@ -297,6 +297,27 @@ def collect(
     show_collection(collection, _repeated(study, seed, kind, out), as_json=json)
 
 
+@app.command()
+def serve(
+    files: Annotated[
+        list[Path] | None, Argument(metavar="[FILE]...", help="Saved surrogates and studies to offer.")
+    ] = None,
+    port: Annotated[int, Option(min=0, max=65535, metavar="N", help="0 takes a free port.")] = 4242,
+    host: Annotated[str, Option(metavar="H", help="Any but a loopback address needs a token.")] = "127.0.0.1",
+    data: Annotated[
+        Path | None, Option(metavar="DIR", help="Keep uploads, surrogates and results in this folder.")
+    ] = None,
+    token: Annotated[
+        str | None,
+        Option(metavar="T", envvar="BETASURF_TOKEN", help="A secret that each request must carry."),
+    ] = None,
+) -> None:
+    """Start the web page and the HTTP service, with UM-Bridge."""
+    from betasurf.cli.service import serve_until_stopped
+
+    serve_until_stopped(files or [], host, port, data, token)
+
+
 def _repeated(study: Path, seed: int | None, kind: str | None, out: Path | None) -> str:
     """The arguments that the next command needs to go on with the same runs."""
     flags = {"--seed": seed, "--surrogate": kind, "--out": out and _quoted(out)}

@@ -13,4 +13,7 @@ class Limits:
     json_bytes: int = 100 * _MEGABYTE
     study_bytes: int = 5 * _MEGABYTE
     batch_rows: int = 1_000_000
+    batch_numbers: int = 20_000_000
+    surrogate_load_seconds: float = 60
+    surrogate_memory_bytes: int = 2000 * _MEGABYTE
     queued_jobs: int = 100

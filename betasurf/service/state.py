@@ -8,12 +8,14 @@ from typing import Annotated, TypeAlias
 from fastapi import Depends, Request
 
 from betasurf.service.limits import Limits
+from betasurf.service.shelf import Shelf
 
 
 @dataclass(frozen=True)
 class Service:
     root: Path
     keeps_data: bool
+    surrogates: Shelf
     limits: Limits = field(default_factory=Limits)
     studies: Mapping[str, Path] = field(default_factory=dict)  # named on the command line, and so trusted
 

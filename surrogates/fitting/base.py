@@ -48,7 +48,11 @@ class Surrogate(RegressorMixin, BaseEstimator, ABC):  # type: ignore[misc]
     def predict(self, X: Any, return_std: bool = False) -> Array | tuple[Array, Array]:
         """Predictions, and if asked the standard deviation of their error against a new run."""
         x = self._checked(X)
-        return (self(x), self._std(x)) if return_std else self(x)
+        return self.with_std(x) if return_std else self(x)
+
+    def with_std(self, x: Array) -> tuple[Array, Array]:
+        """As `predict` with `return_std`, for an array that is taken on trust."""
+        return self(x), self._std(x)
 
     def band(self, x: Array, reach: float) -> tuple[Array, Array, Array]:
         """The prediction between its bounds at `reach` standard deviations, which need not be symmetric."""

@@ -13,7 +13,7 @@ from surrogates.files import write_whole
 from surrogates.protocols import Array
 
 FORMAT = 1
-_CONTENT = "betasurf surrogate"
+CONTENT = "betasurf surrogate"
 
 Record: TypeAlias = dict[str, Any]
 FilePath: TypeAlias = str | os.PathLike[str]
@@ -25,7 +25,7 @@ def write_file(
 ) -> None:
     document = {
         "format": FORMAT,
-        "content": _CONTENT,
+        "content": CONTENT,
         "inputs": list(inputs),
         "units": dict(units),
         "outputs": dict(outputs),
@@ -41,7 +41,7 @@ def read_file(path: FilePath) -> Record:
         raise InputError(f"{path}: cannot be read ({error.strerror}). Check the path.") from None
     except (ValueError, RecursionError):
         document = None
-    if not isinstance(document, dict) or document.get("content") != _CONTENT:
+    if not isinstance(document, dict) or document.get("content") != CONTENT:
         raise InputError(
             f"{path}: not a surrogate file, or one that was cut short. "
             "Give the file that `betasurf fit` wrote, or a study's surrogate.json."

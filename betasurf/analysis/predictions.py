@@ -1,0 +1,118 @@
+"""Predictions of a saved surrogate, with all that speaks against trusting them."""
+
+from dataclasses import dataclass
+from typing import TextIO
+
+import numpy as np
+
+from fe_adapters.tables.table import Table
+from fe_adapters.tables.writer import write_csv
+from surrogates.fitting.runs import chunks
+from surrogates.protocols import Array
+from surrogates.storage import SurrogateSet
+
+ROWS_AT_ONCE = 2048
+
+
+@dataclass(frozen=True)
+class Predictions:
+    columns: dict[str, list[float]]  # y and y_std for each output y, then `extrapolated`
+    warnings: tuple[str, ...]
+
+
+class Predictor:
+    """Does once what does not depend on the points, since a service predicts them one by one."""
+
+    def __init__(self, surrogate: SurrogateSet) -> None:
+        self.surrogate = surrogate
+        self.quality = surrogate.quality()
+        self._doubts = tuple(
+            f"{output}: {text}" for output, quality in self.quality.items() for text in quality.warnings
+        )
+        self._parts = [
+            (output, model, np.array([surrogate.inputs.index(name) for name in surrogate.columns[output]]))
+            for output, model in surrogate.models.items()
+        ]
+
+    def at(self, x: Array, *, with_std: bool = True) -> Predictions:
+        """`x` holds finite (n, d) floats, in the saved order."""
+        columns: dict[str, list[float]] = {}
+        flags: list[float] = []
+        with np.errstate(all="ignore"):  # a point far enough out to overflow is flagged as extrapolated
+            for rows in chunks(len(x), ROWS_AT_ONCE):
+                outside = np.zeros(len(x[rows]), dtype=bool)
+                for output, model, inputs in self._parts:
+                    points = x[rows].take(inputs, axis=1)
+                    found = model.with_std(points) if with_std else (model(points),)
+                    for key, values in zip(self._keys(output), found, strict=False):
+                        columns.setdefault(key, []).extend(values.tolist())
+                    outside |= model.domain.excludes(points)
+                flags += outside.view(np.uint8).tolist()
+        columns[self._free("extrapolated")] = flags
+        if not (count := sum(flags)):
+            return Predictions(columns, self._doubts)
+        warning = f"{count} of {len(x)} rows lie outside the runs, where predictions are guesses."
+        return Predictions(columns, (*self._doubts, warning))
+
+    def of_table(self, table: Table) -> Predictions:
+        names = self._input_columns(table)
+        found = self.at(table.numbers(names))
+        warnings = [*table.warnings, *self._doubts]
+        for name, column in zip(self.surrogate.inputs, names, strict=True):
+            fitted, given = self.surrogate.units.get(name), table.units.get(table.resolve(column))
+            if fitted and given and fitted != given:
+                warnings.append(
+                    f"{name} was fitted in {fitted}, but the table gives it in {given}. Nothing is converted."
+                )
+        return Predictions(found.columns, (*warnings, *found.warnings[len(self._doubts) :]))
+
+    def jacobian(self, point: Array) -> Array:
+        """The (outputs, d) derivatives at one point."""
+        jacobian = np.zeros((len(self._parts), len(point)))
+        with np.errstate(all="ignore"):
+            for row, (_, model, inputs) in enumerate(self._parts):
+                jacobian[row, inputs] = model.gradient(point[None, inputs])[0]
+        return jacobian
+
+    def ranges(self) -> Array:
+        """(d, 2): the least and the greatest value of each input in the runs, or 0 if no output takes it."""
+        ranges = np.full((len(self.surrogate.inputs), 2), np.nan)
+        for _, model, inputs in self._parts:
+            ranges[inputs, 0] = np.fmin(ranges[inputs, 0], model.domain.ranges[:, 0])
+            ranges[inputs, 1] = np.fmax(ranges[inputs, 1], model.domain.ranges[:, 1])
+        return np.nan_to_num(ranges)
+
+    def _keys(self, output: str) -> tuple[str, str]:
+        return output, self._free(f"{output}_std")
+
+    def _free(self, key: str) -> str:
+        """An output keeps its name, even if that is `y_std`."""
+        while key in self.surrogate.models:
+            key += "_"
+        return key
+
+    def _input_columns(self, table: Table) -> tuple[str, ...]:
+        """A table with no header gives the inputs in the saved order."""
+        inputs = self.surrogate.inputs
+        unnamed = tuple(f"c{number + 1}" for number in range(len(inputs)))
+        return unnamed if table.names == unnamed and not set(inputs) <= set(unnamed) else inputs
+
+
+def write_predictions(stream: TextIO, table: Table, predictions: Predictions) -> None:
+    """As CSV, after the table's own columns."""
+    columns = {**_own_columns(table, taken=set(predictions.columns)), **predictions.columns}
+    write_csv(stream, list(columns), zip(*columns.values(), strict=True))
+
+
+def _own_columns(table: Table, *, taken: set[str]) -> dict[str, list[object]]:
+    """The table's columns, with numbers in plain form. One that holds a result already gets another name."""
+    columns: dict[str, list[object]] = {}
+    for name, values in zip(table.names, table.values.T, strict=True):
+        heading = name
+        while heading in taken or (heading != name and heading in table.names):
+            heading += "_observed"
+        columns[heading] = [
+            text if np.isnan(value) else int(value) if text.isdecimal() and value < 1e15 else value
+            for text, value in zip(table.cells[name], values.tolist(), strict=True)
+        ]
+    return columns

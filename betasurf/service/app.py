@@ -1,0 +1,78 @@
+"""The service, put together."""
+
+from collections.abc import AsyncIterator, Iterator, Sequence
+from contextlib import ExitStack, asynccontextmanager, contextmanager
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+from anyio import CapacityLimiter
+from fastapi import FastAPI
+
+from betasurf.service.answers import answer_errors
+from betasurf.service.errors import FaultResponse
+from betasurf.service.guard import API, Guard
+from betasurf.service.limits import Limits
+from betasurf.service.named_files import sort_files
+from betasurf.service.routes import about, docs, predictions, surrogates, umbridge
+from betasurf.service.shelf import Shelf
+from betasurf.service.state import Service
+from betasurf.version import __version__
+
+_HEAVY_AT_ONCE = 2
+_REFUSED: dict[int | str, dict[str, Any]] = {"4XX": {"model": FaultResponse, "description": "Refused"}}
+
+
+@contextmanager
+def open_service(
+    files: Sequence[Path] = (), *, data: Path | None = None, limits: Limits | None = None
+) -> Iterator[Service]:
+    """`files` are saved surrogates and studies. Without `data`, all is kept in a folder that ends with the service."""
+    surrogate_files, studies = sort_files(files)
+    limits = limits or Limits()
+    with ExitStack() as stack:
+        root = data or stack.enter_context(TemporaryDirectory(prefix="betasurf-", ignore_cleanup_errors=True))
+        root = Path(root).resolve()
+        shelf = Shelf(root / "surrogates", surrogate_files, limits)
+        yield Service(
+            root=root, keeps_data=data is not None, surrogates=shelf, limits=limits, studies=studies
+        )
+
+
+def create_app(service: Service, *, token: str | None = None) -> FastAPI:
+    app = FastAPI(
+        title="betasurf",
+        version=__version__,
+        summary="Surrogates, Sobol indices and structural reliability.",
+        docs_url=None,
+        redoc_url=None,
+        redirect_slashes=False,
+        strict_content_type=False,  # the guard turns other sites away
+        lifespan=_lifespan,
+    )
+    app.state.service = service
+    # Routes are tried in order, so those that are called in a loop come first.
+    app.include_router(predictions.router, prefix=API, responses=_REFUSED)
+    app.include_router(umbridge.router, responses=_REFUSED)
+    for subject in (surrogates, about):
+        app.include_router(subject.router, prefix=API, responses=_REFUSED)
+    app.include_router(docs.router)
+    named = [*service.studies.values(), *service.surrogates.named_files]
+    answer_errors(app, [service.root, *(file.parent for file in named)])
+    app.add_middleware(Guard, token=token, limits=service.limits)
+    if token:
+        _describe_token(app)
+    return app
+
+
+@asynccontextmanager
+async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
+    app.state.heavy_work = CapacityLimiter(_HEAVY_AT_ONCE)
+    yield
+
+
+def _describe_token(app: FastAPI) -> None:
+    """The guard checks the token; this gives the docs their button for it."""
+    description = app.openapi()
+    description["components"]["securitySchemes"] = {"token": {"type": "http", "scheme": "bearer"}}
+    description["security"] = [{"token": []}]

@@ -1,0 +1,104 @@
+"""Reading and writing JSON of any size, without the cost of a model and without holding up other requests."""
+
+import json
+import math
+from collections.abc import Callable, Iterator
+from http import HTTPStatus
+from typing import Any, TypeVar
+
+import numpy as np
+from anyio import CapacityLimiter, to_thread
+from fastapi import Request
+from pydantic import BaseModel
+from pydantic_core import to_json
+
+from betasurf.analysis.predictions import Predictions
+from betasurf.service.errors import RefusalError
+from surrogates.errors import InputError
+from surrogates.fitting.runs import chunks
+from surrogates.protocols import Array
+
+SMALL_BYTES = 20_000
+_NUMBERS_AT_ONCE = 10_000
+_T = TypeVar("_T")
+
+
+def json_body(model: type[BaseModel]) -> dict[str, Any]:
+    """The OpenAPI description of a body that its route reads for itself."""
+    content = {"application/json": {"schema": model.model_json_schema()}}
+    return {"requestBody": {"required": True, "content": content}}
+
+
+async def in_turn(request: Request, work: Callable[[], _T]) -> _T:
+    """Heavy work takes a thread, and waits for one of a few places, which bounds its memory."""
+    places: CapacityLimiter = request.app.state.heavy_work
+    return await to_thread.run_sync(work, limiter=places)
+
+
+async def file_content(request: Request) -> bytes:
+    """The body itself, or the file in a form."""
+    if not request.headers.get("content-type", "").startswith("multipart/"):
+        return await request.body()
+    async with request.form(max_files=1, max_fields=10) as form:
+        for part in form.values():
+            if not isinstance(part, str):
+                return await part.read()
+    raise InputError("The form holds no file. Send one as `file`.", ["file"])
+
+
+def parse_object(body: bytes) -> dict[str, Any]:
+    """All numbers become floats. For a long body Python reads them, so that other threads get their turns."""
+    try:
+        text = body.decode("utf-8-sig" if body.startswith(b"\xef") else json.detect_encoding(body))
+        document = (_QUICK if len(body) <= SMALL_BYTES else _YIELDING).decode(text)
+    except json.JSONDecodeError as error:
+        message = f"The body is not valid JSON: {error.msg}, at character {error.pos}."
+    except UnicodeError:
+        message = "The body is not valid JSON: save it as UTF-8."
+    except RecursionError:
+        message = "The JSON is nested too deeply."
+    else:
+        if isinstance(document, dict):
+            return document
+        message = "The body must be a JSON object, in braces."
+    raise RefusalError(HTTPStatus(422), message)
+
+
+def _number(text: str) -> float:
+    return float(text)
+
+
+_QUICK = json.JSONDecoder(parse_int=float)
+_YIELDING = json.JSONDecoder(parse_int=_number, parse_float=_number)
+
+
+def finite_numbers(values: object, *field: str) -> list[float]:
+    """A parsed list, in which neither text, nor true, nor null passes for a number."""
+    if not isinstance(values, list):
+        raise InputError(f"{'.'.join(field)}: must be a list of numbers.", field)
+    for value in values:
+        if type(value) is not float or not math.isfinite(value):
+            place = (*field, str(next(i for i, other in enumerate(values) if other is value)))
+            raise InputError(f"{'.'.join(place)}: must be a finite number.", place)
+    return values
+
+
+def as_array(rows: list[list[float]]) -> Array:
+    if len(rows) <= _NUMBERS_AT_ONCE:
+        return np.array(rows)
+    return np.concatenate([np.array(rows[part]) for part in chunks(len(rows), _NUMBERS_AT_ONCE)])
+
+
+def predictions_json(found: Predictions, rows: int) -> bytes:
+    """A number that overflowed is null."""
+    if rows <= _NUMBERS_AT_ONCE:
+        return to_json({"predictions": found.columns, "warnings": found.warnings}, inf_nan_mode="null")
+    columns = (
+        b"%b:[%b]" % (to_json(name), b",".join(_pieces(values))) for name, values in found.columns.items()
+    )
+    return b'{"predictions":{%b},"warnings":%b}' % (b",".join(columns), to_json(found.warnings))
+
+
+def _pieces(values: list[float]) -> Iterator[bytes]:
+    for part in chunks(len(values), _NUMBERS_AT_ONCE):
+        yield to_json(values[part], inf_nan_mode="null")[1:-1]

@@ -1,0 +1,31 @@
+"""What this service is and can do."""
+
+from fastapi import APIRouter
+from pydantic import BaseModel, Field
+
+from betasurf.service.limits import Limits
+from betasurf.service.state import ServiceDep
+from betasurf.version import __version__
+from surrogates.fitting.kinds import KINDS
+from surrogates.neural.regressor import torch_is_installed
+
+router = APIRouter(tags=["service"])
+
+
+class Info(BaseModel):
+    version: str
+    keeps_data: bool = Field(description="False if all that is uploaded or computed ends with the service.")
+    limits: Limits
+    kinds: list[str] = Field(description="The kinds of surrogate that can be fitted here.")
+    studies: list[str] = Field(description="Those named on the command line.")
+
+
+@router.get("/info")
+def service_info(service: ServiceDep) -> Info:
+    return Info(
+        version=__version__,
+        keeps_data=service.keeps_data,
+        limits=service.limits,
+        kinds=["auto", *(kind for kind in KINDS if kind != "neural" or torch_is_installed())],
+        studies=list(service.studies),
+    )

@@ -1,0 +1,165 @@
+"""Predicting points that come as JSON or as a table."""
+
+import io
+import json
+from http import HTTPStatus
+from typing import Any
+
+from fastapi import APIRouter, Request, Response
+from pydantic import BaseModel, Field
+
+from betasurf.analysis.predictions import Predictor, write_predictions
+from betasurf.service.answers import shortened
+from betasurf.service.bodies import (
+    SMALL_BYTES,
+    as_array,
+    file_content,
+    finite_numbers,
+    in_turn,
+    json_body,
+    parse_object,
+    predictions_json,
+)
+from betasurf.service.errors import RefusalError
+from betasurf.service.limits import Limits
+from betasurf.service.state import Service
+from fe_adapters.tables.reader import parse_table
+from surrogates.errors import InputError, suggest
+from surrogates.protocols import Array
+
+router = APIRouter(tags=["surrogates"])
+_TABLE_OPTIONS = ("sheet", "decimal", "encoding")
+_MOST_HEADER_BYTES = 6000
+
+
+class Points(BaseModel):
+    inputs: list[list[float]] | dict[str, list[float] | float] = Field(
+        description="Rows in the saved order, or each input's values by name. A single value holds for all rows."
+    )
+    std: bool = Field(True, description="Whether to give standard deviations too.")
+
+
+class Predicted(BaseModel):
+    predictions: dict[str, list[float | None]] = Field(
+        description="`y` and `y_std` for each output y, then `extrapolated` (0 or 1)."
+    )
+    warnings: list[str]
+
+
+def _description() -> dict[str, Any]:
+    described = json_body(Points)
+    described["requestBody"]["content"]["text/csv"] = {"schema": {"type": "string"}}
+    text = {"schema": {"type": "string"}}
+    options = [{"name": option, "in": "query", **text} for option in _TABLE_OPTIONS]
+    return described | {"parameters": [{"name": "name", "in": "path", "required": True, **text}, *options]}
+
+
+@router.post(
+    "/surrogates/{name}/predict",
+    responses={200: {"model": Predicted, "content": {"text/csv": {}}}},
+    openapi_extra=_description(),
+)
+async def predict(request: Request) -> Response:
+    """JSON gives JSON. A table gives CSV, with the warnings as a JSON list in the header `X-Warnings`."""
+    # Parameters that FastAPI resolves would cost as much as the prediction.
+    service: Service = request.app.state.service
+    loaded = await service.surrogates.get(request.path_params["name"])
+    predictor, limits = loaded.predictor, service.limits
+    body = await file_content(request)
+    if not (body[:100].lstrip().startswith(b"{") or "json" in request.headers.get("content-type", "")):
+        options = {key: request.query_params.get(key) or None for key in _TABLE_OPTIONS}
+        return await in_turn(request, lambda: _for_table(predictor, body, options, limits))
+    if len(body) > SMALL_BYTES:
+        return await in_turn(request, lambda: _for_points(predictor, *_read(predictor, body, limits)))
+    x, with_std = _read(predictor, body, limits)
+    if len(x) <= loaded.quick_rows:
+        return _for_points(predictor, x, with_std)
+    return await in_turn(request, lambda: _for_points(predictor, x, with_std))
+
+
+def _for_points(predictor: Predictor, x: Array, with_std: bool) -> Response:
+    return Response(
+        predictions_json(predictor.at(x, with_std=with_std), len(x)), media_type="application/json"
+    )
+
+
+def _for_table(predictor: Predictor, body: bytes, options: dict[str, str | None], limits: Limits) -> Response:
+    if body.count(b"\n") > 2 * limits.batch_rows:  # leaves room for headers and blank lines
+        raise _too_many(limits)
+    table = parse_table(body, "the table", **options)
+    _check_size(predictor, table.row_count, limits)
+    found, text = predictor.of_table(table), io.StringIO()
+    write_predictions(text, table, found)
+    warnings = [shortened(warning) for warning in found.warnings]
+    while len(header := json.dumps(warnings)) > _MOST_HEADER_BYTES:
+        warnings = [*warnings[: len(warnings) // 2], "There are more warnings; betasurf predict prints all."]
+        warnings = warnings if len(warnings) > 2 else [warnings[0][:400], warnings[-1]]
+    return Response(text.getvalue(), media_type="text/csv", headers={"X-Warnings": header})
+
+
+def _read(predictor: Predictor, body: bytes, limits: Limits) -> tuple[Array, bool]:
+    names = predictor.surrogate.inputs
+    # Counted before parsing, since an empty list takes twenty times its text in memory.
+    lists = body.count(b"[") + body.count(b"{")
+    if lists > limits.batch_rows + 4 * len(names) + 2 or body.count(b",") > limits.batch_numbers:
+        raise _too_many(limits)
+    document = parse_object(body)
+    for key in document:
+        if key not in ("inputs", "std"):
+            raise InputError(
+                f'{key!r} is not known. Send {{"inputs": [[{", ".join(names)}], ...]}}.', [repr(key)[1:-1]]
+            )
+    inputs, with_std = document.get("inputs"), document.get("std", True)
+    if not isinstance(with_std, bool):
+        raise InputError("std: must be true or false.", ["std"])
+    if not inputs or not isinstance(inputs, list | dict):
+        raise InputError(f"inputs: give rows of {', '.join(names)}, or their values by name.", ["inputs"])
+    rows = _by_row(inputs, names) if isinstance(inputs, list) else _by_name(inputs, predictor, limits)
+    _check_size(predictor, len(rows), limits)
+    return as_array(rows), with_std
+
+
+def _by_row(rows: list[Any], names: tuple[str, ...]) -> list[list[float]]:
+    rows = [rows] if isinstance(rows[0], float) else rows
+    for number, row in enumerate(rows):
+        if len(finite_numbers(row, "inputs", str(number))) != len(names):
+            raise InputError(
+                f"inputs.{number}: has {len(row)} values, but the surrogate takes {len(names)}. "
+                f"Give {', '.join(names)}, in that order.",
+                ["inputs", str(number)],
+            )
+    return rows
+
+
+def _by_name(given: dict[str, Any], predictor: Predictor, limits: Limits) -> list[list[float]]:
+    names = predictor.surrogate.inputs
+    for name in given:
+        if name not in names:
+            message = f"inputs: the surrogate has no input {name!r}. {suggest(name[:200], names)}"
+            raise InputError(message, ["inputs", repr(name)[1:-1]])
+    count = max((len(values) for values in given.values() if isinstance(values, list)), default=1)
+    _check_size(predictor, count, limits)
+    columns = []
+    for name in names:
+        if name not in given:
+            raise InputError(f"inputs: '{name}' is missing. Give a value for every input.", ["inputs", name])
+        values = given[name] if isinstance(given[name], list) else [given[name]] * count
+        if len(finite_numbers(values, "inputs", name)) != count or not count:
+            message = f"inputs.{name}: has {len(values)} values. Give all inputs equally many, or one number."
+            raise InputError(message, ["inputs", name])
+        columns.append(values)
+    return [list(row) for row in zip(*columns, strict=True)]
+
+
+def _check_size(predictor: Predictor, rows: int, limits: Limits) -> None:
+    width = len(predictor.surrogate.inputs) + 2 * len(predictor.surrogate.models)
+    if rows > limits.batch_rows or rows * width > limits.batch_numbers:
+        raise _too_many(limits)
+
+
+def _too_many(limits: Limits) -> RefusalError:
+    message = (
+        f"The batch is beyond the limit of {limits.batch_rows} rows, or of {limits.batch_numbers} numbers sent "
+        "and returned. Send it in parts."
+    )
+    return RefusalError(HTTPStatus(413), message, ["inputs"])
