@@ -30,6 +30,9 @@ def replacing(path: Path) -> Iterator[TextIO]:
             draft.unlink()
 
 
-def write_whole(path: Path, text: str) -> None:
+def write_whole(path: Path, text: str | bytes) -> None:
     with replacing(path) as stream:
-        stream.write(text)
+        if isinstance(text, bytes):
+            stream.buffer.write(text)
+        else:
+            stream.write(text)

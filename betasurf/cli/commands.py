@@ -85,8 +85,8 @@ def init(
     from betasurf import examples
 
     if data:
-        from betasurf.cli.data import DataFlags
-        from betasurf.cli.drafts import draft
+        from betasurf.analysis.data import DataFlags
+        from betasurf.analysis.drafts import draft
 
         if folder:
             raise InputError("with --from, name only the folder for the new study.")
@@ -188,7 +188,8 @@ def sobol(
     json: options.Json = False,
 ) -> None:
     """Which inputs matter: Sobol indices of a study or of a table of runs."""
-    from betasurf.cli.data import DataFlags, is_study, sobol_of_data, surrogate_settings
+    from betasurf.analysis.data import DataFlags, surrogate_settings
+    from betasurf.cli.data import is_study, sobol_of_data
     from betasurf.cli.display import show_results
 
     flags = DataFlags(outputs, inputs, sheet, decimal, encoding)
@@ -222,7 +223,8 @@ def fit(
     json: options.Json = False,
 ) -> None:
     """Fit surrogates to a table of runs or to a study's model."""
-    from betasurf.cli.data import DataFlags, fit_data, is_study, refuse_overwriting, surrogate_settings
+    from betasurf.analysis.data import DataFlags, surrogate_settings
+    from betasurf.cli.data import fit_data, is_study, refuse_overwriting
     from betasurf.cli.display import show_results
 
     flags = DataFlags(outputs, inputs, sheet, decimal, encoding)
@@ -253,10 +255,28 @@ def predict(
     json: options.Json = False,
 ) -> None:
     """Predict each row of a table, as CSV on standard output."""
-    from betasurf.cli.data import DataFlags
+    from betasurf.analysis.data import DataFlags
     from betasurf.cli.predictions import print_predictions
 
     print_predictions(file, DataFlags(None, None, sheet, decimal, encoding).table(table), as_json=json)
+
+
+@app.command()
+def export(
+    file: Annotated[Path, Argument(metavar="FILE", help="A saved surrogate.")],
+    to: Annotated[
+        str | None, Option(metavar="FORM", help="python or c; for a polynomial also spreadsheet or chaospy.")
+    ] = None,
+    target: Annotated[
+        Path | None, Option("-o", "--output", metavar="FILE", help="Write here; NAME.xlsx gives a workbook.")
+    ] = None,
+    outputs: options.Outputs = None,
+    decimal: Annotated[str | None, Option(help="The decimal mark of a formula, '.' or ','.")] = None,
+) -> None:
+    """Write a surrogate as code or a formula that works without betasurf."""
+    from betasurf.cli.export import export_file
+
+    export_file(file, to, target, outputs=outputs or (), decimal=decimal)
 
 
 @app.command()

@@ -50,6 +50,13 @@ class Posterior:
             )
         return np.asarray(mean)
 
+    def mean_terms(self) -> tuple[float, Array, Array, Array]:
+        """The mean's constant, and its weights of z, of z² - 1 and of the kernel at each run."""
+        linear, square = np.split(self._trend_weights, 2)
+        of_linear, of_square = np.sqrt(self.covariance.weights[1:] / len(linear) / [1, 2])
+        kernel = self.covariance.weights[0] * self._weights
+        return float(self._constant), of_linear * linear, of_square * square, kernel
+
     def mean_and_variance(self, z: Array) -> tuple[Array, Array]:
         """The variance is that of the smooth function, without the noise."""
         mean, variance = np.empty(len(z)), self.covariance.diagonal(z)

@@ -11,7 +11,7 @@ from surrogates.fitting.runs import is_constant
 from surrogates.protocols import Array
 
 WarpKind: TypeAlias = Literal["linear", "log", "asinh"]
-_LARGEST_EXPONENT = 100.0
+LARGEST_EXPONENT = 100.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,16 +107,16 @@ class Warp:
 
     def inverse(self, latent: Array) -> Array:
         if self.kind == "log":
-            latent = np.minimum(latent, 0.0) + np.exp(np.clip(latent, 0.0, _LARGEST_EXPONENT))
+            latent = np.minimum(latent, 0.0) + np.exp(np.clip(latent, 0.0, LARGEST_EXPONENT))
         elif self.kind == "asinh":
-            latent = np.sinh(np.clip(latent, -_LARGEST_EXPONENT, _LARGEST_EXPONENT))
+            latent = np.sinh(np.clip(latent, -LARGEST_EXPONENT, LARGEST_EXPONENT))
         return self.centre + self.scale * latent
 
     def slope(self, latent: Array) -> Array:
         """dy by d(latent)."""
         if self.kind == "linear":
             return np.full_like(latent, self.scale)
-        bounded = np.clip(latent, -_LARGEST_EXPONENT, _LARGEST_EXPONENT)
+        bounded = np.clip(latent, -LARGEST_EXPONENT, LARGEST_EXPONENT)
         return self.scale * (np.exp(np.maximum(bounded, 0.0)) if self.kind == "log" else np.cosh(bounded))
 
     def to_dict(self) -> Record:

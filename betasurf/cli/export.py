@@ -1,0 +1,54 @@
+"""`betasurf export`."""
+
+import io
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+
+from betasurf.export.forms import export, export_workbook, form_named, with_outputs
+from surrogates.errors import InputError, located
+from surrogates.files import write_whole
+from surrogates.storage import load_surrogate
+
+_FORM_OF_SUFFIX = {".py": "python", ".c": "c", ".xlsx": "spreadsheet"}
+
+
+def export_file(
+    file: Path, to: str | None, target: Path | None, *, outputs: Sequence[str], decimal: str | None
+) -> None:
+    suffix = target.suffix.lower() if target else ""
+    form = _form(to, suffix)
+    if decimal not in (None, ".", ","):
+        raise InputError(f"--decimal is '.' or ',', not '{decimal}'.")
+    surrogate = load_surrogate(file)
+    if target and target.exists() and target.samefile(file):
+        raise InputError(f"{target}: -o would overwrite the surrogate. Name another file.")
+    names = [part for one in outputs for part in ([one] if one in surrogate.outputs else one.split(","))]
+    with located(str(file)):
+        surrogate = with_outputs(surrogate, [name.strip() for name in names]) if names else surrogate
+        content = (
+            export_workbook(surrogate, name=file.stem)
+            if suffix == ".xlsx"
+            else export(surrogate, form, name=file.stem, decimal=decimal or ".")
+        )
+    if target:
+        write_whole(target, content)
+        print(f"Wrote {target}.", file=sys.stderr)
+    else:
+        if isinstance(sys.stdout, io.TextIOWrapper):
+            sys.stdout.reconfigure(encoding="utf-8")
+        print(content, end="")
+    for output, quality in surrogate.quality().items():
+        for warning in quality.warnings:
+            print(f"Warning: {output}: {warning}", file=sys.stderr)
+
+
+def _form(to: str | None, suffix: str) -> str:
+    if not (word := to or _FORM_OF_SUFFIX.get(suffix)):
+        raise InputError("say what to export to: --to python, c, spreadsheet or chaospy.")
+    form = form_named(word)
+    if suffix in (".xls", ".ods") or (suffix == ".xlsx" and form != "spreadsheet"):
+        raise InputError(
+            "a workbook is written by --to spreadsheet -o NAME.xlsx. Change the form or the file's name."
+        )
+    return form

@@ -1,0 +1,1 @@
+"""A surrogate as code or formulas that work without betasurf."""

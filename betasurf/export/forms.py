@@ -1,0 +1,65 @@
+"""The forms in which a surrogate can be exported."""
+
+from collections.abc import Sequence
+
+from betasurf.export.c import c_source
+from betasurf.export.chaos import chaospy_module
+from betasurf.export.python import python_module
+from betasurf.export.spreadsheet import formula_text
+from betasurf.export.wording import KIND_NAMES
+from betasurf.export.workbook import workbook_bytes
+from surrogates.errors import InputError, suggest
+from surrogates.polynomial.expansion import Expansion
+from surrogates.storage import SurrogateSet
+
+FORMS = {"python": ".py", "c": ".c", "spreadsheet": ".txt", "chaospy": ".py"}
+_ALIASES = {"py": "python", "c99": "c"} | dict.fromkeys(
+    ("excel", "formula", "sheet", "calc", "libreoffice", "xlsx"), "spreadsheet"
+)
+
+
+def form_named(word: str) -> str:
+    form = _ALIASES.get(plain := word.strip().lower(), plain)
+    if form not in FORMS:
+        raise InputError(f"there is no form '{word}' to export to. {suggest(word, FORMS)}")
+    return form
+
+
+def export(surrogate: SurrogateSet, form: str, *, name: str = "surrogate", decimal: str = ".") -> str:
+    """The text of the export. `name` is for its header, and `decimal` is a spreadsheet's decimal mark."""
+    form = form_named(form)
+    if form == "python":
+        return python_module(surrogate, name)
+    if form == "c":
+        return c_source(surrogate, name)
+    _require_polynomials(surrogate, form)
+    return (
+        chaospy_module(surrogate, name)
+        if form == "chaospy"
+        else formula_text(surrogate, name, decimal=decimal)
+    )
+
+
+def export_workbook(surrogate: SurrogateSet, *, name: str = "surrogate") -> bytes:
+    _require_polynomials(surrogate, "spreadsheet")
+    return workbook_bytes(surrogate, name)
+
+
+def with_outputs(surrogate: SurrogateSet, outputs: Sequence[str]) -> SurrogateSet:
+    """These outputs alone. The inputs stay as they were saved."""
+    for output in outputs:
+        if output not in surrogate.models:
+            raise InputError(f"the surrogate has no output '{output}'. {suggest(output, surrogate.outputs)}")
+    models = {output: surrogate.models[output] for output in outputs}
+    return SurrogateSet(surrogate.inputs, models, surrogate.units, surrogate.columns)
+
+
+def _require_polynomials(surrogate: SurrogateSet, form: str) -> None:
+    polynomials = [output for output, model in surrogate.models.items() if isinstance(model, Expansion)]
+    for output, model in surrogate.models.items():
+        if output not in polynomials:
+            choice = f" Or export only {', '.join(polynomials)}, with --outputs." if polynomials else ""
+            raise InputError(
+                f"only a polynomial can be exported to {form}, and '{output}' is a {KIND_NAMES[model.kind]} "
+                f"model. Export it to python or c, or fit it again with the kind pce or rsm.{choice}"
+            )
