@@ -101,9 +101,10 @@ class Routine:
     @contextmanager
     def _loop(self, count: int) -> Iterator[Expression]:
         outer, loop = self.steps, Loop("ijkl"[self._depth], count, [])
+        outer.append(loop)
         self.steps, self._depth = loop.body, self._depth + 1
         yield Expression(loop.index)
-        self.steps, self._depth = [*outer, loop], self._depth - 1
+        self.steps, self._depth = outer, self._depth - 1
 
     def _fresh(self, name: str) -> str:
         self._uses[name] += 1
