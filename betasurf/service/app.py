@@ -10,11 +10,14 @@ from anyio import CapacityLimiter
 from fastapi import FastAPI
 
 from betasurf.service.answers import answer_errors
+from betasurf.service.data import DataStore
 from betasurf.service.errors import FaultResponse
+from betasurf.service.folder import open_folder
 from betasurf.service.guard import API, Guard
+from betasurf.service.jobs import JobQueue
 from betasurf.service.limits import Limits
 from betasurf.service.named_files import sort_files
-from betasurf.service.routes import about, docs, predictions, surrogates, umbridge
+from betasurf.service.routes import about, data, docs, jobs, page, predictions, surrogates, umbridge
 from betasurf.service.shelf import Shelf
 from betasurf.service.state import Service
 from betasurf.version import __version__
@@ -32,10 +35,16 @@ def open_service(
     limits = limits or Limits()
     with ExitStack() as stack:
         root = data or stack.enter_context(TemporaryDirectory(prefix="betasurf-", ignore_cleanup_errors=True))
-        root = Path(root).resolve()
+        root = stack.enter_context(open_folder(Path(root)))
         shelf = Shelf(root / "surrogates", surrogate_files, limits)
         yield Service(
-            root=root, keeps_data=data is not None, surrogates=shelf, limits=limits, studies=studies
+            root=root,
+            keeps_data=data is not None,
+            surrogates=shelf,
+            data=DataStore(root),
+            jobs=JobQueue(root, limits, shelf, studies),
+            limits=limits,
+            studies=studies,
         )
 
 
@@ -54,8 +63,9 @@ def create_app(service: Service, *, token: str | None = None) -> FastAPI:
     # Routes are tried in order, so those that are called in a loop come first.
     app.include_router(predictions.router, prefix=API, responses=_REFUSED)
     app.include_router(umbridge.router, responses=_REFUSED)
-    for subject in (surrogates, about):
+    for subject in (about, data, jobs, surrogates):
         app.include_router(subject.router, prefix=API, responses=_REFUSED)
+    app.include_router(page.router, responses=_REFUSED)
     app.include_router(docs.router)
     named = [*service.studies.values(), *service.surrogates.named_files]
     answer_errors(app, [service.root, *(file.parent for file in named)])
@@ -68,7 +78,11 @@ def create_app(service: Service, *, token: str | None = None) -> FastAPI:
 @asynccontextmanager
 async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
     app.state.heavy_work = CapacityLimiter(_HEAVY_AT_ONCE)
-    yield
+    app.state.service.jobs.start()
+    try:
+        yield
+    finally:
+        app.state.service.jobs.stop()
 
 
 def _describe_token(app: FastAPI) -> None:

@@ -17,3 +17,8 @@ class Limits:
     surrogate_load_seconds: float = 60
     surrogate_memory_bytes: int = 2000 * _MEGABYTE
     queued_jobs: int = 100
+    running_jobs: int = 2
+    check_seconds: float = 20
+    reading_seconds: float = 600
+    job_seconds: float = 24 * 3600
+    worker_bytes: int = 4000 * _MEGABYTE

@@ -7,6 +7,8 @@ from typing import Annotated, TypeAlias
 
 from fastapi import Depends, Request
 
+from betasurf.service.data import DataStore
+from betasurf.service.jobs import JobQueue
 from betasurf.service.limits import Limits
 from betasurf.service.shelf import Shelf
 
@@ -16,6 +18,8 @@ class Service:
     root: Path
     keeps_data: bool
     surrogates: Shelf
+    data: DataStore
+    jobs: JobQueue
     limits: Limits = field(default_factory=Limits)
     studies: Mapping[str, Path] = field(default_factory=dict)  # named on the command line, and so trusted
 

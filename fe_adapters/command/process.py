@@ -36,7 +36,7 @@ def run_program(
 ) -> Ending:
     """Run without a shell and with no input, saving both output streams in the folder."""
     out_name, err_name = LOG_NAMES
-    with (folder / out_name).open("wb") as out, (folder / err_name).open("wb") as err, _guard() as lifeline:
+    with (folder / out_name).open("wb") as out, (folder / err_name).open("wb") as err, guarded() as lifeline:
         environment = {**os.environ, "PWD": str(folder), **env}
         solver = _start_apart(arguments, subprocess.DEVNULL, out, err, folder, environment)
         try:
@@ -71,7 +71,7 @@ def _start_apart(
 
 
 @contextmanager
-def _guard() -> Iterator[IO[bytes]]:
+def guarded() -> Iterator[IO[bytes]]:
     """A pipe to a process that kills the process id written to it, should this one die."""
     paths = [str(Path(psutil.__file__).parents[1]), *sys.path]
     arguments = [sys.executable, "-I", "-S", guard.__file__, *paths]

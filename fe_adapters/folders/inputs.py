@@ -13,6 +13,7 @@ from fe_adapters.folders.decks import DeckPattern, Found, misread, one_value_eac
 from fe_adapters.folders.discovery import files_in, find_deck, namesakes
 from fe_adapters.folders.named_values import inputs_file, read_named_values
 from fe_adapters.folders.syntax import KEYWORD_DECK, deck_text, dialect_of
+from fe_adapters.text.confinement import is_file_in_reach
 from fe_adapters.text.decoding import read_bytes
 from surrogates.errors import InputError
 
@@ -127,7 +128,7 @@ def included_files(folder: Path, text: str, above: Sequence[Path] = ()) -> Itera
     """The files that a CalculiX or Abaqus deck includes, as far as they are there."""
     for name in _INCLUDE.findall(text):
         file = folder / name.replace("\\", "/")
-        if file.is_file() and file not in above:
+        if is_file_in_reach(file) and file not in above:
             yield file
             yield from included_files(folder, deck_text(read_bytes(file)), (*above, file))
 

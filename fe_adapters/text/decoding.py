@@ -6,6 +6,7 @@ from itertools import compress
 from os import PathLike
 from pathlib import Path
 
+from fe_adapters.text.confinement import is_in_reach
 from surrogates.errors import InputError, located
 
 MAX_FILE_BYTES = 1_000_000_000
@@ -50,7 +51,9 @@ def read_bytes(path: str | PathLike[str]) -> bytes:
     """The content of a file, or an InputError that says why it cannot be had."""
     file = Path(path)
     try:
-        if file.is_dir():
+        if not is_in_reach(file):
+            problem = "this lies outside the uploaded files."
+        elif file.is_dir():
             problem = "this is a folder, not a file. Name a file in it."
         elif file.stat().st_size > MAX_FILE_BYTES:
             problem = f"the file is over the limit of {MAX_FILE_BYTES // 10**6} MB. Save only what is needed."

@@ -8,6 +8,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Literal, NamedTuple, TypeAlias
 
+from fe_adapters.text.confinement import is_file_in_reach
 from fe_adapters.text.decoding import read_bytes
 from fe_adapters.text.numbers import number_or_none
 from surrogates.errors import InputError, suggest
@@ -71,7 +72,7 @@ class Deck:
                 cards.append(Card(line, keyword.lstrip(BYTE_ORDER_MARK + "*"), pairs))
             elif cards:
                 cards[-1].rows.append(line)
-        is_whole = all((path.parent / file).is_file() for file in included)
+        is_whole = all(is_file_in_reach(path.parent / file) for file in included)
         return cls(path.name, tuple(cards), tuple(dict.fromkeys(included)), is_whole)
 
     def having(self, *keywords: str) -> list[Card]:
@@ -154,7 +155,7 @@ def _lines(folder: Path, name: str, included: list[str], above: tuple[str, ...] 
             # ccx looks in the job's folder, also for a file that an included file includes.
             file = include[1] or "".join((include[2] or "").split())
             included.append(file)
-            if file not in (name, *above) and (folder / file).is_file():
+            if file not in (name, *above) and is_file_in_reach(folder / file):
                 yield from _lines(folder, file, included, (name, *above))
         elif text.strip() and not text.lstrip(BYTE_ORDER_MARK + " \t").startswith("**"):
             yield Line(name, number, text.rstrip())

@@ -1,12 +1,12 @@
-"""`betasurf init --from`: a first study from a table or a folder of runs."""
+"""A first study from a table or a folder of runs."""
 
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
+from betasurf.analysis.data import DataFlags
 from betasurf.analysis.folders import surveyed_runs
-from betasurf.cli.data import DataFlags
 from betasurf.examples import create_files
 from betasurf.study.drafting import draft_from_folders, draft_from_model, draft_from_table
 from fe_adapters.folders.own_runs import is_listing, listing_of
@@ -24,10 +24,15 @@ class Draft:
 
 
 def draft(path: Path, flags: DataFlags, folder: Path) -> Draft:
-    is_folder = path.is_dir() and not listing_of(path)
-    files, remarks = (_of_folders if is_folder else _of_table)(path, flags, folder)
+    files, remarks = drafted_files(path, flags, folder)
     create_files(folder, files)
     return Draft(folder / "study.toml", remarks)
+
+
+def drafted_files(path: Path, flags: DataFlags, folder: Path) -> tuple[dict[str, bytes], tuple[str, ...]]:
+    """The study and its templates, as they would stand in `folder`, and remarks on them."""
+    is_folder = path.is_dir() and not listing_of(path)
+    return (_of_folders if is_folder else _of_table)(path, flags, folder)
 
 
 def _of_folders(root: Path, flags: DataFlags, folder: Path) -> tuple[dict[str, bytes], tuple[str, ...]]:

@@ -1,0 +1,185 @@
+"""Taking in uploads, studies and jobs. Whatever could be slow happens in another process, within limits."""
+
+import asyncio
+import json
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from http import HTTPStatus
+from pathlib import Path
+from typing import Any, TypeVar
+
+from betasurf.service import data as stored_data
+from betasurf.service.errors import RefusalError
+from betasurf.service.folder import link, scratch
+from betasurf.service.jobs import STUDY, study_file
+from betasurf.service.processes import StoppedError, call_apart
+from betasurf.service.records import (
+    CheckedStudy,
+    Choice,
+    Data,
+    Draft,
+    Job,
+    JobRequest,
+    LocalStudy,
+    Order,
+    Prepared,
+    Reading,
+)
+from betasurf.service.state import Service
+from betasurf.study.schema import SurrogateSection
+from betasurf.study.validation import validate_flags
+from fe_adapters.tables.names import find_name
+from surrogates.errors import InputError, suggest
+from surrogates.files import write_whole
+
+_Value = TypeVar("_Value")
+# Threads of their own, which bound the processes, so that predictions never wait for one.
+READERS, CHECKERS = ThreadPoolExecutor(2), ThreadPoolExecutor(4)
+
+
+async def in_turn(threads: ThreadPoolExecutor, function: Callable[..., _Value], *arguments: object) -> _Value:
+    return await asyncio.wrap_future(threads.submit(function, *arguments))
+
+
+def add_data(service: Service, entry: Path, name: str, reading: Reading) -> Data:
+    """`entry` is a scratch folder that holds the upload."""
+    data: Data = _call(
+        service, "read_upload", entry, name, reading, service.limits, among=entry / stored_data.FILES
+    )
+    service.data.add(data, entry)
+    return data
+
+
+def draft(service: Service, data: Data, choice: Choice) -> Draft:
+    entry = service.data.folder / data.id
+    _check_columns(data, choice)
+    drafted: Draft = _call(service, "draft_study", entry, data, choice, among=entry / stored_data.FILES)
+    return drafted
+
+
+def check(service: Service, study: dict[str, Any] | str) -> CheckedStudy:
+    with scratch(service.root) as folder:
+        return _prepared(service, study, None, folder).checked
+
+
+def local_study(service: Service, name: str, order: Order | None = None) -> LocalStudy:
+    if name not in service.studies:
+        message = (
+            f"No study '{name[:100]}' was named on the command line. {suggest(name[:100], service.studies)}"
+        )
+        raise RefusalError(HTTPStatus.NOT_FOUND, message, ["local_study"] if order else None)
+    path = study_file(service.studies[name])
+    return LocalStudy(name=name, **dict(_call(service, "check_local_study", path, order, among=path.parent)))
+
+
+def add_job(service: Service, request: JobRequest) -> Job:
+    order = Order(**request.model_dump(exclude={"study"}))
+    _check_order(service, request)
+    service.jobs.check_room()
+    data = None
+    with scratch(service.root) as built:
+        if order.local_study is not None:
+            title = local_study(service, order.local_study, order).graph.title
+        elif request.study is not None:
+            (built / STUDY).mkdir()
+            prepared = _prepared(service, request.study, order, built / STUDY)
+            write_whole(built / STUDY / "study.toml", prepared.text)
+            for name, original in prepared.run_folders.items():
+                _link_data(original, built / STUDY / name)
+            title = prepared.checked.graph.title
+        else:
+            data = service.data.get(order.data or "", "data")
+            _check_columns(data, order)
+            if not order.outputs and data.kind == "table":
+                raise _refusal("Name the result columns.", "outputs")
+            _link_data(service.data.folder / data.id / stored_data.FILES, built / STUDY)
+            title = data.name
+        return service.jobs.add(order, title, data, built)
+
+
+def _check_order(service: Service, request: JobRequest) -> None:
+    given = [key for key in ("data", "study", "local_study") if getattr(request, key) is not None]
+    is_of_data = request.task in ("fit", "sobol")
+    if len(given) != 1:
+        field = given[-1] if given else "data" if request.task == "fit" else "study"
+        raise _refusal("Give exactly one of `data`, `study` and `local_study`.", field)
+    if request.data is not None and not is_of_data:
+        raise _refusal(
+            f"The task '{request.task}' needs a study; data alone is for 'fit' and 'sobol'.", "task"
+        )
+    if request.inputs and request.data is None:
+        raise _refusal("A study names its inputs in its model. Leave this out.", "inputs")
+    if request.outputs and not is_of_data:
+        raise _refusal("This is only for the tasks 'fit' and 'sobol'. Leave it out.", "outputs")
+    try:
+        kind = validate_flags(SurrogateSection, {"kind": request.kind}).kind
+    except InputError as error:
+        raise _refusal(str(error), "kind") from None
+    if kind == "none" and request.data is not None:
+        raise _refusal("Finished runs cannot be called, so they need a surrogate.", "kind")
+    if request.name is not None:
+        try:
+            service.surrogates.check_name(request.name)
+        except RefusalError as error:
+            raise RefusalError(error.status, error.fault.message, ["name"]) from None
+
+
+def _check_columns(data: Data, choice: Choice) -> None:
+    names, units = [one.name for one in data.columns], {one.name: one.unit for one in data.columns}
+    seen: set[str] = set()
+    for key, typed in (("outputs", choice.outputs), ("inputs", choice.inputs)):
+        for one in typed or ():
+            try:
+                name = find_name(one, names, units)
+            except InputError as error:
+                raise _refusal(f"{data.name}: {error}", key) from None
+            if name in seen:
+                raise _refusal(f"'{name}' is named twice among the inputs and outputs. Name it once.", key)
+            seen.add(name)
+
+
+def _prepared(service: Service, study: dict[str, Any] | str, order: Order | None, folder: Path) -> Prepared:
+    if len(study if isinstance(study, str) else json.dumps(study)) > service.limits.study_bytes:
+        message = f"The study is over the limit of {service.limits.study_bytes / 1e6:g} MB."
+        raise RefusalError(HTTPStatus.REQUEST_ENTITY_TOO_LARGE, message, ["study"])
+    known = [data.model_copy(update={"columns": [], "preview": []}) for data in service.data.all()]
+    prepared: Prepared = _call(
+        service,
+        "prepare_study",
+        study,
+        order,
+        known,
+        service.data.folder,
+        folder,
+        among=folder,
+        is_quick=True,
+    )
+    return prepared
+
+
+def _link_data(original: Path, target: Path) -> None:
+    try:
+        link(original, target)
+    except OSError:
+        raise RefusalError(
+            HTTPStatus.CONFLICT, "The data was deleted meanwhile, or the disk is full."
+        ) from None
+
+
+def _call(service: Service, task: str, *arguments: object, among: Path, is_quick: bool = False) -> Any:
+    limits = service.limits
+    try:
+        return call_apart(
+            task,
+            *arguments,
+            seconds=limits.check_seconds if is_quick else limits.reading_seconds,
+            memory=limits.worker_bytes,
+            stop=service.jobs.stopping,
+            hidden=(among, service.root),
+        )
+    except StoppedError:
+        raise RefusalError(HTTPStatus.SERVICE_UNAVAILABLE, "The server is stopping.") from None
+
+
+def _refusal(message: str, field: str) -> RefusalError:
+    return RefusalError(HTTPStatus.UNPROCESSABLE_ENTITY, message, [field])

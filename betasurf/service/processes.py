@@ -1,0 +1,174 @@
+"""Calling a function in another process, which is ended when it takes too much or the server dies."""
+
+import multiprocessing
+import os
+import sys
+import time
+import traceback
+from collections.abc import Callable
+from contextlib import suppress
+from functools import cache
+from http import HTTPStatus
+from importlib import import_module
+from multiprocessing.connection import Connection
+from multiprocessing.context import ForkServerContext, SpawnContext
+from pathlib import Path
+from threading import Event
+from typing import Any
+
+import psutil
+
+from betasurf.service.errors import RefusalError
+from fe_adapters.command.guard import end_tree
+from fe_adapters.command.process import guarded
+from surrogates.errors import InputError
+
+_TASKS = "betasurf.service.work.tasks"
+_POLL_SECONDS = 0.05
+_START_SECONDS = 300
+_CRASHED = "The work ended without a result: it crashed, ran out of memory or was killed."
+
+
+class StoppedError(Exception):
+    """The caller asked for the end."""
+
+
+@cache
+def _context() -> "ForkServerContext | SpawnContext":
+    """Forks of a process that has imported everything start in milliseconds. Only Linux forks safely."""
+    if sys.platform != "linux":
+        return multiprocessing.get_context("spawn")
+    context = multiprocessing.get_context("forkserver")
+    context.set_forkserver_preload([_TASKS])
+    return context
+
+
+def warm_up() -> None:
+    if _context().get_start_method() == "forkserver":
+        from multiprocessing import forkserver
+
+        forkserver.ensure_running()
+
+
+def call_apart(
+    task: str,
+    *arguments: object,
+    seconds: float | None,
+    memory: int | None,
+    stop: Event,
+    hidden: tuple[Path, ...] = (),
+    progress: Callable[[str, int, int | None], None] | None = None,
+) -> Any:
+    """The value of the function `task` of work/tasks.py, which is named so that the server need not import it.
+
+    Every fault is raised as a `RefusalError`, whose message does not show the `hidden` folders. Work that
+    reports its `progress` is long, and gets a low priority.
+    """
+    ours, theirs = _context().Pipe()
+    process = _context().Process(target=_serve, args=(theirs,))
+    with ours, theirs, guarded() as lifeline:
+        process.start()
+        assert process.pid is not None
+        try:
+            theirs.close()
+            os.write(lifeline.fileno(), str(process.pid).encode())
+            ours.send(
+                (task, arguments, hidden, progress is not None)
+            )  # only now, so that none works unguarded
+            return _answer(ours, psutil.Process(process.pid), seconds, memory, stop, progress)
+        except (EOFError, OSError, psutil.Error):
+            raise RefusalError(HTTPStatus.UNPROCESSABLE_ENTITY, _CRASHED) from None
+        finally:
+            end_tree(process.pid, reaped=not process.is_alive())
+            process.join()
+            process.close()
+
+
+def _answer(
+    pipe: Any,
+    worker: psutil.Process,
+    seconds: float | None,
+    memory: int | None,
+    stop: Event,
+    progress: Callable[[str, int, int | None], None] | None,
+) -> Any:
+    deadline = time.monotonic() + _START_SECONDS
+    while not stop.is_set():
+        if pipe.poll(_POLL_SECONDS):
+            match pipe.recv():
+                case ("started",):
+                    deadline = time.monotonic() + (seconds or float("inf"))
+                case ("progress", *state) if progress:
+                    progress(*state)
+                case ("refused", *fault):
+                    raise RefusalError(*fault)
+                case ("done", value):
+                    return value
+        elif worker.status() == psutil.STATUS_ZOMBIE:  # and a process that it started holds the pipe
+            raise EOFError
+        if time.monotonic() > deadline:
+            raise _beyond(f"{seconds or _START_SECONDS:g} s")
+        if memory and worker.memory_info().rss > memory:
+            raise _beyond(f"{memory / 1e6:.0f} MB of memory")
+    raise StoppedError
+
+
+def _beyond(limit: str) -> RefusalError:
+    return RefusalError(
+        HTTPStatus.UNPROCESSABLE_ENTITY,
+        f"The work was stopped at the limit of {limit}. Make it smaller, or use the command line.",
+    )
+
+
+def _serve(pipe: Connection) -> None:
+    if sys.platform != "win32":
+        os.setpgid(0, 0)  # out of reach of Ctrl-C, and one group to end
+    with suppress(EOFError, BrokenPipeError):
+        task, arguments, hidden, is_long = pipe.recv()
+        if is_long:
+            _step_back()
+        tasks = import_module(_TASKS)
+        pipe.send(("started",))
+        try:
+            extra = (_reporter(pipe),) if is_long else ()
+            pipe.send(("done", getattr(tasks, task)(*arguments, *extra)))
+        except Exception as error:
+            status, message, field = _refusal(error)
+            pipe.send(("refused", status, tasks.without_folders(message, hidden), field))
+        pipe.recv()  # stay until killed, so that the id is still this process's then
+
+
+def _step_back() -> None:
+    with suppress(OSError, psutil.Error):
+        if sys.platform == "win32":
+            psutil.Process().nice(psutil.BELOW_NORMAL_PRIORITY_CLASS)
+        else:
+            os.nice(10)
+
+
+def _reporter(pipe: Connection) -> Callable[[str, int, int | None], None]:
+    last = "", 0.0
+
+    def report(task: str, done: int, total: int | None) -> None:
+        nonlocal last
+        if task != last[0] or done == total or time.monotonic() > last[1] + _POLL_SECONDS:
+            last = task, time.monotonic()
+            pipe.send(("progress", task, int(done), total and int(total)))
+
+    return report
+
+
+def _refusal(error: Exception) -> tuple[HTTPStatus, str, list[str] | None]:
+    if isinstance(error, RefusalError):
+        return error.status, error.fault.message, error.fault.field
+    if isinstance(error, InputError):
+        return HTTPStatus.UNPROCESSABLE_ENTITY, error.reason, list(error.keys)
+    if isinstance(error, MemoryError | RecursionError):
+        return (
+            HTTPStatus.UNPROCESSABLE_ENTITY,
+            "This is too large or too deeply nested. Make it smaller.",
+            None,
+        )
+    traceback.print_exception(error)
+    message = f"The work met an unexpected {type(error).__name__}. The server's console has the details."
+    return HTTPStatus.UNPROCESSABLE_ENTITY, message, None

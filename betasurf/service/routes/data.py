@@ -1,0 +1,109 @@
+"""Uploading tables and run folders, and drafting a study of them."""
+
+import shutil
+from http import HTTPStatus
+from pathlib import Path
+from typing import Annotated
+
+from anyio import open_file, to_thread
+from fastapi import APIRouter, Query, Request
+from fastapi.responses import FileResponse
+from starlette.datastructures import UploadFile
+
+from betasurf.service import intake
+from betasurf.service.data import UPLOAD
+from betasurf.service.errors import RefusalError
+from betasurf.service.folder import scratch
+from betasurf.service.records import Choice, Data, Draft, Reading
+from betasurf.service.state import ServiceDep
+
+router = APIRouter(tags=["data"])
+_FILE = {"type": "string", "format": "binary"}
+_FORM = {"type": "object", "properties": {"file": _FILE}, "required": ["file"]}
+_BODY = {"application/octet-stream": {"schema": _FILE}, "multipart/form-data": {"schema": _FORM}}
+BINARY: dict[int | str, dict[str, object]] = {200: {"content": {"*/*": {"schema": _FILE}}}}
+
+
+@router.post(
+    "/data",
+    status_code=HTTPStatus.CREATED,
+    openapi_extra={"requestBody": {"required": True, "content": _BODY}},
+)
+async def upload_data(
+    request: Request,
+    service: ServiceDep,
+    name: Annotated[
+        str, Query(max_length=1000, description="The file's name, for messages and studies.")
+    ] = "",
+    sheet: Annotated[
+        str, Query(max_length=100, description="Of a workbook: a name, or a number from 1.")
+    ] = "",
+    decimal: Annotated[str, Query(max_length=100, description="A point or a comma.")] = "",
+    encoding: Annotated[str, Query(max_length=100)] = "",
+) -> Data:
+    """A table of runs, or a zip with one folder per run. The answer says what was read."""
+    options = {"name": name, "sheet": sheet, "decimal": decimal, "encoding": encoding}
+    with scratch(service.root) as entry:
+        try:
+            in_form = await _receive(request, entry / UPLOAD)
+        except OSError as error:
+            message = (
+                f"The upload cannot be stored ({error.strerror}). Delete data or jobs that are not needed."
+            )
+            raise RefusalError(HTTPStatus.REQUEST_ENTITY_TOO_LARGE, message) from None
+        given = {key: value or in_form.get(key, "")[:1000] or None for key, value in options.items()}
+        name = given.pop("name") or "data"
+        return await intake.in_turn(intake.READERS, intake.add_data, service, entry, name, Reading(**given))
+
+
+async def _receive(request: Request, file: Path) -> dict[str, str]:
+    """The body goes to the disk as it comes. Returns a form's other fields."""
+    if not request.headers.get("content-type", "").lower().startswith("multipart/form-data"):
+        async with await open_file(file, "wb") as stream:
+            async for chunk in request.stream():
+                await stream.write(chunk)
+        return {}
+    async with request.form(max_files=1, max_fields=20) as form:
+        upload = next((value for value in form.values() if isinstance(value, UploadFile)), None)
+        if upload is None:
+            raise RefusalError(
+                HTTPStatus.UNPROCESSABLE_ENTITY, "The form has no file. Send it as `file`.", ["file"]
+            )
+        with file.open("wb") as copy:
+            await to_thread.run_sync(shutil.copyfileobj, upload.file, copy)
+        return {"name": upload.filename or ""} | {
+            key: text for key, text in form.items() if isinstance(text, str)
+        }
+
+
+@router.get("/data")
+def list_data(service: ServiceDep) -> list[Data]:
+    """The newest first."""
+    return service.data.all()
+
+
+@router.get("/data/{id}")
+def get_data(id: str, service: ServiceDep) -> Data:
+    return service.data.get(id)
+
+
+@router.get("/data/{id}/file", response_class=FileResponse, responses=BINARY)
+def download_data(id: str, service: ServiceDep) -> FileResponse:
+    """The file as it was uploaded."""
+    data = service.data.get(id)
+    file = service.data.folder / data.id / UPLOAD
+    return FileResponse(file, filename=data.name, media_type="application/octet-stream")
+
+
+@router.delete("/data/{id}", status_code=HTTPStatus.NO_CONTENT)
+def delete_data(id: str, service: ServiceDep) -> None:
+    """Jobs that use it keep their own copy."""
+    service.data.delete(id)
+
+
+@router.post("/data/{id}/draft")
+async def draft_study(id: str, service: ServiceDep, choice: Choice | None = None) -> Draft:
+    """A first study, as `betasurf init --from` writes it. Correct its distributions and add a limit state."""
+    return await intake.in_turn(
+        intake.READERS, intake.draft, service, service.data.get(id), choice or Choice()
+    )

@@ -1,0 +1,103 @@
+"""Checking studies, and running them as jobs."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from http import HTTPStatus
+from pathlib import Path
+from tempfile import TemporaryFile
+from zipfile import ZIP_DEFLATED, ZipFile
+
+from fastapi import APIRouter, Response
+from fastapi.responses import FileResponse, StreamingResponse
+
+from betasurf.service import intake
+from betasurf.service.errors import RefusalError
+from betasurf.service.jobs import FILES, STUDY
+from betasurf.service.records import CheckedStudy, CheckRequest, Job, JobRequest, LocalStudy
+from betasurf.service.routes.data import BINARY
+from betasurf.service.state import ServiceDep
+from surrogates.errors import suggest
+
+router = APIRouter(tags=["studies and jobs"])
+_TYPES = {".html": "text/html", ".json": "application/json", ".csv": "text/csv", ".toml": "text/plain"}
+_CHUNK = 1 << 20
+
+
+@router.post("/studies/check")
+async def check_study(request: CheckRequest, service: ServiceDep) -> CheckedStudy:
+    """Find the faults that need no run. It may use only formulas, uploaded data and the built-in solvers."""
+    return await intake.in_turn(intake.CHECKERS, intake.check, service, request.study)
+
+
+@router.get("/studies/{name}")
+async def get_study(name: str, service: ServiceDep) -> LocalStudy:
+    """A study that was named on the command line, as its file is now."""
+    return await intake.in_turn(intake.CHECKERS, intake.local_study, service, name)
+
+
+@router.post("/jobs", status_code=HTTPStatus.ACCEPTED)
+async def start_job(request: JobRequest, service: ServiceDep) -> Job:
+    """Fit data, or run a study. Ask for the job until its state is neither `queued` nor `running`."""
+    service.jobs.check_room()
+    return await intake.in_turn(intake.CHECKERS, intake.add_job, service, request)
+
+
+@router.get("/jobs")
+def list_jobs(service: ServiceDep) -> list[Job]:
+    """The newest first, without their results."""
+    return service.jobs.all()
+
+
+@router.get("/jobs/{id}")
+def get_job(id: str, service: ServiceDep) -> Job:
+    return service.jobs.with_results(id)
+
+
+@router.post("/jobs/{id}/cancel")
+def cancel_job(id: str, service: ServiceDep) -> Job:
+    """Its finished runs are kept. A job that has ended stays as it is."""
+    return service.jobs.cancel(id)
+
+
+@router.post("/jobs/{id}/resume", status_code=HTTPStatus.ACCEPTED)
+def resume_job(id: str, service: ServiceDep) -> Job:
+    """Go on with an interrupted, cancelled or failed job. No stored run is made again."""
+    return service.jobs.resume(id)
+
+
+@router.delete("/jobs/{id}", status_code=HTTPStatus.NO_CONTENT)
+def delete_job(id: str, service: ServiceDep) -> None:
+    """Cancel it, and remove its runs and files. A surrogate that it stored stays."""
+    service.jobs.delete(id)
+
+
+@router.get("/jobs/{id}/files/{name}", response_class=FileResponse, responses=BINARY)
+def download_file(id: str, name: str, service: ServiceDep) -> Response:
+    """One of the job's `files`."""
+    job = service.jobs.get(id)
+    folder = service.jobs.folder / job.id
+    if name == "study.zip" and name in job.files:
+        headers = {"content-disposition": f'attachment; filename="{name}"'}
+        return StreamingResponse(_zipped(folder / STUDY), media_type="application/zip", headers=headers)
+    if name in job.files:
+        file = folder / (STUDY if name == "study.toml" else FILES) / name
+        with suppress(OSError):
+            return FileResponse(
+                file,
+                filename=name,
+                media_type=_TYPES[file.suffix],
+                stat_result=file.stat(),
+                content_disposition_type="inline" if name == "report.html" else "attachment",
+            )
+    message = f"The job is {job.state}, and has no file '{name[:100]}'. {suggest(name[:100], job.files)}"
+    raise RefusalError(HTTPStatus.NOT_FOUND, message)
+
+
+def _zipped(folder: Path) -> Iterator[bytes]:
+    with TemporaryFile() as stream:
+        with ZipFile(stream, "w", ZIP_DEFLATED, compresslevel=1, strict_timestamps=False) as archive:
+            for path in sorted(folder.rglob("*")):
+                archive.write(path, path.relative_to(folder))
+        stream.seek(0)
+        while chunk := stream.read(_CHUNK):
+            yield chunk
