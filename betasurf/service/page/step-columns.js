@@ -1,0 +1,75 @@
+// Step 2: what was read, which columns are inputs and outputs, and the fit.
+
+import { byId, el, fill, folded, noteList, onSubmit, setOptions, setReady, table, warningList } from "./dom.js";
+import { clearFaults } from "./faults.js";
+import { JobPanel } from "./job-panel.js";
+import { shownWithin } from "./numbers.js";
+import { data } from "./step-data.js";
+import { chosenColumns, fitKey } from "./study.js";
+import { changed, on, work } from "./work.js";
+
+export const KINDS = {
+  auto: "Automatic: the best of all",
+  rsm: "Response surface",
+  pce: "Polynomial chaos",
+  kriging: "Kriging",
+  neural: "Neural network",
+};
+const ROLES = [["input", "Input"], ["output", "Output"], ["ignore", "Ignore"]];
+
+function roleSelect(column, place) {
+  const select = el("select", { "aria-label": `Role of ${column.name}`, "data-role": work.roles[place] });
+  select.addEventListener("change", () => {
+    work.roles[place] = select.dataset.role = select.value;
+    clearFaults(byId("columns"));
+    changed("roles");
+  });
+  return setOptions(select, ROLES, work.roles[place]);
+}
+
+function columnRow(column, place) {
+  if (!column.is_numeric) return [column.name, "Text: ignored", "", "", ""];
+  const ends = [column.min, column.max].map((end) => shownWithin(end, column.max - column.min));
+  return [column.name, roleSelect(column, place), column.unit, ...ends];
+}
+
+function render() {
+  setReady("step-columns", data);
+  if (!data) return;
+  const names = data.columns.map((column) => column.name);
+  fill(
+    byId("read"),
+    el("p", {}, "Inputs are what you varied from run to run; outputs are the results. The roles below are a guess, so check them."),
+    warningList(data.warnings),
+    noteList(data.notes),
+    folded("Preview of the first rows", table("Preview", names, data.preview)),
+  );
+  fill(byId("columns"), table("Columns", ["Column", "Role", "Unit", "Least", "Greatest"], data.columns.map(columnRow)));
+}
+
+export function startColumnsStep(kinds) {
+  const offered = [...new Set(["auto", ...kinds])];
+  if (!offered.includes(work.kind)) work.kind = "auto";
+  setOptions(byId("kind"), offered.map((kind) => [kind, KINDS[kind]]), work.kind);
+  byId("kind").addEventListener("change", ({ target }) => {
+    work.kind = target.value;
+    changed();
+  });
+  const panel = new JobPanel(byId("fit-job"), {
+    slot: "fit",
+    starter: byId("fit-form").querySelector("button"),
+    keyOf: fitKey,
+    render: () => null,
+    onDone(job) {
+      if (work.jobs.fit.surrogate) return; // seen before a reload, and another may have been opened since
+      work.surrogate = work.jobs.fit.surrogate = job.surrogate;
+      changed("surrogate");
+    },
+  });
+  onSubmit(byId("fit-form"), async () => {
+    await panel.start(() => ({ task: "fit", data: data.id, ...chosenColumns(), kind: work.kind }));
+    changed("roles");
+  });
+  on("data", render);
+  render();
+}
