@@ -23,7 +23,7 @@ class Surrogate(RegressorMixin, BaseEstimator, ABC):  # type: ignore[misc]
     """A scikit-learn regressor of one output that knows its quality, its error and where it is valid.
 
     `fit`, `predict` and `extrapolates` check their arguments and match a DataFrame's columns by name.
-    Calling the surrogate, `gradient` and `draws` are for inner loops, and take (n, d) float arrays on trust.
+    Calling the surrogate, `with_std`, `gradient` and `draws` are for inner loops, and take (n, d) floats on trust.
     """
 
     kind: ClassVar[str]
@@ -50,14 +50,10 @@ class Surrogate(RegressorMixin, BaseEstimator, ABC):  # type: ignore[misc]
         x = self._checked(X)
         return self.with_std(x) if return_std else self(x)
 
-    def with_std(self, x: Array) -> tuple[Array, Array]:
-        """As `predict` with `return_std`, for an array that is taken on trust."""
-        return self(x), self._std(x)
-
     def band(self, x: Array, reach: float) -> tuple[Array, Array, Array]:
         """The prediction between its bounds at `reach` standard deviations, which need not be symmetric."""
-        value, step = self(x), reach * self._std(x)
-        return value - step, value, value + step
+        value, std = self.with_std(x)
+        return value - reach * std, value, value + reach * std
 
     def extrapolates(self, X: Any) -> Mask:
         """Which rows lie beyond the runs' ranges, in a hole between them, or off their correlation."""
@@ -135,6 +131,10 @@ class Surrogate(RegressorMixin, BaseEstimator, ABC):  # type: ignore[misc]
         """The n predictions."""
 
     @abstractmethod
+    def with_std(self, x: Array) -> tuple[Array, Array]:
+        """Those, and the standard deviations of their errors against a new run."""
+
+    @abstractmethod
     def gradient(self, x: Array) -> Array:
         """The (n, d) derivatives by the inputs."""
 
@@ -145,9 +145,6 @@ class Surrogate(RegressorMixin, BaseEstimator, ABC):  # type: ignore[misc]
     @abstractmethod
     def _fit(self, x: Array, y: Array) -> None:
         """Learn from checked runs, adding to `warnings_` and `notes_`."""
-
-    @abstractmethod
-    def _std(self, x: Array) -> Array: ...
 
     @abstractmethod
     def _state(self) -> Record:

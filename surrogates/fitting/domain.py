@@ -1,6 +1,7 @@
 """The region that a set of runs covers."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -47,16 +48,22 @@ class Domain:
         beyond = (x < self.limits[:, 0]) | (x > self.limits[:, 1])
         in_gap = (x > self.gaps[:, 0]) & (x < self.gaps[:, 1])
         excluded = np.asarray((beyond | in_gap).any(axis=1))
-        undecided = np.flatnonzero(~excluded)
-        anchor_squares = (self.anchors**2).sum(axis=1)
+        undecided = (~excluded).nonzero()[0]
         for part in chunks(len(undecided), 1024):
-            points = (x[undecided[part]] - self.ranges[:, 0]) @ self.whitening
-            nearest = (anchor_squares - 2 * points @ self.anchors.T).min(axis=1) + (points**2).sum(axis=1)
-            excluded[undecided[part]] = nearest > self.reach**2
+            rows = undecided[part]
+            points = (x.take(rows, axis=0) - self.ranges[:, 0]) @ self.whitening
+            nearest = (self._anchor_squares - 2 * points @ self.anchors.T).min(axis=1) + np.vecdot(
+                points, points
+            )
+            excluded[rows] = nearest > self.reach**2
         return excluded
 
+    @cached_property
+    def _anchor_squares(self) -> Array:
+        return np.asarray((self.anchors**2).sum(axis=1))
+
     def to_dict(self) -> Record:
-        return {name: np.asarray(value).tolist() for name, value in vars(self).items()}
+        return {field.name: np.asarray(getattr(self, field.name)).tolist() for field in fields(self)}
 
     @classmethod
     def from_dict(cls, record: Record, dimension: int) -> Self:

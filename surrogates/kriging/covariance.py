@@ -14,9 +14,17 @@ KERNELS: tuple[Kernel, ...] = ("gaussian", "matern52", "matern32")
 
 def squared_distances(a: Array, b: Array) -> Array:
     """By one matrix product, which is several times as fast as differences."""
-    left = np.column_stack([a, np.einsum("nd,nd->n", a, a), np.ones(len(a))])
-    right = np.column_stack([-2 * b, np.ones(len(b)), np.einsum("nd,nd->n", b, b)])
-    squares = left @ right.T
+    return distances_to(a, targets(b))
+
+
+def targets(b: Array) -> Array:
+    """The half of that product which is the same for any `a`."""
+    return np.column_stack([-2 * b, np.ones(len(b)), np.einsum("nd,nd->n", b, b)]).T
+
+
+def distances_to(a: Array, prepared: Array) -> Array:
+    left = np.concatenate([a, np.einsum("nd,nd->n", a, a)[:, None], np.ones((len(a), 1))], axis=1)
+    squares = left @ prepared
     return np.asarray(np.maximum(squares, 0.0, out=squares))
 
 
@@ -62,13 +70,10 @@ class Covariance:
     def trends(self, z: Array) -> Array:
         """Columns whose inner product is the trends' covariance."""
         linear, square = np.sqrt(self.weights[1:] / z.shape[1])
-        return np.hstack([linear * z, square * square_terms(z)])
-
-    def stationary(self, a: Array, b: Array) -> Array:
-        return correlation(self.kernel, squared_distances(a / self.lengths, b / self.lengths))
+        return np.concatenate([linear * z, square * square_terms(z)], axis=1)
 
     def __call__(self, a: Array, b: Array) -> Array:
-        matrix = self.stationary(a, b)
+        matrix = correlation(self.kernel, squared_distances(a / self.lengths, b / self.lengths))
         matrix *= self.weights[0]
         matrix += self.trends(a) @ self.trends(b).T
         return matrix

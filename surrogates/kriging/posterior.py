@@ -9,7 +9,14 @@ from scipy.linalg import lapack
 
 from surrogates.fitting.file_format import Record, number, numbers
 from surrogates.fitting.runs import chunks, some_rows
-from surrogates.kriging.covariance import Covariance, correlation_and_decay, square_terms, squared_distances
+from surrogates.kriging.covariance import (
+    Covariance,
+    correlation,
+    correlation_and_decay,
+    distances_to,
+    square_terms,
+    targets,
+)
 from surrogates.protocols import Array
 
 MOST_RUNS = 5000
@@ -40,14 +47,13 @@ class Posterior:
         white -= shift * self._white_one
         self.variance = float(white @ white) / max(1, len(z) - 3) if variance is None else variance
         self._constant, self._weights = values[0] + shift, white @ self._root
-        self._trend_weights = self._weights @ covariance.trends(z)
+        self._trends, self._targets = covariance.trends(z), targets(z / covariance.lengths)
+        self._trend_weights = self._weights @ self._trends
 
     def mean(self, z: Array) -> Array:
         mean = self._constant + self.covariance.trends(z) @ self._trend_weights
         for part in self._chunks(z):
-            mean[part] += self.covariance.stationary(z[part], self.z) @ (
-                self.covariance.weights[0] * self._weights
-            )
+            mean[part] += self._stationary(z[part]) @ (self.covariance.weights[0] * self._weights)
         return np.asarray(mean)
 
     def mean_terms(self) -> tuple[float, Array, Array, Array]:
@@ -79,7 +85,7 @@ class Posterior:
         gradient = linear + square * z
         for part in self._chunks(z):
             _, decay = correlation_and_decay(
-                self.covariance.kernel, squared_distances(z[part] / lengths, self.z / lengths)
+                self.covariance.kernel, distances_to(z[part] / lengths, self._targets)
             )
             pull = decay * (weights[0] * self._weights)
             gradient[part] += (pull @ self.z - pull.sum(axis=1)[:, None] * z[part]) / lengths**2
@@ -128,10 +134,15 @@ class Posterior:
 
     def _project(self, z: Array) -> tuple[Array, Array, Array]:
         """The mean, and factors of the covariance that the runs explain and that the unknown constant adds."""
-        across = self.covariance(z, self.z)
+        across = self._stationary(z)
+        across *= self.covariance.weights[0]
+        across += self.covariance.trends(z) @ self._trends.T
         explained = across @ self._root.T
         of_mean = (1 - explained @ self._white_one) / np.sqrt(self._precision_of_mean)
         return self._constant + across @ self._weights, explained, of_mean
+
+    def _stationary(self, z: Array) -> Array:
+        return correlation(self.covariance.kernel, distances_to(z / self.covariance.lengths, self._targets))
 
     def _between(self, a: Array, of_a: list[Array], b: Array, of_b: list[Array]) -> Array:
         return np.asarray(self.covariance(a, b) - of_a[0] @ of_b[0].T + np.outer(of_a[1], of_b[1]))

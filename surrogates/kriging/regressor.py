@@ -57,7 +57,8 @@ class Kriging(Surrogate):
             return self._facets.band(x, reach)
         mean, variance = self._posterior.mean_and_variance(self._scale(x))
         step = reach * np.sign(self._warp.scale) * np.sqrt(variance + self._noise_variance)
-        return self._warp.inverse(mean - step), self._warp.inverse(mean), self._warp.inverse(mean + step)
+        low, centre, high = self._warp.inverse(np.array([mean - step, mean, mean + step]))
+        return low, centre, high
 
     def draws(self, x: Array, count: int, rng: np.random.Generator) -> Array:
         if self._facets:
@@ -72,9 +73,9 @@ class Kriging(Surrogate):
     def _noise_variance(self) -> float:
         return self._posterior.variance * self._posterior.covariance.noise
 
-    def _std(self, x: Array) -> Array:
+    def with_std(self, x: Array) -> tuple[Array, Array]:
         low, _, high = self.band(x, 1.0)
-        return (high - low) / 2
+        return self(x), (high - low) / 2  # the band's centre differs from the prediction by rounding
 
     def _fit(self, x: Array, y: Array) -> None:
         if self.kernel not in (None, *KERNELS):

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal, Self, TypeAlias
 
 import numpy as np
@@ -38,10 +39,8 @@ class InputScale:
         return cls(floor, raw.mean(axis=0), np.where(is_constant(x), 0.0, raw.std(axis=0)))
 
     def __call__(self, x: Array) -> Array:
-        if self.floor.any():
-            logged = self.floor != 0
-            ratio = x / np.where(logged, self.floor, 1.0)
-            x = np.where(logged, _soft_log(ratio), x)
+        if self._divisor is not None:
+            x = np.where(self.floor, _soft_log(x / self._divisor), x)
         return np.asarray((x - self.centre) * self._gain)
 
     def slopes(self, x: Array) -> Array:
@@ -50,13 +49,17 @@ class InputScale:
             self._gain * np.where(self.floor != 0, 1 / (floor * np.maximum(x / floor, 1.0)), 1.0)
         )
 
-    @property
+    @cached_property
+    def _divisor(self) -> Array | None:
+        return np.where(self.floor != 0, self.floor, 1.0) if self.floor.any() else None
+
+    @cached_property
     def _gain(self) -> Array:
         """A column that never varied is ignored."""
         return np.asarray(1 / np.where(self.spread > 0, self.spread, np.inf))
 
     def to_dict(self) -> Record:
-        return {name: value.tolist() for name, value in vars(self).items()}
+        return {"floor": self.floor.tolist(), "centre": self.centre.tolist(), "spread": self.spread.tolist()}
 
     @classmethod
     def from_dict(cls, record: Record, dimension: int) -> Self:
@@ -107,7 +110,7 @@ class Warp:
 
     def inverse(self, latent: Array) -> Array:
         if self.kind == "log":
-            latent = np.minimum(latent, 0.0) + np.exp(np.clip(latent, 0.0, LARGEST_EXPONENT))
+            latent = np.minimum(latent, 0.0) + np.exp(np.minimum(np.maximum(latent, 0.0), LARGEST_EXPONENT))
         elif self.kind == "asinh":
             latent = np.sinh(np.clip(latent, -LARGEST_EXPONENT, LARGEST_EXPONENT))
         return self.centre + self.scale * latent

@@ -60,11 +60,12 @@ class NeuralNetwork(Surrogate):
         mixtures = rng.standard_normal((count, len(members))) / np.sqrt(len(members) - 1)
         return self._output(mean + mixtures @ (members - mean) + self._shared.draws(z, count, rng))
 
-    def _std(self, x: Array) -> Array:
+    def with_std(self, x: Array) -> tuple[Array, Array]:
         z = self._scale(x)
         members = self._ensemble.members(z)
         variances = members.var(axis=0, ddof=1) + self._shared.variances(z) + self._noise
-        return np.asarray(np.abs(self._output_slope(members.mean(axis=0))) * np.sqrt(variances))
+        mean = members.mean(axis=0)
+        return self._output(mean), np.abs(self._output_slope(mean)) * np.sqrt(variances)
 
     def _output(self, standard: Array) -> Array:
         return self._warp.inverse(self._centre + self._spread * standard)

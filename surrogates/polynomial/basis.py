@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from surrogates.fitting.runs import chunks
-from surrogates.polynomial.univariate import Family
+from surrogates.polynomial.univariate import LOWEST_LOGARITHM, Family, safe_log
 from surrogates.protocols import Array, Indices
 
 _CHUNK_VALUES = 2**17
@@ -85,37 +85,60 @@ class Basis:
         return distinct, stem_of_term.ravel()
 
     def _arguments(self, x: Array) -> Array:
-        z = np.empty((len(self._inputs), len(x)))
-        for row, i in enumerate(self._inputs):
+        shifts, scales, logged, mapped = self._scaling
+        z = np.ascontiguousarray(x.T[self._inputs], dtype=float)
+        if logged.size:
+            z[logged] = safe_log(z[logged])
+        z -= shifts
+        z /= scales
+        if logged.size:
+            z[logged] = np.maximum(z[logged], LOWEST_LOGARITHM)
+        for row, i in mapped:
             z[row] = self.families[i].argument(x[:, i])
         return z
 
-    def _block(self, table: Array, degree: int, width: int) -> Array:
-        """The rows of one degree, for the first `width` inputs."""
-        return table[self._starts[degree - 1] :][:width] if degree else table[:1]
+    @cached_property
+    def _scaling(self) -> tuple[Array, Array, Indices, list[tuple[int, int]]]:
+        """`Family.argument` for all inputs at once, but for the rows and inputs that go through a distribution."""
+        used = [self.families[i] for i in self._inputs]
+        mapped = [(row, int(self._inputs[row])) for row, f in enumerate(used) if f.through is not None]
+        shifts, scales = np.array([f.shift for f in used]), np.array([f.scale for f in used])
+        return shifts[:, None], scales[:, None], np.flatnonzero([f.logarithmic for f in used]), mapped
+
+    @cached_property
+    def _recurrence(self) -> list[tuple[slice, slice, slice, Array, Array, Array]]:
+        """For each degree: its rows and those of the two degrees below, then its constants."""
+        starts, found = [0, *self._starts.tolist()], []
+        for k, step in enumerate(self._steps):
+            width = len(step)
+            own, last, before = (
+                slice(starts[j], starts[j] + width) if j > 0 else slice(1) for j in (k + 1, k, k - 1)
+            )
+            found.append(
+                (own, last, before, step[:, 0], self._steps[max(k - 1, 0)][:width, 1], 1 / step[:, 1])
+            )
+        return found
 
     def _table(self, z: Array) -> Array:
         table = np.empty((self._starts[-1], z.shape[1]))
         table[0] = 1
-        for k, step in enumerate(self._steps):
-            width = len(step)
-            block = np.subtract(z[:width], step[:, 0], out=self._block(table, k + 1, width))
+        for k, (own, last, before, centres, last_norms, gains) in enumerate(self._recurrence):
+            block = np.subtract(z[: len(centres)], centres, out=table[own])
             if k:
-                block *= self._block(table, k, width)
-                block -= self._steps[k - 1][:width, 1] * self._block(table, k - 1, width)
-            block *= 1 / step[:, 1]
+                block *= table[last]
+                block -= last_norms * table[before]
+            block *= gains
         return table
 
     def _slopes(self, z: Array, table: Array) -> Array:
         """The table's derivatives by z, from the derivative of the recurrence."""
         slopes = np.zeros_like(table)
-        for k, step in enumerate(self._steps):
-            width = len(step)
-            block = self._block(slopes, k + 1, width)
-            block += self._block(table, k, width) + (z[:width] - step[:, 0]) * self._block(slopes, k, width)
+        for k, (own, last, before, centres, last_norms, _) in enumerate(self._recurrence):
+            block = slopes[own]
+            block += table[last] + (z[: len(centres)] - centres) * slopes[last]
             if k:
-                block -= self._steps[k - 1][:width, 1] * self._block(slopes, k - 1, width)
-            block /= step[:, 1]
+                block -= last_norms * slopes[before]
+            block /= self._steps[k][:, 1]
         return slopes
 
 

@@ -37,8 +37,9 @@ class Expansion(Surrogate):
         below, above = self._uncertainty.band(x, value, reach)
         return value - below, value, value + above
 
-    def _std(self, x: Array) -> Array:
-        return np.maximum(*self._uncertainty.band(x, self(x), 1.0))
+    def with_std(self, x: Array) -> tuple[Array, Array]:
+        value = self(x)
+        return value, np.maximum(*self._uncertainty.band(x, value, 1.0))
 
     def _adopt(self, fit: LeastSquares, families: Sequence[Family]) -> None:
         """Take a fit as the result. `families` also hold the degrees that it left out."""

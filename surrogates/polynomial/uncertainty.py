@@ -86,7 +86,8 @@ class Uncertainty:
         """How far below and above the prediction a new run may lie, at `reach` standard deviations."""
         steps = np.empty((2, len(x)))
         for part, modes, bends, level in self._errors(x, predicted):
-            bent = self.spread * _tamed(np.outer([-reach, reach], np.linalg.norm(bends, axis=0)), level)
+            size = reach * np.sqrt(bends[0] ** 2 + bends[1] ** 2)
+            bent = self.spread * _tamed(np.array([-size, size]), level)
             steps[:, part] = np.hypot(bent, reach * np.sqrt(self.scatter**2 + (modes**2).sum(axis=0)))
         return steps[0], steps[1]
 
@@ -105,7 +106,7 @@ class Uncertainty:
     def _errors(self, x: Array, predicted: Array) -> Iterator[tuple[slice, Array, Array, Array]]:
         """For one chunk of rows after another: the modes and, standardised, the bends and the prediction."""
         for part, terms in self.basis.matrices(x):
-            level = np.clip((predicted[part] - self.mean) / self.spread, -1e6, 1e6)
+            level = ((predicted[part] - self.mean) / self.spread).clip(-1e6, 1e6)
             bends = self.bends[:-2].T @ terms + self.bends[-2:].T @ level**_POWERS
             yield part, self.modes.T @ terms, bends / self.spread, level
 

@@ -1,5 +1,6 @@
 """Orthonormal polynomials of one input."""
 
+import sys
 from dataclasses import dataclass, field, replace
 from functools import cache, lru_cache
 from typing import Self
@@ -12,7 +13,7 @@ from surrogates.protocols import Array
 
 MAX_DEGREE = 20
 FARTHEST = 12.0  # stands for the infinite normal value of a point outside the support
-_LOWEST_LOGARITHM = -40.0  # stands for the standardised logarithm of zero or less
+LOWEST_LOGARITHM = -40.0  # stands for the standardised logarithm of zero or less
 _FAR_TAIL = 8.0
 
 
@@ -45,8 +46,7 @@ class Family:
         if self.through is not None:
             return np.clip(self.through.to_normal(x), -FARTHEST, FARTHEST)
         if self.logarithmic:
-            logs = np.log(np.maximum(x, np.finfo(float).tiny))
-            return np.asarray(np.maximum((logs - self.shift) / self.scale, _LOWEST_LOGARITHM))
+            return np.asarray(np.maximum((safe_log(x) - self.shift) / self.scale, LOWEST_LOGARITHM))
         return (x - self.shift) / self.scale
 
     def slope(self, x: Array, z: Array) -> Array | float:
@@ -54,7 +54,7 @@ class Family:
         if self.through is not None:
             stretch, inside = self.through.normal_slope(z), np.abs(z) < FARTHEST
         elif self.logarithmic:
-            stretch, inside = self.scale * x, z > _LOWEST_LOGARITHM
+            stretch, inside = self.scale * x, z > LOWEST_LOGARITHM
         else:
             return 1 / self.scale
         return np.asarray(np.divide(1, stretch, out=np.zeros_like(z), where=inside & (stretch > 0)))
@@ -77,6 +77,10 @@ class Family:
         if family.scale <= 0 or (norms <= 0).any():
             raise ValueError("'scale' and 'norms' must be positive")
         return family
+
+
+def safe_log(x: Array) -> Array:
+    return np.log(np.maximum(x, sys.float_info.min))
 
 
 def legendre(lower: float, upper: float) -> Family:
