@@ -2,13 +2,14 @@
 
 import json
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Coroutine, Iterator
 from http import HTTPStatus
 from typing import Any, TypeVar
 
 import numpy as np
 from anyio import CapacityLimiter, to_thread
-from fastapi import Request
+from fastapi import Request, Response
+from fastapi.routing import APIRoute
 from pydantic import BaseModel
 from pydantic_core import to_json
 
@@ -21,6 +22,13 @@ from surrogates.protocols import Array
 SMALL_BYTES = 20_000
 _NUMBERS_AT_ONCE = 10_000
 _T = TypeVar("_T")
+
+
+class DirectRoute(APIRoute):
+    """Hands the request straight to its function. FastAPI's own handling would cost as much as a prediction."""
+
+    def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
+        return self.endpoint
 
 
 def json_body(model: type[BaseModel]) -> dict[str, Any]:

@@ -20,6 +20,16 @@ class Info(BaseModel):
     studies: list[str] = Field(description="Those named on the command line.")
 
 
+class Health(BaseModel):
+    status: str = "ok"
+
+
+@router.get("/health")
+async def health() -> Health:
+    """Does nothing, and so shows that the service answers."""
+    return Health()
+
+
 @router.get("/info")
 def service_info(service: ServiceDep) -> Info:
     return Info(

@@ -12,6 +12,7 @@ from betasurf.analysis.predictions import Predictor, write_predictions
 from betasurf.service.answers import shortened
 from betasurf.service.bodies import (
     SMALL_BYTES,
+    DirectRoute,
     as_array,
     file_content,
     finite_numbers,
@@ -27,7 +28,7 @@ from fe_adapters.tables.reader import parse_table
 from surrogates.errors import InputError, suggest
 from surrogates.protocols import Array
 
-router = APIRouter(tags=["surrogates"])
+router = APIRouter(tags=["surrogates"], route_class=DirectRoute)
 _TABLE_OPTIONS = ("sheet", "decimal", "encoding")
 _MOST_HEADER_BYTES = 6000
 
@@ -61,7 +62,6 @@ def _description() -> dict[str, Any]:
 )
 async def predict(request: Request) -> Response:
     """JSON gives JSON. A table gives CSV, with the warnings as a JSON list in the header `X-Warnings`."""
-    # Parameters that FastAPI resolves would cost as much as the prediction.
     service: Service = request.app.state.service
     loaded = await service.surrogates.get(request.path_params["name"])
     predictor, limits = loaded.predictor, service.limits

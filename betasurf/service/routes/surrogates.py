@@ -2,17 +2,19 @@
 
 from contextlib import suppress
 from http import HTTPStatus
+from typing import Annotated, Literal
 from urllib.parse import quote
 
 from anyio import to_thread
-from fastapi import APIRouter, Request, Response
+from fastapi import APIRouter, Query, Request, Response
 from pydantic import BaseModel, Field
 
+from betasurf.export.forms import FORMS, export, form_named
 from betasurf.service.bodies import file_content
 from betasurf.service.errors import RefusalError
 from betasurf.service.shelf import Shelf
 from betasurf.service.state import ServiceDep
-from surrogates.errors import InputError
+from surrogates.errors import InputError, located
 from surrogates.status import Status
 
 router = APIRouter(tags=["surrogates"])
@@ -100,6 +102,23 @@ def validation_points(name: str, service: ServiceDep) -> dict[str, Validation]:
         output: Validation(observed=quality.observed.tolist(), predicted=quality.cross_validated.tolist())
         for output, quality in service.surrogates.load(name).predictor.quality.items()
     }
+
+
+@router.get(
+    "/surrogates/{name}/export", response_class=Response, responses={200: {"content": {"text/plain": {}}}}
+)
+def export_surrogate(
+    name: str,
+    service: ServiceDep,
+    to: Annotated[str, Query(json_schema_extra={"enum": [*FORMS]})] = "python",
+    decimal: Literal[".", ","] = ".",
+) -> Response:
+    """As `betasurf export` writes it. `decimal` is a spreadsheet's decimal mark."""
+    surrogate = service.surrogates.load(name).predictor.surrogate
+    with located("to", ["to"]):
+        form = form_named(to)
+        text = export(surrogate, form, name=name, decimal=decimal)
+    return _download(text.encode(), name + FORMS[form], "text/plain")
 
 
 def _download(content: bytes, file_name: str, media_type: str) -> Response:

@@ -12,7 +12,7 @@ from pydantic import BaseModel, Field
 
 from betasurf.analysis.predictions import Predictor
 from betasurf.service.answers import shortened
-from betasurf.service.bodies import SMALL_BYTES, finite_numbers, in_turn, json_body, parse_object
+from betasurf.service.bodies import SMALL_BYTES, DirectRoute, finite_numbers, in_turn, json_body, parse_object
 from betasurf.service.errors import RefusalError
 from betasurf.service.state import Service, ServiceDep
 from surrogates.errors import InputError
@@ -94,13 +94,16 @@ def _route(path: str, question: type[Named], answer: type[BaseModel]) -> Callabl
                 is_missing = isinstance(error, RefusalError) and error.status == HTTPStatus.NOT_FOUND
                 return _error("ModelNotFound" if is_missing else "InvalidInput", str(error))
 
-        router.post(
+        router.add_api_route(
             path,
+            endpoint,
+            methods=["POST"],
+            route_class_override=DirectRoute,
             name=path[1:],
             summary=respond.__doc__,
             responses={200: {"model": answer}, 400: {"model": ProtocolFaultResponse}},
             openapi_extra=json_body(question),
-        )(endpoint)
+        )
         return respond
 
     return add
