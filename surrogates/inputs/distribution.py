@@ -28,7 +28,7 @@ class Distribution:
     many reference periods. The `mean` and `std` attributes describe the final variable.
     """
 
-    def __init__(self, dist: str, **parameters: float) -> None:
+    def __init__(self, /, dist: str, **parameters: float) -> None:
         for key, value in parameters.items():
             if isinstance(value, bool) or not isinstance(value, Real):
                 raise InputError(f"{key} must be a number, not {value!r}.")
