@@ -4,7 +4,7 @@ import { el, svg } from "./dom.js";
 import { shown } from "./numbers.js";
 
 export const WIDTH = 380;
-const LETTER = 7;
+const LETTER = 8;
 
 export const shortened = (text, most) => (text.length > most ? `${text.slice(0, most - 1)}…` : text);
 
@@ -17,9 +17,9 @@ export function extent(values, air = 0.05) {
 }
 
 function ticks([low, high]) {
-  const rough = (high - low) / 5;
+  const rough = (high - low) / 5.5;
   const power = 10 ** Math.floor(Math.log10(rough));
-  const step = power * [1, 2, 5, 10].find((factor) => factor * power >= rough * 0.9);
+  const step = power * [1, 2, 2.5, 5, 10].find((factor) => factor * power >= rough);
   const first = Math.ceil(low / step);
   return Array.from({ length: Math.floor(high / step) - first + 1 }, (_, place) => (first + place) * step);
 }
@@ -38,7 +38,7 @@ export const figure = (height, description, caption, ...marks) =>
 /** With no `yLabel` there is no vertical axis. */
 export function axes({ height, xRange, yRange, xLabel, yLabel }) {
   const yTicks = yLabel ? ticks(yRange) : [];
-  const left = 16 + LETTER * Math.max(0, ...yTicks.map((tick) => tickText(tick).length));
+  const left = 18 + LETTER * Math.max(0, ...yTicks.map((tick) => tickText(tick).length));
   const [right, top, bottom] = [WIDTH - 18, yLabel ? 24 : 4, height - (xLabel ? 40 : 22)];
   const [x, y] = [scale(xRange, left, right), scale(yRange, bottom, top)];
   const marks = [
@@ -51,8 +51,8 @@ export function axes({ height, xRange, yRange, xLabel, yLabel }) {
       svg("text", { class: "middle", x: x(tick), y: bottom + 17 }, tickText(tick)),
     ]),
     svg("line", { class: "axis", x1: left, x2: right, y1: bottom, y2: bottom }),
-    xLabel && svg("text", { class: "middle name", x: (left + right) / 2, y: height - 5 }, shortened(xLabel, 48)),
-    yLabel && svg("text", { class: "name", x: 0, y: 12 }, shortened(yLabel, 52)),
+    xLabel && svg("text", { class: "middle name", x: (left + right) / 2, y: height - 5 }, shortened(xLabel, 40)),
+    yLabel && svg("text", { class: "name", x: 0, y: 12 }, shortened(yLabel, 44)),
   ];
   return {
     x,

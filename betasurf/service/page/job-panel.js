@@ -20,6 +20,7 @@ const ENDINGS = {
 
 export class JobPanel {
   #job = null;
+  #followed; // the id
   #round = 0;
   #isStarting = false;
   #task = el("span", { role: "status" });
@@ -38,7 +39,7 @@ export class JobPanel {
     root.tabIndex = -1;
     fill(root, this.#fault, this.#running, this.#note, this.#result, this.#said);
     on("work", () => this.#refresh());
-    if (this.#asked) this.#follow();
+    this.#refresh();
   }
 
   get #asked() {
@@ -68,18 +69,20 @@ export class JobPanel {
 
   open(job, key = "") {
     work.jobs[this.slot] = { id: job.id, key };
+    this.#followed = job.id;
     this.#show(job);
+    changed();
     this.#follow();
   }
 
   async #follow() {
     const round = ++this.#round;
-    const { id } = this.#asked;
-    for (let wait = 200; ; wait = Math.min(1000, 1.2 * wait)) {
+    const id = this.#followed;
+    for (let wait = 200; id && round === this.#round; wait = Math.min(1000, 1.2 * wait)) {
       try {
         const job = await get(path`/jobs/${id}`).catch(nullIfGone);
         if (round !== this.#round) return;
-        if (!job) delete work.jobs[this.slot];
+        if (!job) return this.#forget();
         this.#show(job);
         if (!isActive(job)) return;
       } catch (fault) {
@@ -87,6 +90,11 @@ export class JobPanel {
       }
       await pause(wait);
     }
+  }
+
+  #forget() {
+    delete work.jobs[this.slot];
+    changed("saved");
   }
 
   async #act(verb) {
@@ -112,7 +120,7 @@ export class JobPanel {
     fill(this.#said, hasJustEnded && (ENDINGS[job.state]?.headline ?? `Finished. ${job.verdicts[0]?.headline ?? ""}`));
     if (hasJustEnded && job.error && controlOf(job.error)) showFault(job.error, this.#fault);
     if (job?.state === "done") this.onDone(job);
-    changed("saved");
+    if (job) changed("saved");
   }
 
   #showProgress({ state, progress }) {
@@ -131,9 +139,10 @@ export class JobPanel {
   }
 
   #refresh() {
-    if (this.#job && !this.#asked) {
-      this.#round++;
+    if (this.#followed !== this.#asked?.id) {
+      this.#followed = this.#asked?.id;
       this.#show(null);
+      this.#follow();
     }
     const isStale = this.isStale && this.#job?.state === "done" && this.#result.hasChildNodes();
     this.starter?.setAttribute("aria-disabled", isActive(this.#job) && !this.isStale);

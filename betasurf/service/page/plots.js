@@ -72,9 +72,9 @@ export function densityPlot(name, { x, density, fractiles }, runs, caption) {
 
 /** `rows` are {name, bars: [{kind, value, bounds}]}, with the leading bar first. */
 export function sharePlot(description, rows, caption) {
-  const left = 12 + 7.5 * Math.max(...rows.map(({ name }) => shortened(name, 16).length));
+  const left = 12 + 8.5 * Math.max(...rows.map(({ name }) => shortened(name, 16).length));
   const reach = Math.max(1, ...rows.flatMap(({ bars }) => bars.map(({ value, bounds }) => bounds?.[1] ?? value ?? 0)));
-  const x = (share) => left + (Math.max(0, share ?? 0) / reach) * (WIDTH - left - 50);
+  const x = (share) => left + (Math.max(0, share ?? 0) / reach) * (WIDTH - left - 60);
   const bar = ({ kind, value, bounds }, y) => [
     svg("rect", { class: kind, x: left, y, width: x(value) - left, height: 10 }, svg("title", {}, interval(bounds))),
     bounds && svg("path", { class: "whisker", d: `M${x(bounds[0])} ${y + 2}v6m0 -3H${x(bounds[1])}m0 -3v6` }),

@@ -68,7 +68,7 @@ function sensitivityView(name, result) {
   const bar = (kind, key, input) => ({ kind, value: result[key][input], bounds: result[`${key}_interval`]?.[input] });
   const rows = ranked.map((input) => ({ name: input, bars: [bar("bar-total", lead, input), bar("bar-first", "first", input)] }));
   const caption =
-    `Each input's share in the scatter. Dark: ${meaning} (first order). Whiskers span the 95 % interval, where there is one.` +
+    `Each input's share in the scatter. Dark: ${meaning} (first order). Whiskers span the 95\u00a0% interval, where there is one.` +
     (rows.length > MOST_BARS ? ` These are the largest ${MOST_BARS} of ${rows.length}.` : "");
   const cells = rows.map((row) => [row.name, ...row.bars.flatMap(({ value, bounds }) => [fixed(value, 3), interval(bounds)])]);
   return el(

@@ -41,15 +41,15 @@ const deletion = (subject, route, afterwards) =>
 const item = (name, remark, ...actions) =>
   el("li", {}, el("span", {}, name, " ", el("span", { class: "soft" }, remark)), el("div", { class: "actions" }, actions));
 
-function dataItem({ id, name, rows }) {
+const when = (time) => new Date(time).toLocaleString([], { dateStyle: "medium", timeStyle: "short" });
+
+function dataItem({ id, name, rows, created }) {
   async function open() {
-    const loses = work.g && id !== work.dataId;
-    if (loses && !confirm("Open other data? The distributions and limit state that you typed will be cleared.")) return;
     openData(await get(path`/data/${id}`));
     byId("columns-heading").focus();
   }
   const close = () => id === work.dataId && openData(null);
-  return item(name, counted(rows, "run"), action("Open", name, open), deletion(name, path`/data/${id}`, close));
+  return item(name, `${counted(rows, "run")}, ${when(created)}`, action("Open", name, open), deletion(name, path`/data/${id}`, close));
 }
 
 function openSurrogate(name) {
@@ -75,15 +75,14 @@ function jobItem({ id, task, title, state, created }) {
   const subject = `${TASKS[task] ?? task[0].toUpperCase() + task.slice(1)}: ${title}`;
   async function open() {
     panel.open(await get(route), subject);
-    changed();
     byId("opened-heading").focus();
   }
   function forget() {
-    for (const [slot, asked] of Object.entries(work.jobs)) if (asked.id === id) delete work.jobs[slot];
+    for (const [slot, asked] of Object.entries(work.jobs)) if (asked?.id === id) delete work.jobs[slot];
   }
   return item(
     subject,
-    `${state}, ${new Date(created).toLocaleString([], { dateStyle: "medium", timeStyle: "short" })}`,
+    `${state}, ${when(created)}`,
     canResume({ state }) && action("Resume", subject, () => post(`${route}/resume`).then(open)),
     action("Open", subject, open),
     !isActive({ state }) && deletion(subject, route, forget),

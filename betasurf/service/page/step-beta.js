@@ -3,6 +3,7 @@
 import { button, byId, el, fill, labelled, onSubmit } from "./dom.js";
 import { clearFaults, numberAt, numberInput } from "./faults.js";
 import { JobPanel } from "./job-panel.js";
+import { counted, numberOrNull } from "./numbers.js";
 import { afterTyping } from "./pace.js";
 import { buildStudy, knownNames, limitStateName, outputNames, studyKey, usedConstants, usedOutputs } from "./study.js";
 import { changed, on, work } from "./work.js";
@@ -41,11 +42,25 @@ function render() {
     byId("g-hint"),
     "What is allowed, less what occurs, as in ",
     el("code", {}, `limit - abs(${outputNames()[0]})`),
-    ". A new name, such as limit, gets a field for its value. You can use + - * / **, abs, sqrt, min and max; decimals take a point here.",
+    ". A new name, such as limit, gets a field for its value. Powers are written **, and decimals take a point here.",
   );
   fill(byId("names"), el("span", { class: "soft" }, "Insert:"), knownNames().map((name) => button(name, () => insert(name))));
   shownConstants = null;
   showConstants();
+}
+
+/** β is no better than its distributions, which no status can tell. */
+function showAssumptions() {
+  const names = (variables) => variables.map(({ name }) => name).join(", ");
+  const drafted = work.variables.filter(({ isStated }) => !isStated);
+  const correlated = work.pairs.filter(([, , text]) => numberOrNull(text)).length;
+  const remarks = [
+    drafted.length > 0 && `Still distributed as in your file: ${names(drafted)}. β holds only if that is their real scatter.`,
+    correlated > 0 && `${counted(correlated, "correlation")} from step 5 ${correlated > 1 ? "are" : "is"} in force.`,
+  ];
+  byId("assumed").textContent = remarks.filter(Boolean).join(" ");
+  byId("assumed").hidden = !remarks.some(Boolean);
+  byId("assumed").classList.toggle("doubtful", drafted.length > 0);
 }
 
 async function request() {
@@ -71,4 +86,5 @@ export function startBetaStep() {
   onSubmit(form, () => panel.start(request));
   on("data", render);
   on("draft", render);
+  on("work", showAssumptions);
 }

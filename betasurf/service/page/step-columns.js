@@ -1,6 +1,6 @@
 // Step 2: what was read, which columns are inputs and outputs, and the fit.
 
-import { byId, el, fill, folded, noteList, onSubmit, setOptions, setReady, table, warningList } from "./dom.js";
+import { byId, el, fill, noteList, onSubmit, setOptions, setReady, table, warningList } from "./dom.js";
 import { clearFaults } from "./faults.js";
 import { JobPanel } from "./job-panel.js";
 import { shownWithin } from "./numbers.js";
@@ -15,6 +15,7 @@ export const KINDS = {
   kriging: "Kriging",
   neural: "Neural network",
 };
+const ADVICE_ON_FLAGS = / Use --\w+ [^.]*\./g; // the page has the table of roles for that
 const ROLES = [["input", "Input"], ["output", "Output"], ["ignore", "Ignore"]];
 
 function roleSelect(column, place) {
@@ -41,9 +42,9 @@ function render() {
     byId("read"),
     el("p", {}, "Inputs are what you varied from run to run; outputs are the results. The roles below are a guess, so check them."),
     warningList(data.warnings),
-    noteList(data.notes),
-    folded("Preview of the first rows", table("Preview", names, data.preview)),
+    noteList(data.notes.map((note) => note.replace(ADVICE_ON_FLAGS, ""))),
   );
+  fill(byId("preview"), table("Preview of the first rows", names, data.preview));
   fill(byId("columns"), table("Columns", ["Column", "Role", "Unit", "Least", "Greatest"], data.columns.map(columnRow)));
 }
 

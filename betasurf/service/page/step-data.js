@@ -4,7 +4,7 @@ import { get, getFile, nullIfGone, path, post } from "./api.js";
 import { byId, fill, onSubmit } from "./dom.js";
 import { clearFaults, showFault } from "./faults.js";
 import { counted } from "./numbers.js";
-import { changed, startOver, work } from "./work.js";
+import { changed, turnTo, work } from "./work.js";
 
 const READING = ["sheet", "decimal", "encoding"];
 
@@ -14,11 +14,8 @@ let chosenFile = null;
 let uploads = 0;
 
 export function openData(opened) {
-  if (opened?.id !== work.dataId) {
-    startOver();
-    work.dataId = opened?.id ?? null;
-    work.roles = opened?.columns.map((column) => column.role) ?? [];
-  }
+  const id = opened?.id ?? null;
+  if (id !== work.dataId) turnTo(id, opened?.columns.map((column) => column.role) ?? []);
   data = opened;
   fill(byId("data-status"), data && `${data.name}: ${counted(data.rows, "run")} and ${counted(data.columns.length, "column")} were read.`);
   for (const key of READING) byId(key).value = data?.[key] ?? "";

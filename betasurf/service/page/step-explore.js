@@ -61,7 +61,9 @@ async function draw() {
     const { predictions } = await post(path`/surrogates/${name}/predict`, { inputs: rows, std: true });
     const [value, ...ys] = predictions[output.name];
     const [std, ...stds] = predictions[`${output.name}_std`] ?? [];
-    const [isOutside, ...outside] = predictions.extrapolated.map(Boolean);
+    // The server lets a small step beyond the runs pass. A picture should show where they end.
+    const isBeyond = (row) => inputs.some(({ min, max }, column) => row[column] < min || row[column] > max);
+    const [isOutside, ...outside] = rows.map((row, order) => Boolean(predictions.extrapolated[order]) || isBeyond(row));
     if ([value, ...ys].includes(null)) throw new Error("The surrogate has no value this far from the runs.");
     const labels = { xLabel: withUnit(inputs[place]), yLabel: withUnit(output) };
     fill(byId("curve"), responsePlot({ xs, ys, stds, outside, here: [point[place], value], ...labels }));
@@ -74,7 +76,7 @@ async function draw() {
 
 function reading(output, value, std, isOutside) {
   const doubt = isOutside
-    ? "Extrapolated: this point lies outside the runs. Do not rely on it."
+    ? "Extrapolated: this point lies outside the runs, so the value may be far off."
     : output.status !== "converged" && "The fit is poor. Do not rely on it.";
   return el(
     "p",

@@ -50,7 +50,7 @@ function shareOutside({ x, probability, fractiles }, [least, greatest]) {
 
 function densityView({ name, range }, density) {
   const [low, high] = ["0.05", "0.95"].map((key) => shownWithin(density.fractiles[key], density.std));
-  const caption = `${density.x.length ? `90 % of values lie from ${low} to ${high}.` : ""} ${range ? "Grey: your runs." : ""}`;
+  const caption = `${density.x.length ? `90 % lie from ${low} to ${high}.` : ""} ${range ? "Grey: your runs." : ""}`;
   const outside = range ? shareOutside(density, range) : 0;
   const warning = `About ${shown(100 * outside, 1)} % of it lies outside the runs, where the surrogate has to extrapolate.`;
   return [densityPlot(name, density, range, caption), outside > MUCH_OUTSIDE && el("p", { class: "verdict doubtful soft" }, warning)];
@@ -62,8 +62,9 @@ export function variableCard(variable, laws) {
   const lawSelect = el("select", { "data-field": place().join("/"), onchange: changeLaw });
   const spreadSelect = el("select", { onchange: () => restate(withSpread(variable.values, spreadSelect.value)) });
   const spreadField = labelled("Scatter as", spreadSelect, "spread");
+  const origin = el("span", { class: "soft", hidden: variable.isStated }, " as in your file");
   const body = el("div", { class: "halves" }, el("div", {}, choices, fields, cuts), plot);
-  const card = el("fieldset", { class: "variable" }, el("legend", {}, withUnit(variable)), body);
+  const card = el("fieldset", { class: "variable" }, el("legend", {}, withUnit(variable), origin), body);
   let moments = { mean: 1, std: 0.1 };
 
   const draw = oneAtATime(async () => {
@@ -84,10 +85,15 @@ export function variableCard(variable, laws) {
   });
   const drawSoon = afterTyping(draw);
 
+  function markStated() {
+    variable.isStated = origin.hidden = true;
+    changed("variables");
+  }
+
   function parameterField(key) {
     function typed(text) {
       variable.values[key] = text;
-      changed("variables");
+      markStated();
       drawSoon();
     }
     return labelled(LABELS[key] ?? key, numberInput(variable.values[key], typed, { "data-field": place(key).join("/") }));
@@ -107,7 +113,7 @@ export function variableCard(variable, laws) {
   function restate(values) {
     variable.values = values;
     showFields();
-    changed("variables");
+    markStated();
     draw();
   }
 
