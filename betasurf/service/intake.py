@@ -1,7 +1,7 @@
 """Taking in uploads, studies and jobs. Whatever could be slow happens in another process, within limits."""
 
 import asyncio
-import json
+import re
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from http import HTTPStatus
@@ -33,12 +33,29 @@ from surrogates.errors import InputError, suggest
 from surrogates.files import write_whole
 
 _Value = TypeVar("_Value")
-# Threads of their own, which bound the processes, so that predictions never wait for one.
-READERS, CHECKERS = ThreadPoolExecutor(2), ThreadPoolExecutor(4)
+_DEEPEST = 20
+_HALF_CHARACTER = re.compile(r"[\ud800-\udfff]")
+_MOST_WAITING = 200
 
 
-async def in_turn(threads: ThreadPoolExecutor, function: Callable[..., _Value], *arguments: object) -> _Value:
-    return await asyncio.wrap_future(threads.submit(function, *arguments))
+class Lane:
+    """A few threads, and so a few processes at a time. Predictions have other threads, and never wait for these."""
+
+    def __init__(self, width: int) -> None:
+        self._threads, self._waiting = ThreadPoolExecutor(width), 0
+
+    async def run(self, function: Callable[..., _Value], *arguments: object) -> _Value:
+        if self._waiting >= _MOST_WAITING:
+            message = f"The limit of {_MOST_WAITING} waiting uploads or checks is reached. Try again shortly."
+            raise RefusalError(HTTPStatus.TOO_MANY_REQUESTS, message)
+        self._waiting += 1
+        try:
+            return await asyncio.wrap_future(self._threads.submit(function, *arguments))
+        finally:
+            self._waiting -= 1
+
+
+READING, CHECKING = Lane(2), Lane(4)
 
 
 def add_data(service: Service, entry: Path, name: str, reading: Reading) -> Data:
@@ -139,9 +156,7 @@ def _check_columns(data: Data, choice: Choice) -> None:
 
 
 def _prepared(service: Service, study: dict[str, Any] | str, order: Order | None, folder: Path) -> Prepared:
-    if len(study if isinstance(study, str) else json.dumps(study)) > service.limits.study_bytes:
-        message = f"The study is over the limit of {service.limits.study_bytes / 1e6:g} MB."
-        raise RefusalError(HTTPStatus.REQUEST_ENTITY_TOO_LARGE, message, ["study"])
+    _check_fits_toml(study, ())
     known = [data.model_copy(update={"columns": [], "preview": []}) for data in service.data.all()]
     prepared: Prepared = _call(
         service,
@@ -155,6 +170,23 @@ def _prepared(service: Service, study: dict[str, Any] | str, order: Order | None
         is_quick=True,
     )
     return prepared
+
+
+def _check_fits_toml(value: object, keys: tuple[str, ...], depth: int = 0) -> None:
+    """JSON can hold a few things that a study file cannot. A key that is null counts as left out."""
+    if depth > _DEEPEST:
+        raise _refusal("This is nested deeper than any study is.", *keys[:3] or ["study"])
+    if isinstance(value, str) and _HALF_CHARACTER.search(value):
+        raise _refusal("This text is not valid Unicode.", *keys or ["study"])
+    if isinstance(value, dict):
+        for key, entry in value.items():
+            _check_fits_toml(key, keys, depth)
+            _check_fits_toml(entry, (*keys, key), depth + 1)
+    elif isinstance(value, list):
+        if None in value:
+            raise _refusal("An item of this list is empty (null). Fill it in or remove it.", *keys)
+        for entry in value:
+            _check_fits_toml(entry, keys, depth + 1)
 
 
 def _link_data(original: Path, target: Path) -> None:
@@ -181,5 +213,5 @@ def _call(service: Service, task: str, *arguments: object, among: Path, is_quick
         raise RefusalError(HTTPStatus.SERVICE_UNAVAILABLE, "The server is stopping.") from None
 
 
-def _refusal(message: str, field: str) -> RefusalError:
-    return RefusalError(HTTPStatus.UNPROCESSABLE_ENTITY, message, [field])
+def _refusal(message: str, *field: str) -> RefusalError:
+    return RefusalError(HTTPStatus.UNPROCESSABLE_ENTITY, message, field)

@@ -5,6 +5,7 @@ import os
 import sys
 import time
 import traceback
+from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
@@ -12,9 +13,10 @@ from http import HTTPStatus
 from importlib import import_module
 from multiprocessing.connection import Connection
 from multiprocessing.context import ForkServerContext, SpawnContext
+from multiprocessing.process import BaseProcess
 from pathlib import Path
 from threading import Event
-from typing import Any
+from typing import Any, TypeAlias
 
 import psutil
 
@@ -27,6 +29,10 @@ _TASKS = "betasurf.service.work.tasks"
 _POLL_SECONDS = 0.05
 _START_SECONDS = 300
 _CRASHED = "The work ended without a result: it crashed, ran out of memory or was killed."
+_SPARES = 2
+
+_Worker: TypeAlias = tuple[BaseProcess, Any]  # with our end of its pipe, whose class depends on the system
+_spares: deque[_Worker] = deque()
 
 
 class StoppedError(Exception):
@@ -48,6 +54,30 @@ def warm_up() -> None:
         from multiprocessing import forkserver
 
         forkserver.ensure_running()
+    else:
+        _keep_spares()
+
+
+def _keep_spares() -> None:
+    """Where a worker takes seconds to start, that is done before it is needed."""
+    while _context().get_start_method() == "spawn" and len(_spares) < _SPARES:
+        _spares.append(_new_worker())
+
+
+def _new_worker() -> _Worker:
+    ours, theirs = _context().Pipe()
+    with theirs:
+        process = _context().Process(target=_serve, args=(theirs,), daemon=True)
+        process.start()
+    return process, ours
+
+
+def _take_worker() -> _Worker:
+    with suppress(IndexError):
+        while True:
+            if (spare := _spares.popleft())[0].is_alive():
+                return spare
+    return _new_worker()
 
 
 def call_apart(
@@ -64,17 +94,14 @@ def call_apart(
     Every fault is raised as a `RefusalError`, whose message does not show the `hidden` folders. Work that
     reports its `progress` is long, and gets a low priority.
     """
-    ours, theirs = _context().Pipe()
-    process = _context().Process(target=_serve, args=(theirs,))
-    with ours, theirs, guarded() as lifeline:
-        process.start()
+    process, ours = _take_worker()
+    _keep_spares()
+    with ours, guarded() as lifeline:
         assert process.pid is not None
         try:
-            theirs.close()
             os.write(lifeline.fileno(), str(process.pid).encode())
-            ours.send(
-                (task, arguments, hidden, progress is not None)
-            )  # only now, so that none works unguarded
+            # The task goes out only now, so that no worker is ever busy and unguarded.
+            ours.send((task, arguments, hidden, progress is not None))
             return _answer(ours, psutil.Process(process.pid), seconds, memory, stop, progress)
         except (EOFError, OSError, psutil.Error):
             raise RefusalError(HTTPStatus.UNPROCESSABLE_ENTITY, _CRASHED) from None
@@ -123,11 +150,14 @@ def _beyond(limit: str) -> RefusalError:
 def _serve(pipe: Connection) -> None:
     if sys.platform != "win32":
         os.setpgid(0, 0)  # out of reach of Ctrl-C, and one group to end
-    with suppress(EOFError, BrokenPipeError):
+    multiprocessing.current_process().daemon = (
+        False  # the server need not wait for it, yet it may have workers
+    )
+    tasks = import_module(_TASKS)
+    with suppress(EOFError, ConnectionError, KeyboardInterrupt):
         task, arguments, hidden, is_long = pipe.recv()
         if is_long:
             _step_back()
-        tasks = import_module(_TASKS)
         pipe.send(("started",))
         try:
             extra = (_reporter(pipe),) if is_long else ()

@@ -58,7 +58,7 @@ class _Request(BaseModel):
 
 
 class Choice(_Request):
-    inputs: _Names | None = Field(None, description="Columns; guessed if left out.")
+    inputs: _Names | None = Field(default=None, description="Columns; guessed if left out.")
     outputs: _Names | None = None
 
 
@@ -107,12 +107,12 @@ class Order(Choice):
 
     task: Task = "run"
     data: _Name | None = Field(
-        None, description="The id of uploaded data, for `fit` or `sobol` with no study."
+        default=None, description="The id of uploaded data, for `fit` or `sobol` with no study."
     )
-    local_study: _Name | None = Field(None, description="A study that was named on the command line.")
-    kind: _Name | None = Field(None, description="Of surrogate: auto, rsm, pce, kriging or neural.")
-    name: _Name | None = Field(None, description="Under which the surrogate is stored.")
-    seed: int | None = Field(None, ge=0, lt=2**63)
+    local_study: _Name | None = Field(default=None, description="A study that was named on the command line.")
+    kind: _Name | None = Field(default=None, description="Of surrogate: auto, rsm, pce, kriging or neural.")
+    name: _Name | None = Field(default=None, description="Under which the surrogate is stored.")
+    seed: int | None = Field(default=None, ge=0, lt=2**63)
 
 
 class JobRequest(Order):
@@ -154,8 +154,8 @@ class Job(BaseModel):
     state: State = "queued"
     progress: JobProgress | None = None
     error: Fault | None = None
-    surrogate: str | None = Field(None, description="The name under which it was stored.")
-    results: dict[str, Any] | None = Field(None, description="As in results.json; null in lists.")
+    surrogate: str | None = Field(default=None, description="The name under which it was stored.")
+    results: dict[str, Any] | None = Field(default=None, description="As in results.json; null in lists.")
     verdicts: list[Verdict] = []
     warnings: list[str] = []
     files: list[str] = []

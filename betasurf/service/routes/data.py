@@ -7,6 +7,7 @@ from typing import Annotated
 
 from anyio import open_file, to_thread
 from fastapi import APIRouter, Query, Request
+from fastapi.concurrency import contextmanager_in_threadpool
 from fastapi.responses import FileResponse
 from starlette.datastructures import UploadFile
 
@@ -43,7 +44,7 @@ async def upload_data(
 ) -> Data:
     """A table of runs, or a zip with one folder per run. The answer says what was read."""
     options = {"name": name, "sheet": sheet, "decimal": decimal, "encoding": encoding}
-    with scratch(service.root) as entry:
+    async with contextmanager_in_threadpool(scratch(service.root)) as entry:
         try:
             in_form = await _receive(request, entry / UPLOAD)
         except OSError as error:
@@ -53,7 +54,7 @@ async def upload_data(
             raise RefusalError(HTTPStatus.REQUEST_ENTITY_TOO_LARGE, message) from None
         given = {key: value or in_form.get(key, "")[:1000] or None for key, value in options.items()}
         name = given.pop("name") or "data"
-        return await intake.in_turn(intake.READERS, intake.add_data, service, entry, name, Reading(**given))
+        return await intake.READING.run(intake.add_data, service, entry, name, Reading(**given))
 
 
 async def _receive(request: Request, file: Path) -> dict[str, str]:
@@ -104,6 +105,4 @@ def delete_data(id: str, service: ServiceDep) -> None:
 @router.post("/data/{id}/draft")
 async def draft_study(id: str, service: ServiceDep, choice: Choice | None = None) -> Draft:
     """A first study, as `betasurf init --from` writes it. Correct its distributions and add a limit state."""
-    return await intake.in_turn(
-        intake.READERS, intake.draft, service, service.data.get(id), choice or Choice()
-    )
+    return await intake.READING.run(intake.draft, service, service.data.get(id), choice or Choice())

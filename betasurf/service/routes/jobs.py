@@ -26,20 +26,20 @@ _CHUNK = 1 << 20
 @router.post("/studies/check")
 async def check_study(request: CheckRequest, service: ServiceDep) -> CheckedStudy:
     """Find the faults that need no run. It may use only formulas, uploaded data and the built-in solvers."""
-    return await intake.in_turn(intake.CHECKERS, intake.check, service, request.study)
+    return await intake.CHECKING.run(intake.check, service, request.study)
 
 
 @router.get("/studies/{name}")
 async def get_study(name: str, service: ServiceDep) -> LocalStudy:
     """A study that was named on the command line, as its file is now."""
-    return await intake.in_turn(intake.CHECKERS, intake.local_study, service, name)
+    return await intake.CHECKING.run(intake.local_study, service, name)
 
 
 @router.post("/jobs", status_code=HTTPStatus.ACCEPTED)
 async def start_job(request: JobRequest, service: ServiceDep) -> Job:
     """Fit data, or run a study. Ask for the job until its state is neither `queued` nor `running`."""
     service.jobs.check_room()
-    return await intake.in_turn(intake.CHECKERS, intake.add_job, service, request)
+    return await intake.CHECKING.run(intake.add_job, service, request)
 
 
 @router.get("/jobs")

@@ -52,6 +52,6 @@ def without_folders(text: str, folders: Iterable[Path]) -> str:
         for form in (json.dumps(path)[1:-1], json.dumps(path, ensure_ascii=False)[1:-1], str(escape(path)))
     }
     choices = "|".join(map(re.escape, sorted(spellings, key=len, reverse=True)))
-    # The look behind spares pictures in base64, where /tmp/ may stand by chance.
-    pattern = rf"(?:(?<![\w+/.])|(?<=\\n))(?:{choices})(/|\\\\|\\(?!\")|(?![\w.-]))"
+    # The look behind spares closing tags, and pictures in base64, where /tmp/ may stand by chance.
+    pattern = rf"(?:(?<![\w+/.<])|(?<=\\n))(?:{choices})(/|\\\\|\\(?!\")|(?![\w.-]))"
     return re.sub(pattern, lambda found: "" if found[1] else ".", text)

@@ -1,6 +1,8 @@
 """The functions that `call_apart` calls by name. Importing this module imports all that they need."""
 
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -10,7 +12,7 @@ from betasurf.analysis.data import surrogate_settings
 from betasurf.analysis.from_table import fit_runs, sobol_of_runs
 from betasurf.analysis.results import Results
 from betasurf.api import Study, load_study
-from betasurf.report import words
+from betasurf.report import design_words, words
 from betasurf.report.files import prepare_folder, write_results
 from betasurf.service.jobs import FILES, STUDY
 from betasurf.service.records import CheckedStudy, Data, Order, StoredJob, Verdict
@@ -27,15 +29,21 @@ from surrogates.protocols import Progress
 __all__ = ["check_local_study", "do_job", "draft_study", "prepare_study", "read_upload", "without_folders"]
 
 
+@contextmanager
+def _with_places() -> Iterator[None]:
+    """A file is mended in an editor, so its faults keep their line."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(str(error), error.keys) from None
+
+
 def check_local_study(path: Path, order: Order | None) -> CheckedStudy:
     os.chdir(path.parent)
     source = Source.read(Path(path.name))
-    try:
-        checked = check_study(define(source, validate(source, source.parse())), order, builds_models=False)
-    except InputError as error:
-        raise InputError(
-            str(error), error.keys
-        ) from None  # with its line, as the file is mended in an editor
+    with _with_places():
+        study = define(source, validate(source, source.parse()))
+        checked = check_study(study, order, builds_models=False)  # which would import its code
     return checked.model_copy(update={"toml": without_folders(checked.toml, [path.parent])})
 
 
@@ -44,11 +52,9 @@ def do_job(stored: StoredJob, folder: Path, local: Path | None, progress: Progre
     order, out = stored.order, local.with_suffix(".out") if local else folder / "out"
     if local:
         os.chdir(local.parent)
-        study = load_study(local.name, seed=order.seed, surrogate=order.kind, progress=progress)
-        try:
+        with _with_places():
+            study = load_study(local.name, seed=order.seed, surrogate=order.kind, progress=progress)
             results = _of_study(study, order)
-        except InputError as error:
-            raise InputError(str(error), error.keys) from None
     else:
         enter(folder / STUDY)
         if stored.data:
@@ -66,7 +72,7 @@ def do_job(stored: StoredJob, folder: Path, local: Path | None, progress: Progre
         write_whole(folder / FILES / name, without_folders((out / name).read_bytes().decode(), hidden))
     verdicts = [
         Verdict.model_validate({key: without_folders(text, hidden) for key, text in asdict(verdict).items()})
-        for verdict in words.verdicts(results)
+        for verdict in (*design_words.verdicts(results), *words.verdicts(results))
     ]
     warnings = [without_folders(warning, hidden) for warning in words.warnings(results)]
     return {"files": [*names, *stored.job.files], "verdicts": verdicts, "warnings": warnings}
