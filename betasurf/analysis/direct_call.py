@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -9,11 +10,13 @@ import numpy as np
 from betasurf.analysis.models import ModelAtWork
 from betasurf.study.definition import Definition
 from betasurf.study.expressions import Expression
+from fe_adapters.structures.built_in import Magnification, Magnifying
 from surrogates.protocols import Array
 
 _STEP = 1e-5  # in standard deviations
 _NUMBERS_AT_ONCE = 1_000_000
 _TANGENTS_KEPT = 64
+_LOSS_OF_MARGIN = 10.0  # the share lost for each unit of magnification
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,11 +34,42 @@ class DirectCall:
             self.announce(len(x))
         given: dict[str, Array] = {}
         collapsed = np.zeros(len(x), dtype=bool)
-        for model, names in self.outputs.items():
+        for model, names in self._asked.items():
             values, gave_way = model.call(x, self.study, names)
             given |= values
             collapsed |= gave_way
-        return np.where(collapsed & self.is_margin, -np.inf, self.study.formula(self.expression)(x, given))
+        return np.where(collapsed & self.is_margin, -np.inf, self._formula(x, given))
+
+    @cached_property
+    def _magnifications(self) -> dict[ModelAtWork, Magnification]:
+        return {
+            model: magnification
+            for model, names in self.outputs.items()
+            if self.is_margin
+            and model.campaign
+            and isinstance(solver := model.campaign.model, Magnifying)
+            and (magnification := solver.magnification(names))
+        }
+
+    @cached_property
+    def _asked(self) -> dict[ModelAtWork, list[str]]:
+        more = {model: [*self.outputs[model], each.name] for model, each in self._magnifications.items()}
+        return {**self.outputs, **more}
+
+    def _formula(self, x: Array, given: Mapping[str, Array]) -> Array:
+        """A margin that is left at collapse is lost just beyond it: steeply, yet so that a search can follow.
+
+        The magnified response alone would not do that if it is zero, or points away from its limit.
+        """
+        formula = self.study.formula(self.expression)
+        values = formula(x, given)
+        for magnification in self._magnifications.values():
+            factor = given[magnification.name]
+            if (collapsed := factor > 1).any():
+                left = formula(x, {**given, **{name: given[name] / factor for name in magnification.outputs}})
+                left = left - _LOSS_OF_MARGIN * (factor - 1) * np.maximum(left, 0)
+                values = np.where(collapsed, np.minimum(values, left), values)
+        return values
 
 
 @dataclass(frozen=True)
@@ -78,7 +112,7 @@ class LinearisableCall(DirectCall):
             around = (x[chosen, None] + steps[chosen, None] * star).reshape(-1, size)
             sides = self._by_tangents(tangents, around, chosen).reshape(-1, 2, size)
             gradients[chosen] = (sides[:, 0] - sides[:, 1]) / (2 * steps[chosen])
-        return self.study.formula(self.expression)(x, given), gradients
+        return self._formula(x, given), gradients
 
     def beside(self, x: Array, other: Self, near: Array) -> Array:
         return self._by_tangents(other._tangents(near), x, slice(None))
@@ -87,7 +121,7 @@ class LinearisableCall(DirectCall):
         outputs: dict[str, Array] = {}
         for model, tangent in tangents.items():
             outputs |= tangent.at(self.study.columns(model.inputs, x), chosen)
-        return self.study.formula(self.expression)(x, outputs)
+        return self._formula(x, outputs)
 
     def _tangents(self, x: Array) -> dict[ModelAtWork, _Tangent]:
         if (key := x.tobytes()) not in self._kept:
@@ -98,6 +132,6 @@ class LinearisableCall(DirectCall):
             rows = {model: self.study.columns(model.inputs, x).copy() for model in self.outputs}
             self._kept[key] = {
                 model: _Tangent(rows[model], *model.differentiate(rows[model], names))
-                for model, names in self.outputs.items()
+                for model, names in self._asked.items()
             }
         return self._kept[key]

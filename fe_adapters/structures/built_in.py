@@ -1,7 +1,7 @@
 """What the built-in solvers offer besides single runs."""
 
 from collections.abc import Mapping, Sequence
-from typing import Protocol, runtime_checkable
+from typing import NamedTuple, Protocol, runtime_checkable
 
 from fe_adapters.runs.model import Model
 from fe_adapters.structures.drawing import Drawing
@@ -40,6 +40,22 @@ class Cautioning(Protocol):
 
     @property
     def warnings(self) -> tuple[str, ...]: ...
+
+
+class Magnification(NamedTuple):
+    name: (
+        str  # under which the factor is asked for like an output; it is 1 unless the structure has collapsed
+    )
+    outputs: tuple[str, ...]  # those that it multiplies
+
+
+@runtime_checkable
+class Magnifying(Protocol):
+    """A solver whose direct calls go on beyond collapse, with the response at collapse magnified."""
+
+    def magnification(self, outputs: Sequence[str]) -> Magnification | None:
+        """None if collapse has no bearing on these outputs."""
+        ...
 
 
 @runtime_checkable

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from fe_adapters.runs.model import Outcome, Reading
+from fe_adapters.structures.built_in import Magnification
 from fe_adapters.structures.drawing import Drawing
 from fe_adapters.structures.truss.analysis import Analysis, analyse
 from fe_adapters.structures.truss.bars import Strain
@@ -17,6 +18,7 @@ from fe_adapters.structures.truss.outputs import (
     LOAD_FACTORS,
     OF_THE_STATE,
     ON_THE_PATH,
+    RESPONSES,
     TrussOutput,
     load_factor,
     read,
@@ -31,11 +33,10 @@ from surrogates.protocols import Array, Indices
 
 _NO_LOAD = "No load acts where the truss can move, so it has no load factor. Check the loads."
 _LOST_PATH = "The truss's load path could not be followed. Check for a part that is nearly a mechanism."
-_MAGNIFIED = (
-    "At some of the points tried, the truss lost its stability before it carried its loads. Its displacements and "
-    "stresses there were magnified steeply, so that they exceed their limits."
+_COLLAPSED = (
+    "At some of the points tried, the truss lost its stability before it carried its loads. Every limit state on "
+    "its displacements or stresses counts that as a failure."
 )
-_UNGUARDED = ' One that is zero does not: give a limit state on the quantity "critical_load_factor" too.'
 _FAR = 0.25
 _MOST_QUICK_UNKNOWNS = 60
 
@@ -77,6 +78,8 @@ class TrussModel:
                 self._selections[name] = (output, select(truss, output))
                 if output.quantity in ON_THE_PATH and strain == "linear":
                     raise InputError(f"A {output.quantity} needs large displacements. Set nonlinear = true.")
+        self._magnification = f"magnification of {', '.join(outputs)}"  # unlike any other model's
+        self._selections[self._magnification] = (TrussOutput("magnification"), np.arange(0))
 
     def __repr__(self) -> str:
         return f"TrussModel({self.truss}, {self.strain}, outputs={self.outputs})"
@@ -90,6 +93,14 @@ class TrussModel:
         quantities = {self._selections[name][0].quantity for name in outputs} - {"volume"}
         is_plain = self.strain == "linear" and "buckling_load_factor" not in quantities
         return len(self.truss.free) > _MOST_QUICK_UNKNOWNS or bool(quantities and not is_plain)
+
+    def magnification(self, outputs: Sequence[str]) -> Magnification | None:
+        quantities = {name: self._selections[name][0].quantity for name in outputs}
+        if self.strain == "linear" or set(quantities.values()).isdisjoint(OF_THE_STATE):
+            return None
+        return Magnification(
+            self._magnification, tuple(name for name in outputs if quantities[name] in RESPONSES)
+        )
 
     def validate(self, x: Mapping[str, float]) -> None:
         """Raise InputError if the truss has no answer at `x`, a point where it must have one."""
@@ -145,10 +156,7 @@ class TrussModel:
     def _noted(self, results: _Results) -> _Results:
         self._direct_warnings |= results.warnings
         if results.collapses:
-            is_guarded = any(
-                output.quantity == "critical_load_factor" for output, _ in self._selections.values()
-            )
-            self._direct_warnings.add(_MAGNIFIED if is_guarded else _MAGNIFIED + _UNGUARDED)
+            self._direct_warnings.add(_COLLAPSED)
         return results
 
     def _solve(self, x: Array, names: Sequence[str], *, with_gradients: bool = False) -> _Results:

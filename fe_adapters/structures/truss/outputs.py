@@ -39,7 +39,7 @@ MAGNIFICATION = 1000.0
 class TrussOutput:
     """One number of a run: `scale` times the reduction of a quantity over some nodes or bars."""
 
-    quantity: Quantity
+    quantity: Quantity | Literal["magnification"]
     items: tuple[str, ...] = ()  # none means all; for a reaction, all that are held
     direction: Direction | None = None  # of a displacement or reaction; None is its magnitude
     reduce: Reduction = "max"  # a volume is always summed
@@ -70,6 +70,8 @@ def select(truss: Truss, output: TrussOutput) -> Indices:
 def read(analysis: Analysis, output: TrussOutput, chosen: Indices) -> Array:
     if output.quantity in LOAD_FACTORS:
         return output.scale * load_factor(analysis, output.quantity).value
+    if output.quantity == "magnification":
+        return magnification(analysis.state.factor)
     values = each(analysis, output)[:, chosen]
     reduced = (values * weights(values, output)).sum(axis=1)
     if output.quantity in RESPONSES:

@@ -22,6 +22,10 @@ def derivatives(analysis: Analysis, output: TrussOutput, chosen: Indices) -> Tru
     if output.quantity in outputs.LOAD_FACTORS:
         _add_load_factor(total, analysis, output.quantity, scale)
         return total.by
+    if output.quantity == "magnification":
+        by_factor = -outputs.MAGNIFICATION / analysis.state.factor**2
+        _add_state(total, analysis, np.zeros_like(analysis.linear), by_factor)
+        return total.by
     values = outputs.each(analysis, output)
     weights = np.zeros_like(values)
     weights[:, chosen] = output.scale * outputs.weights(values[:, chosen], output)
@@ -84,6 +88,12 @@ def _add_response(total: _Sum, analysis: Analysis, output: TrussOutput, weights:
             partials = _bar_partials(total, analysis, output.quantity, weights, terms)
         total.add(partials)
         side = structure.onto_unknowns(partials.by_movement)
+    _add_state(total, analysis, side, by_factor)
+
+
+def _add_state(total: _Sum, analysis: Analysis, side: Array, by_factor: Array) -> None:
+    """For what has the derivatives `side` by the state's displacements, and `by_factor` by its load factor."""
+    state, structure = analysis.state, analysis.structure
     if state.end is None or not state.is_collapsed.any():
         total.add_equilibrium(analysis.bars, _solve(structure, analysis.bars, side), state.factor)
         return
@@ -92,7 +102,7 @@ def _add_response(total: _Sum, analysis: Analysis, output: TrussOutput, weights:
     bars = structure.bars(state.end.points.displacements)
     adjoint = _solve(structure, bars, side)
     total.add_equilibrium(bars, adjoint, np.where(state.is_collapsed, state.end.points.factor, 1.0))
-    by_factor += inner(adjoint, structure.loads)
+    by_factor = by_factor + inner(adjoint, structure.loads)
     _add_vanishing_stiffness(total, structure, state.end, np.where(state.is_collapsed, by_factor, 0.0))
 
 
