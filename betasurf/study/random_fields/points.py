@@ -129,7 +129,8 @@ def _of_structure(section: FieldSection, numbers: Numbers) -> Points:
     model = getattr(section, section.origin)
     if model not in models:
         raise InputError(f"'{model}' is not a built-in model. {suggest(model, models)}")
-    nodes, bars = models[model].skeleton()
+    skeleton = models[model].skeleton()
+    nodes, bars = skeleton.nodes, skeleton.bars
     index, places = {name: row for row, name in enumerate(nodes)}, numbers.nominal(nodes.values())
     for name in (name for pair in bars.values() for name in pair if name not in index):
         raise InputError(f"model '{model}' has no node '{name}'. {suggest(name, index)}")

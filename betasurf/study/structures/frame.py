@@ -86,7 +86,8 @@ class _Builder:
     def __init__(self, source: Source, model: str, section: FrameSection, sites: Sites) -> None:
         self._source, self._model, self._section, self._sites = source, model, section, sites
         self._groups = [group for group, members in section.members.items() for _ in members.nodes]
-        self._names = [name for group in section.members for name in section.member_names(group)]
+        skeleton = section.skeleton()
+        self._names = [name for group in section.members for name in skeleton.names(group)]
         self._nodes = {name: [index] for index, name in enumerate(section.nodes)}
         self._members = {name: [index] for index, name in enumerate(self._names)}
         self._properties = {}

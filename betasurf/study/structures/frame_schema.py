@@ -5,11 +5,18 @@ from typing import Annotated, Any, Literal, TypeAlias
 from pydantic import BeforeValidator, Field
 
 from betasurf.study.fields import ANY_CASE, Label, Names, Quantity, Section
-from betasurf.study.structures.schema import BuiltInSection, NodePairs, Skeleton
+from betasurf.study.structures.schema import OR_QUANTITY_ALONE, BuiltInSection, NodePairs, Skeleton
 
 
-def _quantity_alone(output: Any) -> Any:
-    return {"quantity": output} if isinstance(output, str) else output
+def _dotted_names(table: Any) -> Any:
+    """TOML reads the member `beam.2`, unless it is in quotes, as the key 2 of a table `beam`."""
+    if not isinstance(table, dict):
+        return table
+    flat: dict[str, Any] = {}
+    for name, entry in table.items():
+        is_numbered = isinstance(entry, dict) and entry and all(key.isdigit() for key in entry)
+        flat |= {f"{name}.{key}": inner for key, inner in entry.items()} if is_numbered else {name: entry}
+    return flat
 
 
 Pair: TypeAlias = Annotated[list[Quantity], Field(min_length=2, max_length=2)]
@@ -50,8 +57,10 @@ class LoadCaseSection(Section):
     nodes: dict[str, Annotated[list[Quantity], Field(min_length=2, max_length=3)]] = Field(
         default_factory=dict
     )
-    distributed: dict[str, Pair] = Field(default_factory=dict)
-    temperature: dict[str, Temperature] = Field(default_factory=dict)
+    distributed: Annotated[dict[str, Pair], BeforeValidator(_dotted_names)] = Field(default_factory=dict)
+    temperature: Annotated[dict[str, Temperature], BeforeValidator(_dotted_names)] = Field(
+        default_factory=dict
+    )
     range: Pair | None = None
     exclusive: Label | None = None
 
@@ -86,21 +95,11 @@ class FrameSection(BuiltInSection, MemberProperties):
     members: Annotated[dict[str, MemberGroup], Field(min_length=1)]
     supports: dict[str, Annotated[str, ANY_CASE]]
     loads: Annotated[dict[str, LoadCaseSection], Field(min_length=1)]
-    outputs: Annotated[
-        dict[str, Annotated[FrameOutputSection, BeforeValidator(_quantity_alone)]], Field(min_length=1)
-    ]
+    outputs: Annotated[dict[str, Annotated[FrameOutputSection, OR_QUANTITY_ALONE]], Field(min_length=1)]
 
     @property
     def multipliers(self) -> list[str]:
         return [name for name, output in self.outputs.items() if output.quantity.endswith("_multiplier")]
 
-    def member_names(self, group: str) -> list[str]:
-        count = len(self.members[group].nodes)
-        return [f"{group}.{number + 1}" for number in range(count)] if count > 1 else [group]
-
     def skeleton(self) -> Skeleton:
-        return self.nodes, {
-            name: pair
-            for group, members in self.members.items()
-            for name, pair in zip(self.member_names(group), members.nodes, strict=True)
-        }
+        return Skeleton(self.nodes, {group: members.nodes for group, members in self.members.items()})

@@ -1,5 +1,6 @@
 """A member's properties: as stated, or as expressions of those that are."""
 
+import math
 from collections.abc import Mapping
 from string import Formatter
 
@@ -52,6 +53,7 @@ def properties(group: MemberProperties, model: MemberProperties) -> dict[str, fl
     shape = known.pop("shape", "")
     for key in _DIMENSIONS.get(shape, ()):
         required(known, key)
+    _check_numbers(known, shape)
     for key, template in (*_SHAPES.get(shape, {}).items(), *_DERIVED):
         if key not in known and all(name in known for name in _names_in(template)):
             known[key] = filled(template, known)
@@ -70,7 +72,24 @@ def filled(template: str, known: Mapping[str, float | str]) -> float | str:
     """The template as an expression, or as a number if it has no names left."""
     text = template.format_map({name: f"({required(known, name)})" for name in _names_in(template)})
     expression = Expression.parse(text)
-    return text if expression.names else float(expression({}))
+    if expression.names:
+        return text
+    if not math.isfinite(number := float(expression({}))):
+        raise InputError(f"{template.replace('{', '').replace('}', '')} has no value. Check those numbers.")
+    return number
+
+
+def _check_numbers(known: Mapping[str, float | str], shape: str) -> None:
+    numbers = {key: value for key, value in known.items() if not isinstance(value, str)}
+    for key, value in numbers.items():
+        if value <= 0 and key != "expansion":
+            raise InputError(f"'{key}' is {value:g}; it must be above zero.")
+    for thickness, count, size in (("web", 1, "width"), ("flange", 2, "depth")):
+        if shape == "i" and count * numbers.get(thickness, 0) > numbers.get(size, math.inf):
+            raise InputError(
+                f"a {thickness} as thick as {numbers[thickness]:g} does not fit in a {size} of "
+                f"{numbers[size]:g}. Give both in the same unit."
+            )
 
 
 def _names_in(template: str) -> list[str]:

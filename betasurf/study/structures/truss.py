@@ -87,7 +87,8 @@ class _Builder:
         self._index = {name: index for index, name in enumerate(section.nodes)}
         self._axes = AXES[: len(next(iter(section.nodes.values())))]
         self._shape = len(section.nodes), len(self._axes)
-        self.groups = {group: section.bar_names(group) for group in section.bars}
+        skeleton = section.skeleton()
+        self.groups = {group: skeleton.names(group) for group in section.bars}
 
     def node(self, name: str, *keys: str) -> int:
         if name not in self._index:

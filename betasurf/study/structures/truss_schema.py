@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Self, TypeAlias
 from pydantic import Field, model_validator
 
 from betasurf.study.fields import ANY_CASE, Names, Quantity, Section
-from betasurf.study.structures.schema import BuiltInSection, NodePairs, Skeleton
+from betasurf.study.structures.schema import OR_QUANTITY_ALONE, BuiltInSection, NodePairs, Skeleton
 from fe_adapters.structures.truss.outputs import OF_THE_STATE
 from fe_adapters.structures.truss.outputs import Quantity as TrussQuantity
 
@@ -51,16 +51,10 @@ class TrussSection(BuiltInSection, BarProperties):
     bars: Annotated[dict[str, BarGroup], Field(min_length=1)]
     supports: dict[str, Annotated[str, ANY_CASE]]
     loads: dict[str, Vector]
-    outputs: Annotated[dict[str, TrussOutputSection], Field(min_length=1)]
-
-    def bar_names(self, group: str) -> list[str]:
-        count = len(self.bars[group].nodes)
-        return [f"{group}.{number + 1}" for number in range(count)] if count > 1 else [group]
+    outputs: Annotated[dict[str, Annotated[TrussOutputSection, OR_QUANTITY_ALONE]], Field(min_length=1)]
 
     def skeleton(self) -> Skeleton:
-        ends = (pair for bars in self.bars.values() for pair in bars.nodes)
-        names = (name for group in self.bars for name in self.bar_names(group))
-        return self.nodes, dict(zip(names, ends, strict=True))
+        return Skeleton(self.nodes, {group: bars.nodes for group, bars in self.bars.items()})
 
     @property
     def outputs_at_collapse(self) -> tuple[str, ...]:
