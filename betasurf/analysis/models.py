@@ -10,6 +10,7 @@ from betasurf.analysis.tables import OUTSIDE_RANGE, Failures, TableRuns
 from betasurf.study.definition import Definition
 from betasurf.study.model_schema import DataSection, PythonSection
 from betasurf.study.solver_schema import CommandSection
+from betasurf.study.structures.schema import BuiltInSection
 from fe_adapters.runs.campaign import Campaign
 from fe_adapters.runs.model import Outcome, Run
 from fe_adapters.structures.built_in import BuiltIn, Cautioning, Laborious, Sensitive
@@ -188,6 +189,8 @@ class ModelAtWork:
             told.append(f"Run {numbers[0]}{others} of model '{self.name}': {warning}")
         if self.campaign and isinstance(self.campaign.model, Cautioning):
             told += [f"Model '{self.name}': {warning}" for warning in self.campaign.model.warnings]
+        if isinstance(section := self._study.file.models[self.name], BuiltInSection):
+            told += [f"Model '{self.name}': {warning}" for warning in section.skeleton().warnings()]
         return (*self._table_warnings, *told, *self._idle_collapse(runs), *self._of_direct_calls())
 
     def warnings_with(self, of_fit: Sequence[str]) -> tuple[str, ...]:
