@@ -86,3 +86,35 @@ def test_a_mistake_is_named(tmp_path, old, new, message):
     ended = cli("check", write_study(tmp_path, PORTAL.replace(old, new)))
     assert ended.status == 2
     assert message in " ".join(ended.err.split())
+
+
+@pytest.mark.parametrize(
+    ("section", "message"),
+    [
+        ('shape = "rectangle"\nwidth = 0.1\ndepth = 0', "'depth' is 0; it must be above zero"),
+        ('shape = "rectangle"\nwidth = -0.1\ndepth = -0.2', "it must be above zero"),
+        ('depth = "1 - 1"', "2 * inertia / depth has no value"),
+        ('shape = "I"\nwidth = 0.1\ndepth = 0.2\nweb = 6\nflange = 0.01', "web as thick as 6 does not fit"),
+        (
+            'shape = "I"\nwidth = 0.1\ndepth = 0.2\nweb = 0.01\nflange = 0.11',
+            "does not fit in a depth of 0.2",
+        ),
+    ],
+)
+def test_a_section_that_cannot_exist_is_refused(tmp_path, section, message):
+    ended = cli("check", write_study(tmp_path, PORTAL.replace("modulus = 2e8", f"modulus = 2e8\n{section}")))
+    assert ended.status == 2
+    assert message in " ".join(ended.err.split())
+
+
+def test_a_member_is_named_with_or_without_quotes(tmp_path):
+    def multiplier(name):
+        text = PORTAL.replace('nodes = { C = [0, "-V"] }', f'distributed = {{ {name} = [0, "-V"] }}')
+        return cli("check", write_study(tmp_path, text), "--json").json["outputs"]["mu"]
+
+    assert multiplier("beam.2") == multiplier('"beam.2"') > multiplier("beam")
+
+
+def test_a_member_that_is_listed_twice_is_warned_of(tmp_path):
+    text = PORTAL.replace('["D", "E"]]', '["D", "E"], ["C", "B"]]')
+    assert "'columns.3' and 'beam.1' both join" in cli("check", write_study(tmp_path, text), "--json").out

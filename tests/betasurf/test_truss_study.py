@@ -99,6 +99,46 @@ def test_a_limit_on_the_deflection_counts_a_snap_through_as_failure(tmp_path):
     assert "lost its stability" in ended.out
 
 
+@pytest.mark.parametrize("margin", ["1 - abs(sway)", "1 + sag", "200 - sag"])
+@pytest.mark.parametrize(("load", "method"), [(50, "form"), (90, "form"), (90, "mc")])
+def test_a_collapse_is_a_failure_though_the_response_is_zero_or_far_from_its_limit(
+    tmp_path, margin, load, method
+):
+    sway = 'outputs.sway = { quantity = "displacement", nodes = "c", direction = "x" }\noutputs.use'
+    text = changed(
+        "8 - sag", margin, "outputs.use", sway, "mean = 50, std = 7.5", f"mean = {load}, cov = 0.15"
+    )
+    study = write_study(tmp_path, text + "[reliability]\nsamples = 2000\n" * (method == "mc"))
+    result = cli("reliability", study, "--method", method, "--surrogate", "none", "--json").json[
+        "reliability"
+    ]
+    exact = SNAP_THROUGH_BETA - np.log(load / 50) / np.sqrt(SPREADS.sum())
+    assert result["deep"]["beta"] == pytest.approx(exact, abs=1e-3 if method == "form" else 0.1)
+
+
+def test_the_magnification_has_the_slope_of_the_overload(tmp_path):
+    model = model_of(tmp_path, STUDY)
+    name, magnified = model.magnification(["sag", "factor"])
+    values, slopes = model.gradients(np.array([[50.0, 10], [90, 10]]), [name])
+    overload = 90 / 79.631583
+    assert magnified == ("sag",)
+    assert values[name] == pytest.approx([1, 1 + 1000 * (overload - 1)])
+    assert slopes[name] == pytest.approx(1000 * overload * np.array([[0, 0], [1 / 90, -1 / 10]]), rel=1e-4)
+    assert model.magnification(["factor"]) is None
+
+
+def test_a_bar_that_is_listed_twice_is_warned_of(tmp_path):
+    text = changed(
+        '["b", "c"]]', '["b", "c"], ["c", "a"]]', '{ quantity = "critical_load_factor" }', '"volume"'
+    )
+    (warning,) = [
+        each
+        for each in cli("check", write_study(tmp_path, text), "--json").json["warnings"]
+        if "join" in each
+    ]
+    assert "'legs.1' and 'legs.3' both join" in warning
+
+
 def test_a_run_that_gives_way_counts_as_a_collapse_and_keeps_its_load_factor(tmp_path):
     section = TrussSection.model_validate(Source(tmp_path, STUDY).parse()["models"]["arch"])
     assert (section.on_failure, section.outputs_at_collapse) == ("collapse", ("factor",))
