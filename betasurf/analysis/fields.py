@@ -9,6 +9,8 @@ from betasurf.study.definition import Definition
 from fe_adapters.structures.drawing import FieldSample
 from surrogates.protocols import Array
 
+_SHARE_FOR_BARS = 0.99
+
 
 @dataclass(frozen=True)
 class FieldSummary:
@@ -37,7 +39,18 @@ def field_summaries(study: Definition) -> dict[str, FieldSummary]:
 
 
 def field_warnings(study: Definition) -> list[str]:
-    return [warning for field in study.fields.values() for warning in field.random.warnings]
+    warnings: list[str] = []
+    for name, field in study.fields.items():
+        section, share = study.file.fields[name], field.random.share
+        warnings += field.random.warnings
+        is_on_bars = (section.bars or section.members) and not section.is_bounded
+        if is_on_bars and share < _SHARE_FOR_BARS and not field.random.warnings:
+            warnings.append(
+                f"The field {name} keeps {share:.1%} of its variance, and the rest is what sets one bar apart "
+                "from the next. If the weakest one decides, β is too high by more than its interval shows. "
+                f"Run again with share = {_SHARE_FOR_BARS} and compare."
+            )
+    return warnings
 
 
 def field_drawings(

@@ -87,6 +87,31 @@ def test_a_low_share_is_warned_of(tmp_path):
     assert "safer than it is" in cli("check", study, "--json").json["warnings"][0]
 
 
+@pytest.mark.parametrize(("share", "is_warned"), [(0.95, True), (0.99, False)])
+def test_a_field_on_members_is_warned_of_sooner_as_the_weakest_may_decide(tmp_path, share, is_warned):
+    text = f"""
+    [fields.Mp]
+    members = "beam"
+    kernel = "exponential"
+    length = 3
+    mean = 100
+    cov = 0.1
+    share = {share}
+    [models.beam]
+    kind = "frame"
+    modulus = 1
+    inertia = 1
+    plastic_moment = "Mp"
+    nodes = {{ {", ".join(f"{node} = [{node}, 0]" for node in range(9))} }}
+    supports = {{ 0 = "xy", 8 = "y" }}
+    members.all.nodes = {[[node, node + 1] for node in range(8)]}
+    loads.q.distributed.all = [0, -8]
+    outputs.mu = "limit_multiplier"
+    """
+    warnings = cli("check", write_study(tmp_path, text), "--json").json["warnings"]
+    assert any("weakest" in warning for warning in warnings) == is_warned
+
+
 def test_a_bounded_field_has_the_truncated_law(tmp_path):
     text = (
         LINE.replace("share = 1.0", 'lower = 8\nupper = "14 + x"')
