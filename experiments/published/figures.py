@@ -4,6 +4,10 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
+from betasurf.study.definition import Definition, define
+from betasurf.study.source import Source
+from betasurf.study.validation import validate
+
 DATA = Path(__file__).parents[3] / "shared" / "data"
 
 
@@ -18,6 +22,18 @@ class Figure:
     @property
     def holds(self) -> bool:
         return abs(self.ours - self.recomputed) <= self.tolerance
+
+
+def relative(
+    quantity: str, ours: float, recomputed: float, share: float, published: float | None = None
+) -> Figure:
+    """With a tolerance that is this share of the recomputed value."""
+    return Figure(quantity, float(ours), recomputed, share * abs(recomputed), published)
+
+
+def study_of(text: str) -> Definition:
+    source = Source(Path("study.toml"), text)
+    return define(source, validate(source, source.parse()))
 
 
 @dataclass(frozen=True)

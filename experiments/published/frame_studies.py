@@ -1,13 +1,10 @@
 """Beams and portals as study files. Units: kN and m."""
 
 from collections.abc import Sequence
-from pathlib import Path
-from tempfile import TemporaryDirectory
 
 from betasurf.analysis.preparation import runnable_model
-from betasurf.study.definition import Definition, define
-from betasurf.study.source import Source
-from betasurf.study.validation import validate
+from betasurf.study.definition import Definition
+from experiments.published.figures import study_of
 from fe_adapters.structures.frame.model import FrameModel
 
 _MULTIPLIERS = """outputs.elastic = "elastic_multiplier"
@@ -37,11 +34,7 @@ _GIRDER_VARIABLES = {
 
 def opened(text: str) -> tuple[Definition, FrameModel]:
     """The study, and its one model."""
-    with TemporaryDirectory() as folder:
-        path = Path(folder, "study.toml")
-        path.write_text(text, encoding="utf-8")
-        source = Source.read(path)
-        study = define(source, validate(source, source.parse()))
+    study = study_of(text)
     model = runnable_model(study, *study.file.models)
     assert isinstance(model, FrameModel)
     return study, model

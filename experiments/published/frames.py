@@ -21,6 +21,7 @@ from reliability.systems.polytopes import Polytope, union_probability
 from surrogates.protocols import BatchFunction
 
 _HINGE = 0.436
+_GIRDER_PLASTIC_MOMENT = 58.579
 
 
 def _multipliers(
@@ -157,6 +158,8 @@ def portal_simulation() -> Iterator[Figure]:
     yield Figure(
         "system Pf by directions", pf(whole("shakedown"), "directional", 10_000), 6.633e-3, 4 * 1.8e-4
     )
+    conditional = pf(whole("shakedown"), "conditional", 5000)
+    yield Figure("system Pf by conditional simulation", conditional, 6.633e-3, 4 * 0.09e-3)
     yield Figure("β by limit analysis alone", -ndtri(pf(whole("limit"), "is", 400_000)), 3.060, 3e-3)
 
 
@@ -181,6 +184,14 @@ def girder_multipliers() -> Iterator[Figure]:
         yield Figure(
             f"{label}: span hinge", abs(hinge.member - hinge.place), place, 5e-4, None if is_heated else 0.436
         )
+
+
+def girder_margin() -> Iterator[Figure]:
+    """Z is the plastic work less the loads' work, and the multiplier is the one over the other."""
+    study, model = studies.opened(studies.girders())
+    multiplier = model.mode_multipliers(study.centre, [_girder_mode(study, model, 0, 1)]).item()
+    plastic_work = (1 + _HINGE) * _GIRDER_PLASTIC_MOMENT
+    yield Figure("Z of one mode at the means", plastic_work * (1 - 1 / multiplier), 10.120, 3e-3)
 
 
 def girder_indices() -> Iterator[Figure]:
@@ -262,6 +273,7 @@ EXAMPLES = [
     Example("Shakedown of a random portal: its modes", portal_modes),
     Example("Shakedown of a random portal: simulation", portal_simulation, is_quick=False),
     Example(f"{_GIRDER}: multipliers", girder_multipliers),
+    Example(f"{_GIRDER}: one mode's margin", girder_margin),
     Example(f"{_GIRDER}: one mode's indices", girder_indices, is_quick=False),
     Example(f"{_GIRDER}: simulation", girder_simulation, is_quick=False),
     Example("Shakedown modes in series (Żukowski, c. 2006)", summed_modes),

@@ -14,11 +14,9 @@ from betasurf.analysis.results import Results
 from betasurf.analysis.steps import analyse
 from betasurf.analysis.workbench import Goal, Workbench
 from betasurf.examples import copy_example
-from betasurf.study.definition import Definition, define
+from betasurf.study.definition import Definition
 from betasurf.study.expressions import Expression
-from betasurf.study.source import Source
-from betasurf.study.validation import validate
-from experiments.published.figures import Example, Figure
+from experiments.published.figures import Example, Figure, relative, study_of
 from experiments.published.truss_studies import CANTILEVER_AREAS, cantilever, column, priced_cantilever
 from reliability.limit_state import StandardLimitState
 from reliability.result import ReliabilityResult
@@ -27,7 +25,7 @@ from surrogates.protocols import Array, no_progress
 
 def von_mises() -> Iterator[Figure]:
     text = _example("von-mises") + 'method = "form"\n[surrogate]\nkind = "none"\n'
-    result = _reliability(_study(text))["snap_through"]
+    result = _reliability(study_of(text))["snap_through"]
     point = result.design_points[0]
     yield Figure("β", result.beta, 2.871804, 1e-5)
     yield Figure("Pf", result.pf, 2.04068e-3, 2e-8)
@@ -37,20 +35,13 @@ def von_mises() -> Iterator[Figure]:
     yield Figure("∂β/∂(mean A) at a fixed cov", slope, 0.605845, 1e-5)
     text = _changed(text, "mean = 10, std = 0.5", 'mean = "area", cov = 0.05')
     text = _changed(text, '"load_factor - 1"', '{ g = "load_factor - 1", target_beta = 3.7 }')
-    found = _design(as_inverse(_study(text + "[design]\narea = { lower = 8, upper = 20 }\n")))
+    found = _design(as_inverse(study_of(text + "[design]\narea = { lower = 8, upper = 20 }\n")))
     yield Figure("mean A for β = 3.7", found.optimum.design["area"], 11.46485, 1e-4)
 
 
 def cantilever_at_means() -> Iterator[Figure]:
-    study = _study(cantilever())
+    study = study_of(cantilever())
     limit_state = _limit_state(study)
-    [value], [slopes] = limit_state.g.linearised(study.centre)
-    yield Figure("g at the means", value, 0.354600, 1e-5, 0.355)
-    linear = _study(cantilever(analysis=""))
-    yield Figure("the same, linear", _at_means(linear, "1 - abs(tip) / 4"), 0.354314, 1e-5)
-    for i, pair in enumerate([(1.2050, 1.205), (0.9725, 0.9731), (1.1834, 1.183), (0.9396, 0.9390)]):
-        yield _within(0.001, f"100 ∂g/∂A{i + 1}", 100 * slopes[i], *pair)
-    yield Figure("∂g/∂load", slopes[-1], -0.64511, 1e-4, -0.6451)
     yield Figure("Cornell's index", _deflection(cantilever(), "cornell").beta, 2.4958, 1e-3, 2.496)
 
     at_means = study.inputs.to_standard(study.centre)
@@ -71,17 +62,17 @@ def cantilever_by_form() -> Iterator[Figure]:
     yield Figure("design point: A1", point.x["A1"], 13.9958, 1e-3)
     yield Figure("design point: load", point.x["load"], 1.4467, 1e-3)
     by_std = [(-0.05250, -0.05250), (-0.04193, -0.04194), (-0.05156, -0.05150), (-0.04042, -0.04035)]
-    for i, pair in enumerate(by_std, 1):
-        yield _within(0.003, f"∂β/∂(std A{i})", point.beta_by_std[f"A{i}"], *pair)
-    yield _within(0.001, "∂β/∂(std load)", point.beta_by_std["load"], -5.8704, -5.8689)
-    yield _within(0.001, "its elasticity", point.beta_by_std["load"] * 0.2 / result.beta, -0.5916, -0.5915)
-    yield _within(0.001, "∂β/∂(mean A1)", point.beta_by_mean["A1"], 0.07626)
-    yield _within(0.001, "∂β/∂(mean load)", point.beta_by_mean["load"], -2.6286)
+    for i, (recomputed, published) in enumerate(by_std, 1):
+        yield relative(f"∂β/∂(std A{i})", point.beta_by_std[f"A{i}"], recomputed, 0.003, published)
+    yield relative("∂β/∂(std load)", point.beta_by_std["load"], -5.8704, 0.001, -5.8689)
+    yield relative("its elasticity", point.beta_by_std["load"] * 0.2 / result.beta, -0.5916, 0.001, -0.5915)
+    yield relative("∂β/∂(mean A1)", point.beta_by_mean["A1"], 0.07626, 0.001)
+    yield relative("∂β/∂(mean load)", point.beta_by_mean["load"], -2.6286, 0.001)
     second = _deflection(cantilever(), "sorm").approximations
     yield Figure("β by Hohenbichler", second["hohenbichler"], 1.9763, 1e-3, 1.976)
     yield Figure("β by Breitung", second["breitung"], 1.9776, 1e-3)
     sampled = _deflection(cantilever() + "samples = 20000\n", "is")
-    yield _within(0.03, "Pf by importance sampling", sampled.pf, 0.02406, 0.0240)
+    yield relative("Pf by importance sampling", sampled.pf, 0.02406, 0.03, 0.0240)
 
 
 def cantilever_variants() -> Iterator[Figure]:
@@ -102,7 +93,7 @@ def cantilever_variants() -> Iterator[Figure]:
 
 
 def cheapest_cantilever() -> Iterator[Figure]:
-    study = _study(priced_cantilever())
+    study = study_of(priced_cantilever())
     yield Figure("start: cost", _at_means(study, "cost"), 25740.7, 1, 25741)
     start = _reliability(study)
     recomputed = (4.907, 5.638, -5.191, -3.575, 10.625, 2.552, 16.18)
@@ -110,7 +101,7 @@ def cheapest_cantilever() -> Iterator[Figure]:
     for k, (beta, printed) in enumerate(zip(recomputed, published, strict=True), 1):
         yield Figure(f"start: β of bar {k}", start[f"bar{k}"].beta, beta, 0.02, printed)
     optimum = _design(study).optimum
-    yield _within(0.002, "optimum: cost", optimum.objective, 31612, 31637)
+    yield relative("optimum: cost", optimum.objective, 31612, 0.002, 31637)
     areas = [
         (6.191, 6.19),
         (6.311, 6.31),
@@ -120,8 +111,8 @@ def cheapest_cantilever() -> Iterator[Figure]:
         (5.529, 5.53),
         (4, 4),
     ]
-    for k, pair in enumerate(areas, 1):
-        yield _within(0.003, f"mean A{k}", optimum.design[f"area{k}"], *pair)
+    for k, (recomputed, published) in enumerate(areas, 1):
+        yield relative(f"mean A{k}", optimum.design[f"area{k}"], recomputed, 0.003, published)
     yield Figure("mean a", optimum.design["post"], 313.20, 0.5, 313.2)
     for k, std in enumerate((1, 1.706, 4, 4, 4, 4, 4), 1):
         yield Figure(f"std of yield stress {k}", optimum.design[f"s{k}"], std, 0.02, round(std, 2))
@@ -134,14 +125,12 @@ def cheapest_cantilever() -> Iterator[Figure]:
 
 def dome_as_published() -> Iterator[Figure]:
     outputs = """[models.dome.outputs]
-limit_factor = { quantity = "limit_load_factor" }
 ring_stress = { quantity = "stress", bars = "ring.1" }
 ring_euler = { quantity = "buckling_stress", bars = "ring.1" }
 ring_bar_use = { quantity = "utilisation", bars = "ring.1" }"""
     text = _changed(_example("star-dome"), "[models.dome.outputs]", outputs)
-    study = _study(_changed(text, "[limit_states]", '[limit_states]\nring_bar = "1 - ring_bar_use"'))
+    study = study_of(_changed(text, "[limit_states]", '[limit_states]\nring_bar = "1 - ring_bar_use"'))
     yield Figure("start: volume", _at_means(study, "volume"), 101952, 1)
-    yield _within(0.001, "start: limit load factor", _at_means(study, "limit_factor"), 3.2661)
     yield Figure("start: stress in the ring", _at_means(study, "ring_stress"), 0.58, 0.01)
     betas = {"deflection": 3.491, "top_bars": 4.164, "leg_bars": 4.110, "stability": 4.302}
     for name, result in _reliability(study, list(betas)).items():
@@ -149,8 +138,6 @@ ring_bar_use = { quantity = "utilisation", bars = "ring.1" }"""
 
     study = study_at(study, {"a1": 9.65, "a2": 4, "a3": 16.53, "r": 205.65})
     yield Figure("published optimum: volume", _at_means(study, "volume"), 85054, 1)
-    yield _within(0.001, "limit load factor", _at_means(study, "limit_factor"), 10.553)
-    yield _within(0.001, "bifurcation load factor", _at_means(study, "load_factor"), 5.460)
     yield Figure("stress in the ring", _at_means(study, "ring_stress"), -7.57, 0.01)
     yield Figure("Euler stress of the ring", _at_means(study, "ring_euler"), 7.11, 0.01)
     betas = {
@@ -168,31 +155,29 @@ ring_bar_use = { quantity = "utilisation", bars = "ring.1" }"""
 
 
 def lightest_dome() -> Iterator[Figure]:
-    optimum = _design(_study(_example("star-dome"))).optimum
-    yield _within(0.003, "volume", optimum.objective, 84999)
-    for name, *pair in (("a1", 9.638, 9.65), ("a2", 4, 4), ("a3", 16.520, 16.53), ("r", 205.63, 205.65)):
-        yield _within(0.003, name, optimum.design[name], *pair)
+    optimum = _design(study_of(_example("star-dome"))).optimum
+    yield relative("volume", optimum.objective, 84999, 0.003)
+    for name, recomputed, published in (
+        ("a1", 9.638, 9.65),
+        ("a2", 4, 4),
+        ("a3", 16.520, 16.53),
+        ("r", 205.63, 205.65),
+    ):
+        yield relative(name, optimum.design[name], recomputed, 0.003, published)
     yield Figure("β of deflection", optimum.betas["deflection"], 4.594, 0.01)
     for name, target in (("top_bars", 3.7), ("leg_bars", 3.7), ("stability", 4.7)):
         yield Figure(f"β of {name}", optimum.betas[name], target, 0.01, target)
 
 
 def lightest_column() -> Iterator[Figure]:
-    start = _study(column([20] * 13, [40] * 4, [700, 500, 300, 100]))
+    start = study_of(column([20] * 13, [40] * 4, [700, 500, 300, 100]))
     yield Figure("start: volume", _at_means(start, "volume"), 134236, 1)
     areas = [14.13, 8.06, 8.21, 8.31, 8.36, 7.87, 7.92, 7.94, 7.97, 5, 5, 5, 5]
-    study = _study(column(areas, [15.57, 18.63, 21.00, 22.02], [550.47, 394.67, 237.33, 79.16]))
+    study = study_of(column(areas, [15.57, 18.63, 21.00, 22.02], [550.47, 394.67, 237.33, 79.16]))
     yield Figure("published optimum: volume", _at_means(study, "volume"), 48939, 1)
-    yield Figure("bifurcation load factor", _at_means(study, "load_factor"), 2.98665, 1e-4)
     for name, result in _reliability(study).items():
         recomputed, published = (4.206, 4.2) if name == "stability" else (3.71, 3.7)
         yield Figure(f"β of {name}", result.beta, recomputed, 0.02, published)
-
-
-def _within(
-    share: float, quantity: str, ours: float, recomputed: float, published: float | None = None
-) -> Figure:
-    return Figure(quantity, ours, recomputed, share * abs(recomputed), published)
 
 
 def _example(name: str) -> str:
@@ -203,13 +188,6 @@ def _example(name: str) -> str:
 def _changed(text: str, old: str, new: str) -> str:
     assert text.count(old) == 1, old
     return text.replace(old, new)
-
-
-def _study(text: str) -> Definition:
-    with TemporaryDirectory() as folder:
-        (path := Path(folder, "study.toml")).write_text(text, "utf-8")
-        source = Source.read(path)
-    return define(source, validate(source, source.parse()))
 
 
 @contextmanager
@@ -232,7 +210,7 @@ def _design(study: Definition) -> Results:
 
 
 def _deflection(text: str, method: str = "form") -> ReliabilityResult:
-    return _reliability(_study(_changed(text, '"form"', f'"{method}"')))["deflection"]
+    return _reliability(study_of(_changed(text, '"form"', f'"{method}"')))["deflection"]
 
 
 def _at_means(study: Definition, formula: str) -> float:

@@ -7,7 +7,7 @@ from scipy.special import ndtr
 
 from experiments.problems.reliability import PROBLEMS
 from experiments.problems.trusses import Specimen, at, cantilever, column, girder, star_dome, two_bars
-from experiments.published.figures import Example, Figure
+from experiments.published.figures import Example, Figure, relative
 from fe_adapters.structures.truss.analysis import Analysis
 from fe_adapters.structures.truss.bars import Strain
 from fe_adapters.structures.truss.model import TrussModel
@@ -24,12 +24,6 @@ from surrogates.protocols import Array
 CRITICAL, LIMIT = TrussOutput("critical_load_factor"), TrussOutput("limit_load_factor")
 GIRDER_INPUTS = PROBLEMS["truss_23"].inputs
 STRAINS: dict[Strain, str] = {"green": "Green", "engineering": "engineering"}
-
-
-def _relative(
-    quantity: str, ours: float, recomputed: float, share: float, published: float | None = None
-) -> Figure:
-    return Figure(quantity, float(ours), recomputed, share * abs(recomputed), published)
 
 
 def _value(specimen: Specimen, output: TrussOutput, strain: Strain = "green") -> float:
@@ -59,12 +53,12 @@ def von_mises() -> list[Figure]:
     )
     for height, strain, load, sag in limits:
         limit, name = _analysis(two_bars(100, height), strain).limit, f"h = {height}, {STRAINS[strain]}"
-        figures.append(_relative(f"{name}: limit load", limit.value[0], load, 1e-7))
-        figures.append(_relative(f"{name}: deflection there", -limit.displacements[0, 1], sag, 1e-7))
+        figures.append(relative(f"{name}: limit load", limit.value[0], load, 1e-7))
+        figures.append(relative(f"{name}: deflection there", -limit.displacements[0, 1], sag, 1e-7))
     rise = {"h": at((3, 2), (2, 1))}
     for height, expected in ((10, 23.652945), (100, 428.66070)):
         slope = _slopes(two_bars(100, height), LIMIT, "coordinates", rise)["h"]
-        figures.append(_relative(f"h = {height}, Green: ∂(limit load)/∂h", slope, expected, 1e-7))
+        figures.append(relative(f"h = {height}, Green: ∂(limit load)/∂h", slope, expected, 1e-7))
     sags: dict[Strain, float] = {"green": 1.550234, "engineering": 1.545754, "linear": 1.208378}
     for strain, sag in sags.items():
         ours = _value(two_bars(100, 10, 50), TrussOutput("displacement"), strain)
@@ -77,11 +71,11 @@ def von_mises() -> list[Figure]:
     return [
         *figures,
         Figure("h = 10: linear buckling load", buckling, 417.92, 0.005),
-        _relative("h = 200: bifurcation load", steep.critical.value[0], 53126.265, 1e-7),
-        _relative("h = 200: deflection there", -steep.critical.displacements[0, 1], 58.578644, 1e-7),
+        relative("h = 200: bifurcation load", steep.critical.value[0], 53126.265, 1e-7),
+        relative("h = 200: deflection there", -steep.critical.displacements[0, 1], 58.578644, 1e-7),
         Figure("h = 200: work of the load in that mode", abs(steep.critical.mode[0, 1]), 0, 1e-7),
-        _relative("h = 200: ∂(bifurcation load)/∂h", slope, -106.25253, 1e-7),
-        _relative("h = 200: limit load", steep.limit.value[0], 57836.55, 1e-7),
+        relative("h = 200: ∂(bifurcation load)/∂h", slope, -106.25253, 1e-7),
+        relative("h = 200: limit load", steep.limit.value[0], 57836.55, 1e-7),
     ]
 
 
@@ -106,11 +100,11 @@ def dome_under_apex_load() -> list[Figure]:
         past_peak = next(trace(analysis.structure, analysis.stable_path.points, 0.1, 3))
         lowest, _, _ = next_turn(analysis.structure, past_peak, np.array([np.inf]))
         figures += [
-            _relative(f"{name}: 10⁴ P/EA at the limit point", analysis.critical.value[0], peak, 1e-5),
-            _relative(f"{name}: deflection there", -analysis.critical.displacements[0, 2], sag, 1e-5),
-            _relative(f"{name}: at a deflection of 0.5", _load_at_sag(analysis, 0.5), at_half, 1e-5),
-            _relative(f"{name}: at a deflection of 1", _load_at_sag(analysis, 1), at_one, 1e-5),
-            _relative(f"{name}: at the minimum", lowest.factor[0], trough, 1e-5),
+            relative(f"{name}: 10⁴ P/EA at the limit point", analysis.critical.value[0], peak, 1e-5),
+            relative(f"{name}: deflection there", -analysis.critical.displacements[0, 2], sag, 1e-5),
+            relative(f"{name}: at a deflection of 0.5", _load_at_sag(analysis, 0.5), at_half, 1e-5),
+            relative(f"{name}: at a deflection of 1", _load_at_sag(analysis, 1), at_one, 1e-5),
+            relative(f"{name}: at the minimum", lowest.factor[0], trough, 1e-5),
             Figure(f"{name}: deflection at the minimum", -lowest.displacements[0, 2], sag_at_trough, 5e-5),
             Figure(f"{name}: at a deflection of 4", _load_at_sag(analysis, 4), 0, 1e-5),
         ]
@@ -170,9 +164,9 @@ def girder_reliability() -> Iterator[Figure]:
         yield Figure(f"limit {limit}: β by FORM", second.design_points[0].beta, beta, 1e-3)
         for name, recomputed in (("breitung", breitung), ("hohenbichler", hohenbichler)):
             ours = ndtr(-second.approximations[name])
-            yield _relative(f"limit {limit}: Pf by {name.title()}", ours, recomputed, 0.01)
+            yield relative(f"limit {limit}: Pf by {name.title()}", ours, recomputed, 0.01)
         sampled = _girder_reliability(limit, "is", 1_000_000).pf
-        yield _relative(
+        yield relative(
             f"limit {limit}: Pf by importance sampling", sampled, pf, 0.01, pf if limit == 0.12 else None
         )
 
@@ -184,7 +178,7 @@ def cantilever_at_the_means() -> Iterator[Figure]:
     slopes = _slopes(truss, tip, "areas", {f"A{bar + 1}": at((7,), bar) for bar in range(4)})
     known = (1.2050, 1.205), (0.9725, 0.9731), (1.1834, 1.183), (0.9396, 0.9390)
     for (name, slope), (recomputed, published) in zip(slopes.items(), known, strict=True):
-        yield _relative(f"100 ∂g/∂{name}", 100 * slope, recomputed, 1e-3, published)
+        yield relative(f"100 ∂g/∂{name}", 100 * slope, recomputed, 1e-3, published)
     by_load = _slopes(truss, tip, "loads", {"load": truss.values.loads})["load"]
     yield Figure("∂g/∂load", by_load, -0.64511, 1e-4, -0.6451)
 
@@ -194,9 +188,9 @@ def dome_load_factors() -> Iterator[Figure]:
         star_dome(size=10, radius=radius, areas=areas, modulus=21000, apex_load=40, ring_load=20)
         for radius, areas in ((250, (15, 15, 15)), (205.65, (9.65, 4, 16.53)))
     )
-    yield _relative("start: limit load factor", _value(start, LIMIT), 3.2661, 1e-3)
-    yield _relative("published optimum: bifurcation load factor", _value(optimum, CRITICAL), 5.460, 1e-3)
-    yield _relative("published optimum: limit load factor", _value(optimum, LIMIT), 10.553, 1e-3)
+    yield relative("start: limit load factor", _value(start, LIMIT), 3.2661, 1e-3)
+    yield relative("published optimum: bifurcation load factor", _value(optimum, CRITICAL), 5.460, 1e-3)
+    yield relative("published optimum: limit load factor", _value(optimum, LIMIT), 10.553, 1e-3)
 
 
 def column_load_factor() -> Iterator[Figure]:
