@@ -7,6 +7,7 @@ from pathlib import Path
 
 from betasurf.study.definition import Definition
 from betasurf.study.schema import ExecutionSection
+from betasurf.study.umbridge_schema import UMBridgeSection
 from fe_adapters.command.model import CommandModel
 from fe_adapters.handover.collecting import State, collect
 from fe_adapters.handover.planning import Planner
@@ -18,6 +19,8 @@ from fe_adapters.runs.job_queue import JobQueue
 from fe_adapters.runs.model import Model
 from fe_adapters.runs.store import RunStore
 from fe_adapters.structures.built_in import BuiltIn
+from fe_adapters.umbridge.model import UMBridgeModel
+from fe_adapters.umbridge.recognition import recognised
 from surrogates.errors import InputError
 from surrogates.protocols import Progress
 
@@ -52,7 +55,7 @@ def open_campaigns(
             name: opened.enter_context(
                 Campaign(
                     name,
-                    model,
+                    _vouched_for(study, name, model, store, progress),
                     store,
                     workers=settings.workers,
                     isolate=settings.isolate and isinstance(model, PythonModel),
@@ -75,6 +78,14 @@ def open_campaigns(
 def handed_over(campaigns: Iterable[Campaign]) -> list[Campaign]:
     """Those whose runs can be made without betasurf."""
     return [campaign for campaign in campaigns if isinstance(campaign.model, CommandModel)]
+
+
+def _vouched_for(study: Definition, name: str, model: Model, store: RunStore, progress: Progress) -> Model:
+    section = study.file.models[name]
+    if not (isinstance(section, UMBridgeSection) and isinstance(model, UMBridgeModel)):
+        return model
+    with study.source.at("models", name):
+        return recognised(name, model, store, recheck=section.recheck, progress=progress)
 
 
 def _take_in_planned(campaigns: Sequence[Campaign], outbox: Path) -> None:

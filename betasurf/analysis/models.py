@@ -11,6 +11,7 @@ from betasurf.study.definition import Definition
 from betasurf.study.model_schema import DataSection, PythonSection
 from betasurf.study.solver_schema import CommandSection
 from betasurf.study.structures.schema import BuiltInSection
+from betasurf.study.umbridge_schema import UMBridgeSection
 from fe_adapters.runs.campaign import Campaign
 from fe_adapters.runs.model import Outcome, Run
 from fe_adapters.structures.built_in import BuiltIn, Cautioning, Laborious, Sensitive
@@ -64,6 +65,11 @@ class ModelAtWork:
     @property
     def is_built_in(self) -> bool:
         return self.campaign is not None and isinstance(self.campaign.model, BuiltIn)
+
+    @property
+    def is_served(self) -> bool:
+        """Whether each run is a request to a server, which is never to be made by the thousand unasked."""
+        return isinstance(self._study.file.models[self.name], UMBridgeSection)
 
     @property
     def is_sensitive(self) -> bool:
@@ -219,6 +225,8 @@ class ModelAtWork:
             cure = "Say how the solver shows that, with diverged_pattern or diverged_exit_codes."
         elif isinstance(section, PythonSection) and Outcome.CRASHED in outcomes:
             cure = 'Where the structure gives way, make the function return {"diverged": True}.'
+        elif isinstance(section, UMBridgeSection) and section.nan_means != "diverged":
+            cure = 'If the server gives NaN where the structure gives way, set nan_means = "diverged".'
         elif isinstance(section, DataSection) and Outcome.CRASHED in outcomes:
             cure = (
                 "A missing value does not show that. Give the run folders as `path`, with a diverged_pattern."

@@ -16,6 +16,8 @@ from betasurf.study.solver_schema import CommandSection
 from betasurf.study.structures.frame import build_frame
 from betasurf.study.structures.frame_schema import FrameSection
 from betasurf.study.structures.truss import build_truss
+from betasurf.study.umbridge import build_umbridge
+from betasurf.study.umbridge_schema import UMBridgeSection
 from fe_adapters.command.model import CommandModel
 from fe_adapters.python_model import PythonModel
 from fe_adapters.runs.model import Model
@@ -43,6 +45,8 @@ def runnable_model(study: Definition, name: str) -> Model | None:
             )
             model.validate()
             return model
+    if isinstance(section, UMBridgeSection):
+        return build_umbridge(study, name, section)
     if isinstance(section, CommandSection):
         reader = command_reader(source, name, section)
         return validated(study, name, build_command(source, name, section, inputs, reader))

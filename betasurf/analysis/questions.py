@@ -135,7 +135,7 @@ def _are_quick(bench: Workbench, goal: Goal) -> bool:
     origin = goal.study.inputs.to_physical(np.zeros((1, goal.study.inputs.dimension)))
     needs = bench.needs_of(goal.expression)
     models = [model for model, outputs in needs.items() if model.campaign and not model.is_cheap(outputs)]
-    return not any(model.is_built_in for model in models) and all(
+    return not any(model.is_built_in or model.is_served for model in models) and all(
         run.folder is None and run.seconds < _QUICK_SECONDS
         for model in models
         for run in model.run(origin, goal.study)

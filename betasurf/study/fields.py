@@ -23,9 +23,10 @@ class Section(BaseModel):
     @classmethod
     def _refuse_unknown_keys(cls, table: Any) -> Any:
         if isinstance(table, dict) and cls.model_config.get("extra") == "forbid":
+            known = [field.alias or name for name, field in cls.model_fields.items()]
             for key in table:
-                if key not in cls.model_fields:
-                    raise UnknownKeyError(key, list(cls.model_fields))
+                if key not in known:
+                    raise UnknownKeyError(key, known)
         return table
 
 

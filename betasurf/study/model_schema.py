@@ -15,6 +15,7 @@ from betasurf.study.solver_schema import (
 )
 from betasurf.study.structures.frame_schema import FrameSection
 from betasurf.study.structures.truss_schema import TrussSection
+from betasurf.study.umbridge_schema import UMBridgeSection
 
 __all__ = ["BaseModelSection", "DataSection", "ModelSection", "OnFailure", "PythonSection"]
 
@@ -100,6 +101,6 @@ class DataSection(FolderSection):
 
 
 ModelSection: TypeAlias = Annotated[
-    PythonSection | CommandSection | AnyPreset | DataSection | TrussSection | FrameSection,
+    PythonSection | CommandSection | AnyPreset | DataSection | TrussSection | FrameSection | UMBridgeSection,
     Field(discriminator="kind"),
 ]

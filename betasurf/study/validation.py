@@ -41,7 +41,7 @@ def overridden(file: StudyFile, changes: Mapping[tuple[str, ...], object]) -> St
     """The study with these settings, given by flag or keyword, in place of its own. None changes nothing."""
     for keys, value in changes.items():
         if value is not None:
-            document = file.model_dump(exclude_unset=True)
+            document = file.model_dump(exclude_unset=True, by_alias=True)
             table = document if len(keys) == 1 else document.setdefault(keys[0], {})
             table[keys[-1]] = value
             file = validate_flags(StudyFile, document)
