@@ -41,12 +41,12 @@ class _Coordinate:
         return np.asarray(np.log(above / (self.upper - x if math.isfinite(self.upper) else 1.0)))
 
     def inverse(self, t: Array) -> Array:
+        if math.isinf(self.lower) and math.isinf(self.upper):
+            return np.asarray(self.centre + self.spread * np.sinh(t))
         if math.isinf(self.lower):
-            return (
-                self.centre + self.spread * np.sinh(t) if math.isinf(self.upper) else self.upper - np.exp(-t)
-            )
+            return np.asarray(self.upper - np.exp(-t))
         if math.isinf(self.upper):
-            return self.lower + np.exp(t)
+            return np.asarray(self.lower + np.exp(t))
         near = (self.upper - self.lower) * expit(-np.abs(t))
         return np.where(t < 0, self.lower + near, self.upper - near)
 

@@ -129,7 +129,7 @@ class Syntax:
 
     def table(self, values: Array) -> str:
         """A row to a line, or a few numbers to a line where there is only one row."""
-        opening, closing = self.brackets
+        opening, closing = self.brackets[0], self.brackets[1]
         if values.ndim == 1:
             rows = [", ".join(map(repr, values[k : k + 4].tolist())) for k in range(0, len(values), 4)]
         else:
