@@ -47,7 +47,7 @@ def _form(to: str | None, suffix: str) -> str:
     if not (word := to or _FORM_OF_SUFFIX.get(suffix)):
         raise InputError("say what to export to: --to python, c, spreadsheet or chaospy.")
     form = form_named(word)
-    if suffix in (".xls", ".ods") or (suffix == ".xlsx" and form != "spreadsheet"):
+    if suffix in (".xls", ".ods", ".csv") or (suffix == ".xlsx" and form != "spreadsheet"):
         raise InputError(
             "a workbook is written by --to spreadsheet -o NAME.xlsx. Change the form or the file's name."
         )

@@ -27,7 +27,8 @@ _NOTES = [
     "CHAOS[output] holds the following; those of the first output are also names of this module.",
     "  distribution             of the germs q0, q1, ..., which are listed below",
     "  polynomial               of the germs, as in chaospy.E(polynomial, distribution) and chaospy.Sens_m(...)",
-    "  expansion, coefficients  its orthonormal terms, and their weights",
+    "  expansion, coefficients  its orthonormal terms and their weights. On many terms Sens_m takes minutes,",
+    "                           and chaospy.FirstOrderSobol(expansion, coefficients) or TotalOrderSobol does not",
     "  germ(x)                  the germs at a point, so that polynomial(*germ(x)) is the prediction",
 ]
 _BUILDERS = f'''\
@@ -157,7 +158,9 @@ def _explanation(surrogate: SurrogateSet, output: str, fitted: Polynomial) -> It
         if family.through is not None or family.logarithmic:
             mapped.append(name)
         argument = f"ln {name}" if family.logarithmic else name
-        standardised = f"({argument} - {family.shift:.9g}) / {family.scale:.9g}"
+        standardised = (
+            f"({argument} {'+' if family.shift < 0 else '-'} {abs(family.shift):.9g}) / {family.scale:.9g}"
+        )
         value = f"the standard normal value of {name}" if family.through is not None else standardised
         yield f"  q{column} = {value}, under {marginal!r}"
     if mapped:

@@ -41,10 +41,11 @@ def formula_text(surrogate: SurrogateSet, name: str, *, decimal: str = ".") -> s
         surrogate, name, *([f"cell {cell}" for cell in cells] for cells in (inputs, outputs))
     )
     header += ["", "Put a point in row 2, paste each formula into its cell, and fill down for more points."]
+    header.append("If the spreadsheet asks how to split pasted text, choose tabs only.")
     if decimal != ",":
         header.append("For a spreadsheet with a decimal comma, export with --decimal , or to an .xlsx file.")
     # An import may split a line at its commas or spaces, and no piece of a name must then start a formula.
-    lines = [f"# {line}".replace("=", "＝").rstrip() for line in wrapped(header)]
+    lines = [f"# {line}".replace(" = ", ": ").replace("=", ":").rstrip() for line in wrapped(header)]
     for cell, text in zip(outputs, formulas, strict=True):
         lines += ["", f"# Cell {cell}", localised(text)]
     if helpers:

@@ -203,7 +203,7 @@ def test_chaospy_finds_our_mean_and_indices(name):
     import chaospy
 
     surrogate, x, expected = case(name)
-    law, polynomial, _, _, germ = chaospy_names(surrogate)["CHAOS"][surrogate.outputs[0]]
+    law, polynomial, expansion, coefficients, germ = chaospy_names(surrogate)["CHAOS"][surrogate.outputs[0]]
     model = surrogate.models[surrogate.outputs[0]]
     weights = np.array(model.to_dict(model.input_names())["model"]["coefficients"])
     present, shares = model.multi_indices_[1:] > 0, weights[1:] ** 2 / (weights[1:] @ weights[1:])
@@ -211,6 +211,8 @@ def test_chaospy_finds_our_mean_and_indices(name):
     assert chaospy.E(polynomial, law) == pytest.approx(weights[0], rel=1e-9)
     first = shares @ (present & (present.sum(axis=1) == 1)[:, None])
     assert chaospy.Sens_m(polynomial, law) == pytest.approx(first, abs=1e-8)
+    assert chaospy.FirstOrderSobol(expansion, coefficients) == pytest.approx(first, abs=1e-8)
+    assert chaospy.TotalOrderSobol(expansion, coefficients) == pytest.approx(shares @ present, abs=1e-8)
     samples = polynomial(*law.sample(8192, rule="sobol"))
     assert samples.mean() == pytest.approx(weights[0], abs=0.01 * samples.std())
     assert samples.std() == pytest.approx(np.linalg.norm(weights[1:]), rel=0.05)
