@@ -48,7 +48,7 @@ class _Coordinate:
         if math.isinf(self.upper):
             return np.asarray(self.lower + np.exp(t))
         near = (self.upper - self.lower) * expit(-np.abs(t))
-        return np.where(t < 0, self.lower + near, self.upper - near)
+        return np.asarray(np.where(t < 0, self.lower + near, self.upper - near))
 
     def written(self, x: Expression) -> Expression:
         if math.isinf(self.lower):
