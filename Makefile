@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint experiments
+.PHONY: demo test lint bench experiments
 
 demo: .venv/.core
 	$(BIN)/betasurf run examples/truss23/study.toml --out build/demo
@@ -14,8 +14,10 @@ lint: .venv/.everything
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-experiments: .venv/.everything
-	$(BIN)/python -m pip install --quiet openturns
+bench: .venv/.peers
+	$(BIN)/python -m experiments.speed_benchmark
+
+experiments: .venv/.everything .venv/.peers
 	for script in experiments/*_benchmark.py; do \
 		$(BIN)/python -m experiments.$$(basename $$script .py) || exit 1; \
 	done
@@ -30,3 +32,7 @@ $(BIN)/python:
 .venv/.everything: pyproject.toml constraints.txt | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable ".[dev,cluster,neural,serve]"
 	touch $@ .venv/.core
+
+.venv/.peers: .venv/.core
+	$(BIN)/python -m pip install --quiet "openturns>=1.28"
+	touch $@
