@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 from betasurf.service import data as stored_data
 from betasurf.service.errors import RefusalError
 from betasurf.service.folder import link, scratch
-from betasurf.service.jobs import STUDY, study_file
+from betasurf.service.jobs import STUDY
 from betasurf.service.processes import StoppedError, call_apart
 from betasurf.service.records import (
     CheckedStudy,
@@ -85,7 +85,7 @@ def local_study(service: Service, name: str, order: Order | None = None) -> Loca
             f"No study '{name[:100]}' was named on the command line. {suggest(name[:100], service.studies)}"
         )
         raise RefusalError(HTTPStatus.NOT_FOUND, message, ["local_study"] if order else None)
-    path = study_file(service.studies[name])
+    path = service.studies[name]
     return LocalStudy(name=name, **dict(_call(service, "check_local_study", path, order, among=path.parent)))
 
 

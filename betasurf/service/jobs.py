@@ -1,6 +1,7 @@
 """The queue of jobs, and their records in the service's folder."""
 
 import json
+import traceback
 from collections.abc import Mapping
 from datetime import UTC, datetime
 from http import HTTPStatus
@@ -177,11 +178,8 @@ class JobQueue:
             return ("interrupted", {"error": _INTERRUPTED}) if self.stopping.is_set() else ("cancelled", {})
         except RefusalError as error:
             return "failed", {"error": error.fault}
-        except (
-            OSError,
-            InputError,
-            EOFError,
-        ):  # the runner has to outlive a full disk or a lack of processes
+        except Exception:  # the runner has to outlive a full disk or a lack of processes
+            traceback.print_exc()
             message = "The server could not start the job or store its result. Check its disk, then resume."
             return "failed", {"error": Fault(message=message, field=None)}
 
@@ -193,7 +191,7 @@ class JobQueue:
                 f"The server was started without the study '{order.local_study}'. Name it when you start."
             )
             raise RefusalError(HTTPStatus.CONFLICT, message)
-        return study_file(self._studies[order.local_study])
+        return self._studies[order.local_study]
 
     def _shelve(self, stored: StoredJob, files: list[str]) -> str | None:
         order = stored.order
@@ -202,6 +200,7 @@ class JobQueue:
         text = (self.folder / stored.job.id / FILES / "surrogate.json").read_text("utf-8")
         with self._changed:
             name = order.name or self._shelf.free_name(Path(stored.job.title).stem)
+            self._shelf.check_name(name)  # the shelf may have changed since the job was taken
             write_whole(self._root / "surrogates" / f"{name}.json", text)
         return name
 
@@ -225,7 +224,3 @@ class JobQueue:
             warning = "The server could not write this job's state to its disk, so a restart will lose it."
             job = job.model_copy(update={"warnings": list(dict.fromkeys([*job.warnings, warning]))})
         stored.job = job
-
-
-def study_file(named: Path) -> Path:
-    return (named / "study.toml" if named.is_dir() else named).absolute()

@@ -199,6 +199,10 @@ def _refusal(error: Exception) -> tuple[HTTPStatus, str, list[str] | None]:
             "This is too large or too deeply nested. Make it smaller.",
             None,
         )
+    if isinstance(error, OverflowError):
+        return HTTPStatus.UNPROCESSABLE_ENTITY, "A number is too large to compute with.", None
     traceback.print_exception(error)
+    if isinstance(error, OSError):
+        return HTTPStatus.CONFLICT, f"A file could not be read or written ({error.strerror}).", None
     message = f"The work met an unexpected {type(error).__name__}. The server's console has the details."
     return HTTPStatus.UNPROCESSABLE_ENTITY, message, None

@@ -56,7 +56,7 @@ def until(condition):
     deadline = time.monotonic() + 120
     while not (value := condition()):
         assert time.monotonic() < deadline, "it never happened"
-        time.sleep(0.05)
+        time.sleep(0.25)
     return value
 
 

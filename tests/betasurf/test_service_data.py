@@ -153,9 +153,7 @@ def test_a_study_cannot_name_a_file_of_the_server(http, tmp_path):
 def test_faults_carry_their_field_and_in_toml_their_line(http):
     study = FORMULA_STUDY | {"variables": VARIABLES | {"R": {"dist": "normal", "mean": 1, "std": -1}}}
     assert check(http, study, 422)["error"]["field"][:2] == ["variables", "R"]
-    text = (
-        '# mine\r\n[variables]\r\nR = { dist = "normal", mean = 1, std = 1 }\r\n\r\n[limit_states]\r\na = "Q"'
-    )
+    text = '\ufeff# mine\r[variables]\r\nR = { dist = "normal", mean = 1, std = 1 }\r\n\r\n[limit_states]\r\na = "Q"'
     error = check(http, text, 422)["error"]
     assert error["field"] == ["limit_states", "a"]
     assert error["message"].startswith("study.toml, line 6")

@@ -19,6 +19,7 @@ from betasurf.study.schema import StudyFile
 from betasurf.study.source import Source
 from betasurf.study.toml_text import document_text
 from betasurf.study.validation import overridden, validate
+from fe_adapters.text.decoding import decode
 from surrogates.errors import InputError, suggest
 
 STUDY_FILE = Path("study.toml")
@@ -36,10 +37,7 @@ def prepare_study(
 ) -> Prepared:
     """Vet and check the study, and link the files that it reads into `folder`."""
     enter(folder)
-    sent = Source(
-        STUDY_FILE,
-        study.lstrip("\ufeff").replace("\r\n", "\n") if isinstance(study, str) else document_text(study),
-    )
+    sent = Source(STUDY_FILE, decode(study.encode()) if isinstance(study, str) else document_text(study))
     try:
         document, file, references = read_vetted(sent)
         needed: dict[str, Path] = {}

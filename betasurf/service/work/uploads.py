@@ -14,7 +14,6 @@ import numpy as np
 from betasurf.analysis.data import DataFlags
 from betasurf.analysis.drafts import drafted_files
 from betasurf.analysis.folders import own_runs, surveyed_runs
-from betasurf.analysis.tables import TableRuns
 from betasurf.examples import create_files
 from betasurf.service.data import FILES, UPLOAD
 from betasurf.service.folder import link, new_id
@@ -24,6 +23,7 @@ from betasurf.service.work.archives import is_archive, unpack
 from betasurf.service.work.names import file_name, stays_inside
 from betasurf.study.toml_text import table as toml_table
 from fe_adapters.folders.own_runs import is_listing, listing_of
+from fe_adapters.tables.grid import listed
 from fe_adapters.tables.guess import why_no_input
 from fe_adapters.tables.names import identifiers
 from fe_adapters.tables.table import Table
@@ -32,14 +32,15 @@ from surrogates.errors import InputError, located
 from surrogates.inputs.inference import infer_inputs
 from surrogates.protocols import Array
 
-_PREVIEW_ROWS = 10
+_PREVIEW_ROWS, _LONGEST_CELL = 10, 100
+_LARGEST_RECORD = 20_000_000  # it stays in the server's memory
 _MOST_INFERRED_COLUMNS, _MOST_INFERRED_ROWS = 200, 20_000
 
 
 def enter(folder: Path) -> None:
     """Work among uploaded files: messages then show their own names, and a deck can include no other file."""
-    # Nothing here is to be imported, by this process or by one that it starts.
-    os.environ["PYTHONSAFEPATH"] = "1"
+    # Nothing here is to be imported or started, by this process or by one that it starts.
+    os.environ.update(PYTHONSAFEPATH="1", NoDefaultCurrentDirectoryInExePath="1")
     sys.path[:] = [str(Path(entry).absolute()) for entry in sys.path]
     os.chdir(folder)
     confine_reading(folder)
@@ -74,7 +75,10 @@ def read_upload(entry: Path, given_name: str, reading: Reading, limits: Limits) 
         found = _of_table(flags_of(reading).table(listing_of(path) or path))
     kind = "folders" if path.is_dir() else "table"
     record = {"id": new_id(), "name": name, "path": path.name, "kind": kind, "created": datetime.now(UTC)}
-    return Data.model_validate(reading.model_dump() | record | found)
+    data = Data.model_validate(reading.model_dump() | record | found)
+    if len(data.model_dump_json()) > _LARGEST_RECORD:
+        raise InputError(f"{name}: its headings are too long to be names. Check that it is a table of runs.")
+    return data
 
 
 def _moved_out(unpacked: Path, zip_name: str, files: Path) -> Path:
@@ -93,7 +97,7 @@ def _of_table(table: Table) -> dict[str, Any]:
     return {
         "rows": table.row_count,
         "columns": _columns(table.names, table.values, table.units, inputs, outputs),
-        "preview": list(shown),
+        "preview": [[cell[:_LONGEST_CELL] for cell in row] for row in shown],
         "warnings": table.warnings,
         "notes": notes,
         "templates": [],
@@ -125,7 +129,7 @@ def _roles(table: Table) -> tuple[Sequence[str], Sequence[str], Sequence[str]]:
 
 def _of_folders(root: Path, flags: DataFlags) -> dict[str, Any]:
     found = flags.survey(root)
-    runs: TableRuns = surveyed_runs(found, (), ())
+    runs = surveyed_runs(found, (), ())
     templates = {one.name: one.content for one in found.comparison.templates} if found.comparison else {}
     if outside := [name for name in templates if not stays_inside(name)]:
         raise InputError(f"{root}: the runs differ in {outside[0]}, which lies outside their own folders.")
@@ -181,6 +185,11 @@ def draft_study(entry: Path, data: Data, choice: Choice) -> Draft:
     enter(entry / FILES)
     outputs = choice.outputs or [column.name for column in data.columns if column.role == "output"]
     flags = chosen(data, Choice(inputs=choice.inputs, outputs=outputs))
+    if flags.inputs and data.templates:
+        found = [column.name for column in data.columns if column.role == "input"]
+        raise InputError(
+            f"the decks tell the inputs, so a study needs all of them: {listed(found)}.", ["inputs"]
+        )
     files, remarks = drafted_files(Path(data.path), flags, Path())
     by_name, by_id = (f"\n{toml_table('', {'path': path})}\n" for path in (data.path, data.id))
     text = files["study.toml"].decode().replace(by_name, by_id)
