@@ -20,8 +20,6 @@ def serve_until_stopped(
     from betasurf.service.server import address_of, check_access, listen, run
 
     check_access(host, token)
-    # uvicorn raises the signal again once it has stopped, which would otherwise skip the tidying up.
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
     with (
         suppress(KeyboardInterrupt),
         listen(host, port) as listener,
@@ -36,5 +34,7 @@ def serve_until_stopped(
             "Token": "needed; the page asks for it" if token else "",
         }
         details = [f"  {label:<12}{text}" for label, text in lines.items() if text]
+        # uvicorn raises the signal again once it has stopped, which would otherwise skip the tidying up.
+        signal.signal(signal.SIGTERM, signal.default_int_handler)
         print(f"Serving on {address}", *details, "Stop with Ctrl-C.", sep="\n", flush=True)
         run(app, listener)

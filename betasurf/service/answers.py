@@ -37,8 +37,9 @@ def shortened(message: str) -> str:
 
 def answer_errors(app: FastAPI, private_folders: Sequence[Path]) -> None:
     """Messages keep a file's name, but lose the part of its path that lies in one of `private_folders`."""
-    folders = {str(folder.resolve()) for folder in private_folders if folder.resolve().name}
-    private = re.compile("|".join(rf"{re.escape(path)}[/\\]?" for path in sorted(folders, key=len)[::-1]))
+    paths = {str(form) for folder in private_folders for form in (folder, folder.resolve()) if form.name}
+    longest_first = "|".join(map(re.escape, sorted(paths, key=len, reverse=True)))
+    private = re.compile(rf"(?<![\w/])({longest_first})([/\\]|(?![\w-]))")
 
     async def answer(request: Request, error: Exception) -> Response:
         status, message, field = _explained(error)

@@ -1,6 +1,7 @@
 """Listening for requests until told to stop."""
 
 import errno
+import gc
 import socket
 import sys
 
@@ -54,6 +55,7 @@ def run(app: FastAPI, listener: socket.socket) -> None:
     sys.setswitchinterval(
         _SWITCH_SECONDS
     )  # a quick request waits that long for each turn beside a large batch
+    gc.freeze()  # or each full collection would walk through all that was imported, and hold up every request
     config = uvicorn.Config(
         app,
         log_level="warning",

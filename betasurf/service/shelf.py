@@ -1,6 +1,5 @@
 """The surrogates on offer: files named on the command line, and those in the service's folder."""
 
-import os
 import re
 import threading
 import time
@@ -13,22 +12,22 @@ from pathlib import Path
 from typing import TypeAlias
 
 import numpy as np
-from anyio import to_thread
+from anyio import Lock, to_thread
 
 from betasurf.analysis.predictions import Predictor
 from betasurf.service.errors import RefusalError
 from betasurf.service.limits import Limits
 from betasurf.service.surrogate_trial import load_as, try_out
 from surrogates.errors import InputError, suggest
+from surrogates.files import write_whole
 from surrogates.protocols import Array
 
 _LONGEST_NAME = 60  # characters of up to four bytes each, in a file name of 255
 _NAME = re.compile(r"\w([\w .()+-]*[\w)])?")
 _DEVICE = re.compile(r"(con|prn|aux|nul|com\d|lpt\d|com[¹²³]|lpt[¹²³]) *(\..*)?", re.IGNORECASE)
-_MOST_LOADED = 32
 _QUICK_SECONDS = 0.005
 
-_Stamp: TypeAlias = tuple[int, int, int]
+_Stamp: TypeAlias = tuple[int, int, int]  # when a file changed, its size and its inode
 
 
 @dataclass(frozen=True)
@@ -47,7 +46,7 @@ class Shelf:
         folder.mkdir(parents=True, exist_ok=True)
         self._folder, self._named, self._limits = folder, dict(named_files), limits
         self._loaded: dict[str, Loaded] = {}
-        self._loading, self._changing = threading.Lock(), threading.Lock()
+        self._loading, self._uploading = threading.Lock(), Lock()
         stored = {_folded(name) for name in self._stored()}
         for name, file in self._named.items():
             if _folded(name) in stored:
@@ -82,24 +81,10 @@ class Shelf:
         with self._loading:
             return self._current(name) or self._keep(name, _load(self.file(name), name))
 
-    def put(self, name: str, content: bytes) -> bool:
-        """Store a file from a stranger. True if the name is new."""
-        with self._changing:
-            self.check_name(name)
-            draft, file = self._folder / ".upload.tmp", self._folder / f"{name}.json"
-            try:
-                with draft.open("wb") as stream:
-                    stream.write(content)
-                    stream.flush()
-                    os.fsync(stream.fileno())
-                try_out(draft, name, self._limits)
-                is_new = not file.exists()
-                draft.replace(file)
-            except OSError as error:
-                raise InputError(f"{name}: cannot be stored ({error.strerror}).") from None
-            finally:
-                draft.unlink(missing_ok=True)
-        return is_new
+    async def put(self, name: str, content: bytes) -> bool:
+        """Store a file from a stranger, one at a time. True if the name is new."""
+        async with self._uploading:
+            return await to_thread.run_sync(self._store, name, content)
 
     def delete(self, name: str) -> None:
         self._refuse_fixed(name)
@@ -129,6 +114,20 @@ class Shelf:
         names = (stem if number == 1 else f"{stem}-{number}" for number in count(1))
         return next(name for name in names if _folded(name) not in taken)
 
+    def _store(self, name: str, content: bytes) -> bool:
+        self.check_name(name)
+        draft, file = self._folder / ".upload.tmp", self._folder / f"{name}.json"
+        try:
+            write_whole(draft, content)
+            try_out(draft, name, self._limits)
+            is_new = not file.exists()
+            draft.replace(file)
+        except OSError as error:
+            raise InputError(f"{name}: cannot be stored ({error.strerror}).") from None
+        finally:
+            draft.unlink(missing_ok=True)
+        return is_new
+
     def _refuse_fixed(self, name: str) -> None:
         if self.is_fixed(name):
             message = (
@@ -150,9 +149,7 @@ class Shelf:
         """Make room by dropping those that were loaded first."""
         self._loaded.pop(name, None)
         room = self._limits.surrogate_memory_bytes - loaded.weight
-        while self._loaded and (
-            len(self._loaded) >= _MOST_LOADED or sum(kept.weight for kept in self._loaded.values()) > room
-        ):
+        while self._loaded and sum(kept.weight for kept in self._loaded.values()) > room:
             del self._loaded[next(iter(self._loaded))]
         self._loaded[name] = loaded
         return loaded
@@ -163,7 +160,9 @@ def _load(file: Path, label: str) -> Loaded:
     predictor = load_as(file, label)
     point = np.zeros((1, len(predictor.surrogate.inputs)))
     seconds = min(_timed(predictor, point) for _ in range(3))
-    return Loaded(predictor, file, stamp, _weight(predictor), int(_QUICK_SECONDS / max(seconds, 1e-5)))
+    return Loaded(
+        predictor, file, stamp, stamp[1] + _weight(predictor), int(_QUICK_SECONDS / max(seconds, 1e-5))
+    )
 
 
 def _timed(predictor: Predictor, x: Array) -> float:

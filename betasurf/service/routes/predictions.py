@@ -4,12 +4,12 @@ import io
 import json
 from http import HTTPStatus
 from typing import Any
+from zipfile import BadZipFile, ZipFile
 
 from fastapi import APIRouter, Request, Response
 from pydantic import BaseModel, Field
 
 from betasurf.analysis.predictions import Predictor, write_predictions
-from betasurf.service.answers import shortened
 from betasurf.service.bodies import (
     SMALL_BYTES,
     DirectRoute,
@@ -86,15 +86,36 @@ def _for_points(predictor: Predictor, x: Array, with_std: bool) -> Response:
 def _for_table(predictor: Predictor, body: bytes, options: dict[str, str | None], limits: Limits) -> Response:
     if body.count(b"\n") > 2 * limits.batch_rows:  # leaves room for headers and blank lines
         raise _too_many(limits)
+    if _unpacked_size(body) > limits.json_bytes:
+        message = (
+            f"The workbook unpacks to more than the limit of {limits.json_bytes / 1e6:g} MB. Send it as CSV."
+        )
+        raise RefusalError(HTTPStatus(413), message)
     table = parse_table(body, "the table", **options)
     _check_size(predictor, table.row_count, limits)
     found, text = predictor.of_table(table), io.StringIO()
     write_predictions(text, table, found)
-    warnings = [shortened(warning) for warning in found.warnings]
-    while len(header := json.dumps(warnings)) > _MOST_HEADER_BYTES:
-        warnings = [*warnings[: len(warnings) // 2], "There are more warnings; betasurf predict prints all."]
-        warnings = warnings if len(warnings) > 2 else [warnings[0][:400], warnings[-1]]
-    return Response(text.getvalue(), media_type="text/csv", headers={"X-Warnings": header})
+    return Response(
+        text.getvalue(), media_type="text/csv", headers={"X-Warnings": _as_header(found.warnings)}
+    )
+
+
+def _unpacked_size(body: bytes) -> int:
+    try:
+        with ZipFile(io.BytesIO(body)) as workbook:
+            return sum(part.file_size for part in workbook.infolist())
+    except (BadZipFile, NotImplementedError, ValueError, OSError):
+        return 0
+
+
+def _as_header(warnings: tuple[str, ...]) -> str:
+    """Clients and proxies refuse a long header."""
+    header = json.dumps(warnings)
+    if len(header) <= _MOST_HEADER_BYTES:
+        return header
+    return json.dumps(
+        [f"There are {len(warnings)} warnings, too many for a header. betasurf predict prints them."]
+    )
 
 
 def _read(predictor: Predictor, body: bytes, limits: Limits) -> tuple[Array, bool]:

@@ -76,7 +76,7 @@ async def upload_surrogate(name: str, request: Request, response: Response, serv
     """The body is a file that `betasurf fit` wrote. It replaces a stored surrogate of the same name."""
     shelf = service.surrogates
     shelf.check_name(name)
-    if await to_thread.run_sync(shelf.put, name, await file_content(request)):
+    if await shelf.put(name, await file_content(request)):
         response.status_code = HTTPStatus.CREATED
     return await to_thread.run_sync(_described, shelf, name)
 
