@@ -312,7 +312,8 @@ def test_a_named_study_is_drawn_and_runs(page):
         assert boxes[used]["x"] + boxes[used]["width"] < boxes[user]["x"]
 
     press(page, "Run")
-    press(page, "Cancel")
+    study.locator("progress:visible, dl").wait_for()
+    study.get_by_text("Cancel", exact=True).dispatch_event("click")
     study.get_by_role("button", name="Resume").or_(study.locator("dl")).wait_for()
     if not study.locator("dl").count():  # unless it was quicker than the click
         press(page, "Resume")

@@ -2,6 +2,7 @@
 
 import { byId, el, fill, verdict } from "./dom.js";
 import { pause } from "./pace.js";
+import { changed } from "./work.js";
 
 const ROOT = "api/v1";
 const TOKEN = "betasurf.token";
@@ -32,6 +33,7 @@ async function watchForServer() {
   while (!(await fetch("page/icon.svg", { cache: "no-store" }).catch(() => null)));
   fill(byId("trouble"));
   isWatching = false;
+  changed("saved");
 }
 
 async function send(method, route, body) {
@@ -48,7 +50,11 @@ async function send(method, route, body) {
   if (response.ok) return response;
   if (response.status === 401) byId("token-form").hidden = false;
   const { error } = await response.json().catch(() => ({}));
-  throw new Fault(error?.message ?? `The server answered with status ${response.status}.`, error?.field, response.status);
+  throw new Fault(
+    error?.message ?? `The server answered with status ${response.status}.`,
+    error?.field,
+    response.status,
+  );
 }
 
 export const get = async (route) => (await send("GET", route)).json();

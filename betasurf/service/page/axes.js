@@ -24,7 +24,10 @@ function ticks([low, high]) {
   return Array.from({ length: Math.floor(high / step) - first + 1 }, (_, place) => (first + place) * step);
 }
 
-const scale = ([low, high], from, to) => (value) => from + ((value - low) / (high - low)) * (to - from);
+const scale =
+  ([low, high], from, to) =>
+  (value) =>
+    from + ((value - low) / (high - low)) * (to - from);
 const tickText = (value) => shown(value, 12);
 
 export const figure = (height, description, caption, ...marks) =>
@@ -41,14 +44,17 @@ export function axes({ height, xRange, yRange, xLabel, yLabel }) {
   const left = 18 + LETTER * Math.max(0, ...yTicks.map((tick) => tickText(tick).length));
   const [right, top, bottom] = [WIDTH - 18, yLabel ? 24 : 4, height - (xLabel ? 40 : 22)];
   const [x, y] = [scale(xRange, left, right), scale(yRange, bottom, top)];
+  const xTicks = ticks(xRange);
+  const longest = LETTER * Math.max(...xTicks.map((tick) => tickText(tick).length + 1));
+  const labelEvery = Math.ceil(longest / (x(xTicks[1]) - x(xTicks[0]))) || 1;
   const marks = [
     yTicks.map((tick) => [
       svg("line", { class: "grid", x1: left, x2: right, y1: y(tick), y2: y(tick) }),
       svg("text", { class: "end", x: left - 6, y: y(tick) + 4 }, tickText(tick)),
     ]),
-    ticks(xRange).map((tick) => [
+    xTicks.map((tick, place) => [
       svg("line", { class: "axis", x1: x(tick), x2: x(tick), y1: bottom, y2: bottom + 4 }),
-      svg("text", { class: "middle", x: x(tick), y: bottom + 17 }, tickText(tick)),
+      place % labelEvery === 0 && svg("text", { class: "middle", x: x(tick), y: bottom + 17 }, tickText(tick)),
     ]),
     svg("line", { class: "axis", x1: left, x2: right, y1: bottom, y2: bottom }),
     xLabel && svg("text", { class: "middle name", x: (left + right) / 2, y: height - 5 }, shortened(xLabel, 40)),

@@ -20,7 +20,8 @@ export const svg = (tag, attributes = {}, ...children) =>
 
 export const fill = (element, ...children) => element.replaceChildren(...present(children));
 
-export const button = (text, onclick, attributes = {}) => el("button", { type: "button", onclick, ...attributes }, text);
+export const button = (text, onclick, attributes = {}) =>
+  el("button", { type: "button", onclick, ...attributes }, text);
 
 let lastId = 0;
 export const freshId = () => `element-${++lastId}`;
@@ -32,7 +33,10 @@ export function labelled(text, control, extraClass = "") {
 
 /** `choices` are [value, text] pairs. */
 export function setOptions(select, choices, chosen) {
-  fill(select, choices.map(([value, text]) => el("option", { value, selected: value === chosen }, text)));
+  fill(
+    select,
+    choices.map(([value, text]) => el("option", { value, selected: value === chosen }, text)),
+  );
   return select;
 }
 
@@ -41,15 +45,38 @@ export const scrolling = (label, content, extraClass = "") =>
   el("div", { class: `scroll ${extraClass}`, tabindex: 0, role: "group", "aria-label": label }, content);
 
 export function table(label, header, rows) {
-  const head = el("thead", {}, el("tr", {}, header.map((text) => el("th", { scope: "col" }, text))));
-  const body = el("tbody", {}, rows.map((row) => el("tr", {}, row.map((cell) => el("td", {}, cell)))));
+  const head = el(
+    "thead",
+    {},
+    el(
+      "tr",
+      {},
+      header.map((text) => el("th", { scope: "col" }, text)),
+    ),
+  );
+  const body = el(
+    "tbody",
+    {},
+    rows.map((row) =>
+      el(
+        "tr",
+        {},
+        row.map((cell) => el("td", {}, cell)),
+      ),
+    ),
+  );
   return scrolling(label, el("table", { class: "text-first" }, head, body));
 }
 
 export const verdict = ({ tone, headline, detail }) =>
   el("p", { class: `verdict ${tone}` }, el("strong", {}, headline), " ", detail);
 
-const bullets = (items) => el("ul", {}, items.map((item) => el("li", {}, item)));
+const bullets = (items) =>
+  el(
+    "ul",
+    {},
+    items.map((item) => el("li", {}, item)),
+  );
 
 export const warningList = (items) =>
   items.length > 0 && el("div", { class: "verdict doubtful" }, el("b", {}, "Warnings"), bullets(items));

@@ -41,6 +41,14 @@ function stack(layer, heightOf) {
   }
 }
 
+/** A short first layer moves up or down, to face the nodes that use it. */
+function alignSources([first, second]) {
+  const offsets = first.flatMap((node) => node.after.map(({ y }) => y - node.y));
+  const room = Math.max(0, (second?.at(-1).y ?? 0) - first.at(-1).y);
+  const shift = offsets.length ? Math.max(-room, Math.min(room, mean(offsets))) : 0;
+  for (const node of first) node.y += shift;
+}
+
 /** Gives each node a `layer` and a `y` about 0. Waypoints are nodes without a name. */
 export function layOut(graph, heightOf) {
   const byName = new Map(graph.nodes.map((node) => [node.name, { ...node, before: [], after: [] }]));
@@ -54,9 +62,15 @@ export function layOut(graph, heightOf) {
   for (let sweep = 0; sweep < SWEEPS; sweep++) {
     const [side, order] = sweep % 2 ? ["after", layers.toReversed()] : ["before", layers];
     for (const layer of order) {
-      const pull = (node) => (node[side].length ? mean(node[side].map(({ y }) => y)) : node.y);
-      stack(layer.sort((a, b) => pull(a) - pull(b)), heightOf);
+      // Those with no neighbour on this side stay together, in the order that they have.
+      const pull = (node) => (node[side].length ? mean(node[side].map(({ y }) => y)) : Number.MAX_VALUE);
+      if (layer.every((node) => !node[side].length)) continue;
+      stack(
+        layer.sort((a, b) => pull(a) - pull(b)),
+        heightOf,
+      );
     }
   }
+  alignSources(layers);
   return { layers, paths };
 }

@@ -62,7 +62,7 @@ export class JobPanel {
       if (isActive(this.#job)) post(path`/jobs/${this.#job.id}/cancel`).catch(() => {});
       this.open(job, key);
     } catch (fault) {
-      showFault(fault, this.#fault, { focus: true });
+      showFault(this.#isOwn(fault) ? fault : { message: fault.message }, this.#fault, { focus: true });
     }
     this.#isStarting = false;
   }
@@ -92,6 +92,11 @@ export class JobPanel {
     }
   }
 
+  /** Only a question that was put in the steps can be at fault in their fields. */
+  #isOwn(fault) {
+    return Boolean(this.root.closest(".step") && controlOf(fault));
+  }
+
   #forget() {
     delete work.jobs[this.slot];
     changed("saved");
@@ -118,7 +123,7 @@ export class JobPanel {
     if (hadFocus) this.root.focus({ preventScroll: true });
     const hasJustEnded = isActive(before) && job && !isActive(job);
     fill(this.#said, hasJustEnded && (ENDINGS[job.state]?.headline ?? `Finished. ${job.verdicts[0]?.headline ?? ""}`));
-    if (hasJustEnded && job.error && controlOf(job.error)) showFault(job.error, this.#fault);
+    if (hasJustEnded && job.error && this.#isOwn(job.error)) showFault(job.error, this.#fault);
     if (job?.state === "done") this.onDone(job);
     if (job) changed("saved");
   }
@@ -126,8 +131,9 @@ export class JobPanel {
   #showProgress({ state, progress }) {
     const task = state === "queued" ? "Waiting for its turn…" : `${progress?.task ?? "Starting"}…`;
     if (this.#task.textContent !== task) this.#task.textContent = task;
-    this.#count.textContent = progress?.total ? `${progress.done} of ${progress.total}` : progress?.done || "";
-    if (progress?.total) this.#bar.value = progress.done / progress.total;
+    const isCounted = progress?.total > 1; // a bar that stands at 0 of 1 looks stuck
+    this.#count.textContent = isCounted ? `${progress.done} of ${progress.total}` : progress?.done || "";
+    if (isCounted) this.#bar.value = progress.done / progress.total;
     else this.#bar.removeAttribute("value");
   }
 
@@ -148,7 +154,7 @@ export class JobPanel {
     this.starter?.setAttribute("aria-disabled", isActive(this.#job) && !this.isStale);
     if (isStale === this.#result.classList.contains("stale")) return;
     this.#result.classList.toggle("stale", isStale);
-    const detail = `The result and files below are for what you had entered before. Press “${this.starter?.textContent}” again.`;
+    const detail = `What stands below is for what you had entered before. Press “${this.starter?.textContent}” again.`;
     fill(this.#note, isStale && staleNote(detail));
   }
 }

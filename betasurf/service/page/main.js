@@ -10,7 +10,7 @@ import { startDataStep } from "./step-data.js";
 import { startQualityStep } from "./step-quality.js";
 import { startTargetStep } from "./step-target.js";
 import { startVariablesStep } from "./step-variables.js";
-import { showStudies } from "./studies.js";
+import { showStudy } from "./studies.js";
 
 let isStarted = false;
 
@@ -24,7 +24,8 @@ async function start(info) {
   startBetaStep();
   startTargetStep();
   startSavedWork(info.keeps_data);
-  await Promise.all([startDataStep(), showStudies(info.studies)]);
+  info.studies.forEach(showStudy);
+  await startDataStep();
   byId("main").hidden = false;
 }
 
@@ -35,7 +36,10 @@ async function enter() {
     if (!isStarted) await start(info);
   } catch (fault) {
     if (fault.status !== 401) {
-      return fill(byId("trouble"), verdict({ tone: "bad", headline: "The page could not start.", detail: fault.message }));
+      return fill(
+        byId("trouble"),
+        verdict({ tone: "bad", headline: "The page could not start.", detail: fault.message }),
+      );
     }
     if (hasToken()) showFault({ message: "The server does not accept this token." }, byId("token"));
     byId("token").focus();

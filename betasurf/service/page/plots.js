@@ -11,7 +11,13 @@ export function validationPlot(label, { observed, predicted }) {
   const pairs = observed.map((value, run) => [value, predicted[run]]).filter((pair) => !pair.includes(null));
   if (!pairs.length) return null;
   const range = extent(pairs.flat());
-  const plot = axes({ height: 260, xRange: range, yRange: range, xLabel: `${label}, from the run`, yLabel: "predicted" });
+  const plot = axes({
+    height: 260,
+    xRange: range,
+    yRange: range,
+    xLabel: `${label}, from the run`,
+    yLabel: "predicted",
+  });
   const miss = ([seen, told]) => Math.abs(seen - told);
   const drawn = pairs.sort((a, b) => miss(b) - miss(a)).slice(0, MOST_DOTS);
   const thinned = drawn.length < pairs.length ? ` These are the ${MOST_DOTS} largest misses.` : "";
@@ -41,7 +47,9 @@ export function responsePlot({ xs, ys, stds, outside, here, xLabel, yLabel }) {
     "The blue band is the surrogate's own 95 % uncertainty; a close fit hides it under the line. " +
       "Amber and dashed: extrapolation beyond the runs.",
     plot.marks,
-    stretches(outside).map(([first, last]) => plot.strip("outside", xs[first - 1] ?? xs[first], xs[last + 1] ?? xs[last])),
+    stretches(outside).map(([first, last]) =>
+      plot.strip("outside", xs[first - 1] ?? xs[first], xs[last + 1] ?? xs[last]),
+    ),
     svg("polygon", { class: "band", points: outline }),
     svg("polyline", { class: "line unsure", points: plot.points(xs, ys) }),
     stretches(outside.map((flag) => !flag)).map(([first, last]) =>
@@ -56,9 +64,14 @@ export function densityPlot(name, { x, density, fractiles }, runs, caption) {
   const xs = isConstant ? [fractiles["0.5"], fractiles["0.5"]] : [x[0], ...x, x.at(-1)];
   const ys = isConstant ? [0, 1] : [0, ...density, 0];
   // A density that is unbounded at one end would flatten all the rest.
-  const ceiling = isConstant ? 1 : Math.min(Math.max(...density), 3 * Math.max(...density.slice(40, -40), 0) || Infinity);
+  const ceiling = isConstant
+    ? 1
+    : Math.min(Math.max(...density), 3 * Math.max(...density.slice(40, -40), 0) || Infinity);
   const plot = axes({ height: 105, xRange: extent([...xs, ...(runs ?? [])]), yRange: [0, 1.08 * ceiling] });
-  const points = plot.points(xs, ys.map((height) => Math.min(height, 1.08 * ceiling)));
+  const points = plot.points(
+    xs,
+    ys.map((height) => Math.min(height, 1.08 * ceiling)),
+  );
   return figure(
     105,
     `Density of ${name}`,

@@ -61,22 +61,35 @@ function reliabilityView(name, result, optimum) {
 function sensitivityView(name, result) {
   // Where inputs are correlated, only Shapley effects share the variance out fairly.
   const [lead, leadName, meaning] = result.shapley
-    ? ["shapley", "Shapley effect", "its fair share, given the correlations (Shapley effect). Light: with all it is correlated to"]
+    ? [
+        "shapley",
+        "Shapley effect",
+        "its fair share, given the correlations (Shapley effect). Light: with what it tells of correlated inputs",
+      ]
     : ["total", "Total", "with its interactions (total Sobol index). Light: on its own"];
   const ranked = Object.keys(result[lead]).sort((a, b) => result[lead][b] - result[lead][a]);
   if (!ranked.length) return null;
   const bar = (kind, key, input) => ({ kind, value: result[key][input], bounds: result[`${key}_interval`]?.[input] });
-  const rows = ranked.map((input) => ({ name: input, bars: [bar("bar-total", lead, input), bar("bar-first", "first", input)] }));
+  const rows = ranked.map((input) => ({
+    name: input,
+    bars: [bar("bar-total", lead, input), bar("bar-first", "first", input)],
+  }));
   const caption =
     `Each input's share in the scatter. Dark: ${meaning} (first order). Whiskers span the 95\u00a0% interval, where there is one.` +
     (rows.length > MOST_BARS ? ` These are the largest ${MOST_BARS} of ${rows.length}.` : "");
-  const cells = rows.map((row) => [row.name, ...row.bars.flatMap(({ value, bounds }) => [fixed(value, 3), interval(bounds)])]);
+  const cells = rows.map((row) => [
+    row.name,
+    ...row.bars.flatMap(({ value, bounds }) => [fixed(value, 3), interval(bounds)]),
+  ]);
   return el(
     "div",
     { class: isTrusted(result) ? "" : "untrusted" },
     el("h3", {}, `What drives ${name}`, !isTrusted(result) && ` (${statusText(result)})`),
     sharePlot(`Sobol indices of ${name}; the numbers follow`, rows.slice(0, MOST_BARS), caption),
-    folded("Sobol indices as numbers", table("Sobol indices", ["Input", leadName, "95 %", "First order", "95 %"], cells)),
+    folded(
+      "Sobol indices as numbers",
+      table("Sobol indices", ["Input", leadName, "95 %", "First order", "95 %"], cells),
+    ),
   );
 }
 
@@ -87,6 +100,12 @@ function downloads(job) {
   return [
     names.length > 0 && [el("h3", {}, "Download"), el("div", { class: "actions" }, links)],
     names.includes("study.zip") &&
-      el("p", { class: "soft" }, "To repeat this, put study.toml beside your table (or unpack the zip) and run ", repeat, "."),
+      el(
+        "p",
+        { class: "soft" },
+        "To repeat this, put study.toml beside your table (or unpack the zip) and run ",
+        repeat,
+        ".",
+      ),
   ];
 }

@@ -39,7 +39,12 @@ const deletion = (subject, route, afterwards) =>
   });
 
 const item = (name, remark, ...actions) =>
-  el("li", {}, el("span", {}, name, " ", el("span", { class: "soft" }, remark)), el("div", { class: "actions" }, actions));
+  el(
+    "li",
+    {},
+    el("span", {}, name, " ", el("span", { class: "soft" }, remark)),
+    el("div", { class: "actions" }, actions),
+  );
 
 const when = (time) => new Date(time).toLocaleString([], { dateStyle: "medium", timeStyle: "short" });
 
@@ -49,7 +54,12 @@ function dataItem({ id, name, rows, created }) {
     byId("columns-heading").focus();
   }
   const close = () => id === work.dataId && openData(null);
-  return item(name, `${counted(rows, "run")}, ${when(created)}`, action("Open", name, open), deletion(name, path`/data/${id}`, close));
+  return item(
+    name,
+    `${counted(rows, "run")}, ${when(created)}`,
+    action("Open", name, open),
+    deletion(name, path`/data/${id}`, close),
+  );
 }
 
 function openSurrogate(name) {
@@ -114,7 +124,12 @@ const refresh = oneAtATime(async () => {
 async function uploadSurrogate({ target }) {
   const [file] = target.files;
   if (!file) return;
-  const stem = file.name.replace(/\.json$/i, "").replace(/[^A-Za-z0-9_-]+/g, "-").replace(/^[-_]+|-+$/g, "").slice(0, 50) || "surrogate";
+  const stem =
+    file.name
+      .replace(/\.json$/i, "")
+      .replace(/[^A-Za-z0-9_-]+/g, "-")
+      .replace(/^[-_]+|-+$/g, "")
+      .slice(0, 50) || "surrogate";
   const taken = surrogateNames.map((each) => each.toLowerCase());
   let name = stem;
   for (let copy = 2; taken.includes(name.toLowerCase()); copy++) name = `${stem}-${copy}`;

@@ -44,7 +44,11 @@ function render() {
     el("code", {}, `limit - abs(${outputNames()[0]})`),
     ". A new name, such as limit, gets a field for its value. Powers are written **, and decimals take a point here.",
   );
-  fill(byId("names"), el("span", { class: "soft" }, "Insert:"), knownNames().map((name) => button(name, () => insert(name))));
+  fill(
+    byId("names"),
+    el("span", { class: "soft" }, "Insert:"),
+    knownNames().map((name) => button(name, () => insert(name))),
+  );
   shownConstants = null;
   showConstants();
 }
@@ -55,7 +59,8 @@ function showAssumptions() {
   const drafted = work.variables.filter(({ isStated }) => !isStated);
   const correlated = work.pairs.filter(([, , text]) => numberOrNull(text)).length;
   const remarks = [
-    drafted.length > 0 && `Still distributed as in your file: ${names(drafted)}. β holds only if that is their real scatter.`,
+    drafted.length > 0 &&
+      `Still distributed as in your file: ${names(drafted)}. β holds only if that is their real scatter.`,
     correlated > 0 && `${counted(correlated, "correlation")} from step 5 ${correlated > 1 ? "are" : "is"} in force.`,
   ];
   byId("assumed").textContent = remarks.filter(Boolean).join(" ");

@@ -16,7 +16,11 @@ export const KINDS = {
   neural: "Neural network",
 };
 const ADVICE_ON_FLAGS = / Use --\w+ [^.]*\./g; // the page has the table of roles for that
-const ROLES = [["input", "Input"], ["output", "Output"], ["ignore", "Ignore"]];
+const ROLES = [
+  ["input", "Input"],
+  ["output", "Output"],
+  ["ignore", "Ignore"],
+];
 
 function roleSelect(column, place) {
   const select = el("select", { "aria-label": `Role of ${column.name}`, "data-role": work.roles[place] });
@@ -40,7 +44,11 @@ function render() {
   const names = data.columns.map((column) => column.name);
   fill(
     byId("read"),
-    el("p", {}, "Inputs are what you varied from run to run; outputs are the results. The roles below are a guess, so check them."),
+    el(
+      "p",
+      {},
+      "Inputs are what you varied from run to run; outputs are the results. The roles below are a guess, so check them.",
+    ),
     warningList(data.warnings),
     noteList(data.notes.map((note) => note.replace(ADVICE_ON_FLAGS, ""))),
   );
@@ -51,7 +59,11 @@ function render() {
 export function startColumnsStep(kinds) {
   const offered = [...new Set(["auto", ...kinds])];
   if (!offered.includes(work.kind)) work.kind = "auto";
-  setOptions(byId("kind"), offered.map((kind) => [kind, KINDS[kind]]), work.kind);
+  setOptions(
+    byId("kind"),
+    offered.map((kind) => [kind, KINDS[kind]]),
+    work.kind,
+  );
   byId("kind").addEventListener("change", ({ target }) => {
     work.kind = target.value;
     changed();
@@ -60,7 +72,7 @@ export function startColumnsStep(kinds) {
     slot: "fit",
     starter: byId("fit-form").querySelector("button"),
     keyOf: fitKey,
-    render: () => null,
+    render: (job) => warningList(job.results.warnings),
     onDone(job) {
       if (work.jobs.fit.surrogate) return; // seen before a reload, and another may have been opened since
       work.surrogate = work.jobs.fit.surrogate = job.surrogate;

@@ -17,7 +17,10 @@ export function openData(opened) {
   const id = opened?.id ?? null;
   if (id !== work.dataId) turnTo(id, opened?.columns.map((column) => column.role) ?? []);
   data = opened;
-  fill(byId("data-status"), data && `${data.name}: ${counted(data.rows, "run")} and ${counted(data.columns.length, "column")} were read.`);
+  fill(
+    byId("data-status"),
+    data && `${data.name}: ${counted(data.rows, "run")} and ${counted(data.columns.length, "column")} were read.`,
+  );
   for (const key of READING) byId(key).value = data?.[key] ?? "";
   byId("reading").hidden = data?.kind !== "table";
   changed("data", "surrogate", "saved");

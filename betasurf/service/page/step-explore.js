@@ -18,7 +18,13 @@ function slider(input, place) {
   const { point } = work.view;
   const span = input.max - input.min;
   const id = freshId();
-  const range = el("input", { type: "range", min: 0, max: NOTCHES, "aria-label": `${input.name}, slider`, disabled: !span });
+  const range = el("input", {
+    type: "range",
+    min: 0,
+    max: NOTCHES,
+    "aria-label": `${input.name}, slider`,
+    disabled: !span,
+  });
   const field = numberInput(shown(point[place], 15), typed, { id });
   const row = el("div", { class: "slider" }, el("label", { for: id }, withUnit(input)), range, field);
 
@@ -104,8 +110,15 @@ export function explore(opened) {
     work.view = { key, point, input: 0, output: 0 };
   }
   fill(byId("sliders"), inputs.map(slider));
-  for (const [side, choices] of [["input", inputs], ["output", outputs]]) {
-    const select = setOptions(byId(`shown-${side}`), choices.map(({ name }, place) => [place, name]), work.view[side]);
+  for (const [side, choices] of [
+    ["input", inputs],
+    ["output", outputs],
+  ]) {
+    const select = setOptions(
+      byId(`shown-${side}`),
+      choices.map(({ name }, place) => [place, name]),
+      work.view[side],
+    );
     select.onchange = () => {
       work.view[side] = Number(select.value);
       update();

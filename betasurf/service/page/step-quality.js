@@ -29,11 +29,19 @@ function judgement(output, { observed, predicted }) {
 }
 
 function outputView(output, validation = { observed: [], predicted: [] }) {
-  const figures = [["Q²", score(output.q2)], ["Runs", String(output.runs)], ["Kind", KINDS[output.kind]]];
+  const figures = [
+    ["Q²", score(output.q2)],
+    ["Runs", String(output.runs)],
+    ["Kind", KINDS[output.kind]],
+  ];
   const words = [
     verdict(judgement(output, validation)),
     figuresOfMerit(figures, output.status === "converged"),
-    el("p", { class: "soft" }, "Q² is the share of the scatter that it predicts in runs it has not seen; 1 is perfect."),
+    el(
+      "p",
+      { class: "soft" },
+      "Q² is the share of the scatter that it predicts in runs it has not seen; 1 is perfect.",
+    ),
     warningList(output.warnings),
     noteList(output.notes),
   ];

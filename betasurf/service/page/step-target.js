@@ -34,9 +34,17 @@ function hint(variable) {
 function render() {
   if (!work.draft) return;
   const now = search();
-  setOptions(byId("sought"), now.names.map((name) => [name, soughtVariable(name) ? `Mean of ${name}` : name]), now.sought);
+  setOptions(
+    byId("sought"),
+    now.names.map((name) => [name, soughtVariable(name) ? `Mean of ${name}` : name]),
+    now.sought,
+  );
   for (const key of FIELDS) byId(key).value = now[key];
-  fill(byId("sought-hint"), hint(soughtVariable(now.sought)));
+  fill(
+    byId("sought-hint"),
+    hint(soughtVariable(now.sought)),
+    " Messages call the range to search “the bounds in [design]”.",
+  );
 }
 
 /** Lets `design` set the mean of `law`, whose bounds move along. Returns the mean that it had. */
@@ -60,7 +68,10 @@ async function request() {
   const present = variable ? freeMean(study.variables[now.sought], name) : study.constants?.[name];
   delete study.constants?.[name];
   const start = present >= lower && present <= upper ? present : undefined;
-  return { task: "inverse", study: { ...study, design: { [name]: { lower, upper, start, unit: variable?.unit } }, inverse: {} } };
+  return {
+    task: "inverse",
+    study: { ...study, design: { [name]: { lower, upper, start, unit: variable?.unit } }, inverse: {} },
+  };
 }
 
 export function startTargetStep() {

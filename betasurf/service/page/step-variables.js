@@ -37,7 +37,13 @@ function pairAdder() {
     changed();
     byId("correlations").querySelectorAll("input")[work.pairs.findIndex(isSame)].select();
   }
-  const row = el("div", { class: "row" }, labelled("Between", selects[0]), labelled("And", selects[1]), button("Add", add));
+  const row = el(
+    "div",
+    { class: "row" },
+    labelled("Between", selects[0]),
+    labelled("And", selects[1]),
+    button("Add", add),
+  );
   return folded("Add a correlation", row);
 }
 
@@ -51,7 +57,11 @@ function showCorrelations() {
     work.variables.length > 1 && [
       el("h3", {}, "Correlations"),
       el("p", {}, words),
-      el("div", { class: "field", "data-field": "correlation" }, el("div", { class: "row" }, work.pairs.map(pairField))),
+      el(
+        "div",
+        { class: "field", "data-field": "correlation" },
+        el("div", { class: "row" }, work.pairs.map(pairField)),
+      ),
       pairAdder(),
     ],
   );
@@ -60,7 +70,10 @@ function showCorrelations() {
 export function startVariablesStep(laws) {
   function render() {
     for (const step of ["variables", "beta", "target"]) setReady(`step-${step}`, work.draft);
-    fill(byId("variables"), work.variables.map((variable) => variableCard(variable, laws)));
+    fill(
+      byId("variables"),
+      work.variables.map((variable) => variableCard(variable, laws)),
+    );
     if (work.draft) showCorrelations();
   }
   function followRoles() {

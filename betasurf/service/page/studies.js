@@ -6,14 +6,15 @@ import { showFault } from "./faults.js";
 import { graphView } from "./graph.js";
 import { JobPanel } from "./job-panel.js";
 
-async function showStudy(name) {
+export async function showStudy(name) {
   const heading = el("h2", {}, name);
-  const section = el("section", { class: "card study", "aria-label": `Study ${name}` }, heading);
+  const description = el("div", {}, el("p", { class: "soft" }, "Reading the study…"));
+  const section = el("section", { class: "card study", "aria-label": `Study ${name}` }, heading, description);
   byId("studies").append(section);
   try {
     let study = await get(path`/studies/${name}`);
     const run = button("Run", () => panel.start(request), { class: "primary" });
-    const [description, root] = [el("div"), el("div")];
+    const root = el("div");
     const describe = () => {
       heading.textContent = study.graph.title || name;
       description.replaceChildren(...graphView(study.graph), folded("The study file", el("pre", {}, study.toml)));
@@ -25,11 +26,10 @@ async function showStudy(name) {
       return { task: "run", local_study: name };
     };
     describe();
-    section.append(description, el("div", { class: "actions" }, run), root);
+    section.append(el("div", { class: "actions" }, run), root);
     const panel = new JobPanel(root, { slot: `study ${name}`, starter: run, keyOf: () => study.toml });
   } catch (fault) {
+    description.replaceChildren();
     showFault({ message: fault.message }, section);
   }
 }
-
-export const showStudies = (names) => Promise.all(names.map(showStudy));

@@ -15,7 +15,8 @@ export const CUTS = ["truncate_lower", "truncate_upper"];
 const rolesKey = () => JSON.stringify([work.dataId, work.roles]);
 export const fitKey = () => rolesKey() + work.kind;
 export const studyKey = () =>
-  fitKey() + JSON.stringify([work.variables.map(({ dist, values }) => [dist, values]), work.pairs, usedConstants(), work.g]);
+  fitKey() +
+  JSON.stringify([work.variables.map(({ dist, values }) => [dist, values]), work.pairs, usedConstants(), work.g]);
 
 export function chosenColumns() {
   const [inputs, outputs] = ["input", "output"].map((role) => {
@@ -49,7 +50,8 @@ export const redraft = oneAtATime(async () => {
 function drafted(study, name, { dist, unit, ...parameters }) {
   const { inputs } = Object.values(study.models)[0];
   const heading = inputs && !Array.isArray(inputs) ? inputs[name] : name;
-  const column = data.columns.find((each) => each.name === heading) ?? data.columns.find((each) => each.identifier === name);
+  const column =
+    data.columns.find((each) => each.name === heading) ?? data.columns.find((each) => each.identifier === name);
   const values = Object.fromEntries(Object.entries(parameters).map(([key, value]) => [key, shown(value, 15)]));
   return { name, unit, range: column && [column.min, column.max], dist, values };
 }
@@ -60,7 +62,9 @@ export function outputNames() {
 }
 
 export const knownNames = () =>
-  work.draft ? [...outputNames(), ...work.variables.map(({ name }) => name), ...Object.keys(work.draft.study.formulas ?? {})] : [];
+  work.draft
+    ? [...outputNames(), ...work.variables.map(({ name }) => name), ...Object.keys(work.draft.study.formulas ?? {})]
+    : [];
 
 /** Those in the limit state, without its functions. */
 function namesInLimitState() {
@@ -71,12 +75,17 @@ function namesInLimitState() {
 /** [name, text] of each name in the limit state that is no input or output. */
 export function usedConstants() {
   const [known, typed] = [knownNames(), new Map(work.constants)];
-  return namesInLimitState().filter((name) => !known.includes(name)).map((name) => [name, typed.get(name) ?? ""]);
+  return namesInLimitState()
+    .filter((name) => !known.includes(name))
+    .map((name) => [name, typed.get(name) ?? ""]);
 }
 
 export function lawOf({ name, dist, values }) {
   const stated = Object.entries(values).filter(([key, text]) => text.trim() || !CUTS.includes(key));
-  const numbers = stated.map(([key, text]) => [key, numberAt(["variables", name, key], text, { allowPercent: key === "cov" })]);
+  const numbers = stated.map(([key, text]) => [
+    key,
+    numberAt(["variables", name, key], text, { allowPercent: key === "cov" }),
+  ]);
   return { dist, ...Object.fromEntries(numbers) };
 }
 

@@ -20,7 +20,10 @@ const LABELS = {
   truncate_lower: "Never below",
   truncate_upper: "Never above",
 };
-const SPREADS = [["std", "Standard deviation"], ["cov", "Coefficient of variation"]];
+const SPREADS = [
+  ["std", "Standard deviation"],
+  ["cov", "Coefficient of variation"],
+];
 const MUCH_OUTSIDE = 0.05;
 
 /** The parameters that give another law the same mean and scatter. */
@@ -39,7 +42,9 @@ function withSpread(values, wanted) {
   const size = Math.abs(numberOrNull(values.mean));
   const spread = numberOrNull(values.std ?? values.cov, { allowPercent: true });
   const text = size && spread != null ? shown(wanted === "cov" ? spread / size : spread * size, 6) : "";
-  return Object.fromEntries(Object.entries(values).map((entry) => (["std", "cov"].includes(entry[0]) ? [wanted, text] : entry)));
+  return Object.fromEntries(
+    Object.entries(values).map((entry) => (["std", "cov"].includes(entry[0]) ? [wanted, text] : entry)),
+  );
 }
 
 function shareOutside({ x, probability, fractiles }, [least, greatest]) {
@@ -53,12 +58,20 @@ function densityView({ name, range }, density) {
   const caption = `${density.x.length ? `90 % lie from ${low} to ${high}.` : ""} ${range ? "Grey: your runs." : ""}`;
   const outside = range ? shareOutside(density, range) : 0;
   const warning = `About ${shown(100 * outside, 1)} % of it lies outside the runs, where the surrogate has to extrapolate.`;
-  return [densityPlot(name, density, range, caption), outside > MUCH_OUTSIDE && el("p", { class: "verdict doubtful soft" }, warning)];
+  return [
+    densityPlot(name, density, range, caption),
+    outside > MUCH_OUTSIDE && el("p", { class: "verdict doubtful soft" }, warning),
+  ];
 }
 
 export function variableCard(variable, laws) {
   const place = (...keys) => ["variables", variable.name, ...keys];
-  const [choices, fields, cuts, plot] = [el("div", { class: "row" }), el("div", { class: "row" }), el("div"), el("div")];
+  const [choices, fields, cuts, plot] = [
+    el("div", { class: "row" }),
+    el("div", { class: "row" }),
+    el("div"),
+    el("div"),
+  ];
   const lawSelect = el("select", { "data-field": place().join("/"), onchange: changeLaw });
   const spreadSelect = el("select", { onchange: () => restate(withSpread(variable.values, spreadSelect.value)) });
   const spreadField = labelled("Scatter as", spreadSelect, "spread");
@@ -96,7 +109,10 @@ export function variableCard(variable, laws) {
       markStated();
       drawSoon();
     }
-    return labelled(LABELS[key] ?? key, numberInput(variable.values[key], typed, { "data-field": place(key).join("/") }));
+    return labelled(
+      LABELS[key] ?? key,
+      numberInput(variable.values[key], typed, { "data-field": place(key).join("/") }),
+    );
   }
 
   function showFields() {
@@ -113,7 +129,7 @@ export function variableCard(variable, laws) {
   function restate(values) {
     variable.values = values;
     showFields();
-    markStated();
+    changed("variables");
     draw();
   }
 
@@ -124,10 +140,15 @@ export function variableCard(variable, laws) {
     const staysAsTyped = "mean" in fresh && ("std" in values || "cov" in values);
     const kept = Object.entries(values).filter(([key]) => key in fresh || (CUTS.includes(key) && !("lower" in fresh)));
     variable.dist = law.dist;
+    markStated();
     restate({ ...fresh, ...Object.fromEntries(staysAsTyped ? kept : []) });
   }
 
-  setOptions(lawSelect, laws.map(({ dist, label }) => [dist, label]), variable.dist);
+  setOptions(
+    lawSelect,
+    laws.map(({ dist, label }) => [dist, label]),
+    variable.dist,
+  );
   fill(choices, labelled("Distribution", lawSelect, "wide-select"), spreadField);
   showFields();
   draw();
