@@ -21,11 +21,14 @@ def respelled(table: Any, spellings: dict[str, str]) -> Any:
 
 class InverseSection(Section):
     frozen: Names = Field(default_factory=list)
+    """Design values to hold."""
 
 
 class _Directed(Section):
     minimise: str | None = None
+    """The expression to make least."""
     maximise: str | None = None
+    """The expression to make greatest."""
 
     @model_validator(mode="before")
     @classmethod
@@ -39,6 +42,7 @@ class _Directed(Section):
 
 class CriterionEntry(_Directed):
     weight: Annotated[float, Field(ge=0)] = 1.0
+    """How much this criterion counts in the choice among the Pareto set."""
 
     @model_validator(mode="after")
     def _check_direction(self) -> Self:
@@ -48,7 +52,9 @@ class CriterionEntry(_Directed):
 
 class CostCurveSection(Section):
     target_beta: Annotated[list[float], Field(min_length=1)]
+    """The targets, each of which in turn replaces the study's."""
     limit_states: Names = Field(default_factory=list)
+    """The limit states whose targets are replaced. By default all."""
 
     @model_validator(mode="before")
     @classmethod
@@ -58,17 +64,29 @@ class CostCurveSection(Section):
 
 class OptimiseSection(_Directed):
     criteria: dict[str, CriterionEntry] = Field(default_factory=dict)
+    """Several aims, by name, in place of minimise or maximise."""
     constraints: Names = Field(default_factory=list)
+    """Margins that must be at least 0, or inequalities such as "h <= 3 * b"."""
     method: Annotated[Literal["auto", "irbo", "double-loop"], ANY_CASE] = "auto"
+    """The search: by gradients, by an inverse network, or by sampling designs."""
     frozen: Names = Field(default_factory=list)
+    """Design values to hold."""
     starts: Count | None = None
+    """Starts of the default search. With 1 it is a local one."""
     equal: bool = False
+    """Each beta must equal its target."""
     dependent: Names = Field(default_factory=list)
+    """For irbo: the design values that the network supplies, one for each target."""
     training_designs: Annotated[Count, Field(ge=20)] | None = None
+    """For irbo: the designs that train the network. By default 100."""
     search: Annotated[Literal["ams", "annealing"], ANY_CASE] = "ams"
+    """For double-loop: aimed multilevel sampling, or simulated annealing."""
     levels: Count | None = None
+    """For double-loop: the boxes or temperatures."""
     samples: Count | None = None
+    """For double-loop: the designs at each level."""
     cost_curve: CostCurveSection | None = None
+    """Further targets at which to find the optimum, as in [2, 3, 4]."""
 
     @model_validator(mode="after")
     def _check_objective(self) -> Self:

@@ -22,11 +22,17 @@ __all__ = ["BaseModelSection", "DataSection", "ModelSection", "OnFailure", "Pyth
 
 class PythonSection(BaseModelSection):
     kind: Literal["python"]
+    """A Python function from a dict of inputs to a dict of outputs."""
     file: str
+    """The Python file, relative to the study."""
     function: str = "solve"
+    """The function's name."""
     inputs: Names | None = None
+    """The names that it is given. By default every variable and free design value."""
     outputs: Annotated[Names, Field(min_length=1)]
+    """The names that it returns."""
     files: Names = Field(default_factory=list)
+    """Data files that it reads, so that a change in one makes the runs anew."""
 
 
 def _named_columns(columns: Any) -> Any:
@@ -63,13 +69,20 @@ class DataSection(FolderSection):
     """A table, whose outputs are columns, or a folder of run folders, whose outputs are read from files."""
 
     kind: Literal["data"]
+    """Finished runs: a table, or a folder of run folders."""
     path: str
+    """The table or the folder, relative to the study."""
     solver: Annotated[Literal["calculix", "atena", "sofistik"], ANY_CASE] | None = None
+    """The preset that reads and judges each folder."""
     solver_keys: dict[str, Any] = Field(default_factory=dict)  # those that only its preset knows
     inputs: Columns | None = None
+    """A list of names, or a table from each name to its column."""
     outputs: Annotated[dict[str, _DataOutput], Field(min_length=1), BeforeValidator(_named_columns)]
+    """A list of names, or a table from each name to its column or its place in a file."""
     sheet: Label | None = None
+    """A workbook's sheet, by name or by number from 1."""
     decimal: Literal[".", ","] | None = None
+    """The table's decimal mark, where it is unclear."""
 
     @property
     def preset(self) -> AnyPreset | None:

@@ -29,7 +29,9 @@ _CALCULIX_KEYS = {
 
 class PresetOutput(Section):
     scale: float = 1.0
+    """A factor on the value."""
     at_collapse: bool = False
+    """Whether the last value of a diverged run is wanted."""
 
     @model_validator(mode="before")
     @classmethod
@@ -62,17 +64,27 @@ class CalculixOutput(PresetOutput):
         ],
         ANY_CASE,
     ]
+    """What to read."""
     nodes: Numbers = Field(default_factory=list)
+    """The place, as node numbers."""
     elements: Numbers = Field(default_factory=list)
+    """The place, as element numbers."""
     set: Label = ""
+    """The place, as the name of a node or element set."""
     direction: Annotated[Literal["x", "y", "z"], ANY_CASE] | None = None
+    """The component of a vector. By default its length."""
     component: (
         Annotated[Literal["mises", "xx", "yy", "zz", "xy", "xz", "yz", "p1", "p2", "p3"], ANY_CASE] | None
     ) = None
+    """The component of a stress or strain. By default mises."""
     reduce: Across | None = None
+    """How the values across the place become one."""
     over: Annotated[Literal["last", "max", "min", "absmax"], ANY_CASE] = "last"
+    """Which of the step's increments counts."""
     step: Count | None = None
+    """The step, from 1. By default the last that fits."""
     mode: Count = 1
+    """The number of the frequency or buckling mode."""
 
     @model_validator(mode="after")
     def _keys_fit_the_quantity(self) -> Self:
@@ -98,17 +110,25 @@ def _label_rows(rows: Any) -> Any:
 
 class AtenaOutput(PresetOutput):
     quantity: Annotated[Literal["collapse_load"], ANY_CASE] | None = None
+    """The peak of the monitors' sum before equilibrium was lost."""
     monitor: Annotated[list[Annotated[int, Field(ge=1)] | str], BeforeValidator(as_list)] = Field(
         default_factory=list
     )
+    """A position from 1, a name or a part of the title. A list is summed."""
     block: str | None = None
+    """The name of an output block, as in "STRESS"."""
     file: str | None = None
+    """The file to read. By default monitors.csv or *.out."""
     column: int | str | None = None
+    """A name, or a number among the columns that have a unit."""
     rows: Annotated[list[Annotated[list[int], Field(min_length=1)]], BeforeValidator(_label_rows)] = Field(
         default_factory=list
     )
+    """A block's nodes, or its leading labels as in [[group, element]]."""
     step: Count | None = None
+    """The last step that counts."""
     reduce: Annotated[Literal["last", "first", "max", "min", "absmax", "sum", "mean"], ANY_CASE] | None = None
+    """How the steps or rows become one value."""
 
     @model_validator(mode="after")
     def _keys_fit_the_table(self) -> Self:
@@ -130,13 +150,21 @@ class AtenaOutput(PresetOutput):
 
 class SofistikOutput(PresetOutput):
     label: str | None = None
+    """The word that begins the line with the number."""
     table: str | None = None
+    """A part of a listing table's title."""
     file: str | None = None
+    """The file to read. For a table, by default *.erg or *.lst."""
     column: str | None = None
+    """The name over the column's unit, as in "P-Z"."""
     rows: Names = Field(default_factory=list)
+    """Numbers in the table's first column. By default all."""
     load_case: Count | None = None
+    """The first whole number in the table's title."""
     occurrence: int | None = None
+    """Which of several tables that fit: 1 is the first, -1 the last."""
     reduce: Across | None = None
+    """How several values become one."""
 
     @model_validator(mode="after")
     def _keys_fit_the_source(self) -> Self:
@@ -165,8 +193,10 @@ _Generic: TypeAlias = Annotated[PatternOrColumn, Tag(GENERIC)]
 
 class PresetSection(SolverSection):
     templates: Annotated[Names, Field(min_length=1)]
-    job: str | None = None  # the main deck; by default the first template
-    program: Command | None = None  # takes the preset's own arguments, where `command` takes none
+    job: str | None = None
+    """The main deck. By default the first template."""
+    program: Command | None = None
+    """The solver's executable, which is given the preset's own arguments."""
 
     @property
     def outputs_at_collapse(self) -> tuple[str, ...]:
@@ -183,10 +213,12 @@ class PresetSection(SolverSection):
 
 class CalculixSection(PresetSection):
     kind: Literal["calculix"]
+    """CalculiX."""
     outputs: Annotated[
         dict[str, Annotated[Annotated[CalculixOutput, Tag(OWN)] | _Generic, _own_or_pattern("quantity")]],
         Field(min_length=1),
     ]
+    """The results to read, by name."""
 
     @model_validator(mode="after")
     def _exit_codes_tell_nothing(self) -> Self:
@@ -197,10 +229,15 @@ class CalculixSection(PresetSection):
 
 class AtenaSection(PresetSection):
     kind: Literal["atena"]
+    """ATENA."""
     options: Names = Field(default_factory=lambda: ["/O", "/extend_real_output_width", "/execute"])
+    """The program's arguments before the job's files."""
     unconverged_pattern: Pattern | None = None
+    """The message of a step that did not converge."""
     step_pattern: Pattern | None = None
+    """Finds a step's number in the logs."""
     unconverged_limit: Count = 3
+    """Unconverged steps in a row that make a diverged run."""
     outputs: Annotated[
         dict[
             str,
@@ -211,20 +248,27 @@ class AtenaSection(PresetSection):
         ],
         Field(min_length=1),
     ]
+    """The monitors and blocks to read, by name."""
 
 
 class SofistikSection(PresetSection):
     kind: Literal["sofistik"]
+    """SOFiSTiK."""
     options: Names = Field(default_factory=list)
+    """The program's arguments before the deck."""
     protocol: str = "*.prt"
+    """The file by which a run is judged."""
     warning_word: Pattern | None = None
+    """The protocol's word for a warning. Any other numbered message is an error."""
     ignore_warnings: Numbers = Field(default_factory=list)
+    """The numbers of warnings not to be shown."""
     outputs: Annotated[
         dict[
             str, Annotated[Annotated[SofistikOutput, Tag(OWN)] | _Generic, _own_or_pattern("label", "table")]
         ],
         Field(min_length=1),
     ]
+    """The labelled numbers and tables to read, by name."""
 
 
 AnyPreset: TypeAlias = CalculixSection | AtenaSection | SofistikSection

@@ -43,9 +43,13 @@ _Components: TypeAlias = Annotated[list[Label], Field(min_length=1)]
 
 class SystemSection(Section):
     series: _Components | None = None
+    """Limit states. The system fails if any of them does."""
     parallel: _Components | None = None
+    """Limit states. The system fails if all of them do."""
     cut_sets: Annotated[list[_Components], Field(min_length=1)] | None = None
+    """Lists of limit states. The system fails if all of any one list do."""
     target_beta: TargetBeta = None
+    """The reliability index to be reached: a number, or a class of EN 1990 or ISO 2394."""
 
     @model_validator(mode="after")
     def _check_kind(self) -> Self:
@@ -63,12 +67,19 @@ class SystemSection(Section):
 
 class CurveSection(Section):
     parameter: str
+    """A constant, a design value, or a variable's parameter such as "live.mean"."""
     lower: float | None = None
+    """The first value. By default a design value's lower bound."""
     upper: float | None = None
+    """The last value. By default a design value's upper bound."""
     points: Annotated[Whole, Field(ge=2, le=200)] = 9
+    """The number of evenly spaced values."""
     values: Annotated[list[float], Field(min_length=2, max_length=200)] | None = None
+    """The values, in place of lower, upper and points."""
     limit_states: Names | None = None
+    """Those that get a curve. By default all that depend on the parameter."""
     tolerance: Annotated[float, Field(gt=0)] | None = None
+    """The half-width wanted on each beta. By default twice that of [reliability]."""
 
     @model_validator(mode="after")
     def _check_range(self) -> Self:

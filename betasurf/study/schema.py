@@ -21,10 +21,15 @@ Method: TypeAlias = Literal[
 
 class DesignValue(Section):
     lower: float | None = None
+    """The least value allowed."""
     upper: float | None = None
+    """The greatest value allowed."""
     start: float | None = None
+    """Where a search begins, and the value that other commands use. By default the middle."""
     values: Annotated[list[float], Field(min_length=1)] | None = None
+    """A catalogue of the values allowed, in place of lower and upper."""
     unit: str = ""
+    """A label for the report. Nothing is converted."""
 
     @model_validator(mode="after")
     def _check_range(self) -> Self:
@@ -56,8 +61,11 @@ class Variable(Section):
     __pydantic_extra__: dict[str, Quantity]
 
     dist: str
+    """The distribution, such as normal, lognormal, gumbel, weibull or uniform, or a name from scipy.stats."""
     unit: str = ""
+    """A label for the report. Nothing is converted."""
     description: str = ""
+    """A few words for the report."""
 
 
 def _pair(pair: Any) -> Any:
@@ -68,12 +76,16 @@ def _pair(pair: Any) -> Any:
 
 class Correlation(Section):
     pairs: list[Annotated[tuple[str, str, Quantity], BeforeValidator(_pair)]] = Field(default_factory=list)
+    """Two names and a coefficient each, as in [["E", "A", 0.3]]."""
     kind: Annotated[Literal["pearson", "spearman"], ANY_CASE] = "pearson"
+    """Whether the coefficients are of the values or of their ranks."""
 
 
 class LimitStateSection(Section):
     g: Quantity
+    """The margin, as an expression. Failure is g <= 0."""
     target_beta: TargetBeta = None
+    """The reliability index to be reached: a number, or a class of EN 1990 or ISO 2394."""
 
 
 def _limit_state(entry: Any) -> Any:
@@ -82,14 +94,23 @@ def _limit_state(entry: Any) -> Any:
 
 class SurrogateSection(Section):
     kind: Annotated[SurrogateKind, ANY_CASE] = "auto"
+    """The kind of surrogate. With none, the model itself is called."""
     runs: Count | None = None
+    """The size of the first design. By default max(10, d + 3) for d inputs."""
     max_runs: Count | None = None
+    """A hard budget of runs for each model. Equal to runs, it fixes the design."""
     batch: Count = 1
+    """Runs chosen at a time. Raise it to the number of workers."""
     design: Annotated[DesignKind, ANY_CASE] | None = None
+    """The plan of the first runs. By default the means and a Latin hypercube."""
     degree: Count | None = None
+    """The degree of a response surface, or the highest of a chaos."""
     cross_terms: bool | None = None
+    """Whether a response surface has products of two inputs."""
     eliminate: bool = False
+    """Drop a response surface's weak terms."""
     sparse: bool = True
+    """With false, a chaos fits every term up to its degree."""
 
     @model_validator(mode="after")
     def _check_budget(self) -> Self:
@@ -104,35 +125,56 @@ class SurrogateSection(Section):
 
 class ReliabilitySection(Section):
     method: Annotated[Method, ANY_CASE] = "auto"
+    """How beta is computed."""
     tolerance: Annotated[float, Field(gt=0)] = 0.05
+    """The half-width wanted of the 95 % interval on beta."""
     samples: Count | None = None
+    """A fixed effort for a simulation."""
     thorough: bool | None = None
+    """Whether FORM may spend thousands of calls on finding every design point."""
 
 
 class SensitivitySection(Section):
     outputs: Names | None = None
+    """Names or expressions to analyse. By default the models' outputs."""
     samples: Count | None = None
+    """Base samples, where the indices are sampled."""
 
 
 class JobQueueSection(Section):
     kind: Annotated[Literal["slurm", "pbs"], ANY_CASE]
+    """The queue's system."""
     cores: Count = 1
+    """Cores for each run."""
     memory: str
+    """Memory for each job, as in "16GB"."""
     walltime: str
+    """The time limit of each job, as in "48:00:00"."""
     queue: str | None = None
+    """The queue or partition."""
     account: str | None = None
+    """The account to charge."""
     interface: str | None = None
+    """The network that joins the login node and the others, as in "ib0"."""
     directives: Names = Field(default_factory=list)
+    """Further #SBATCH or #PBS lines."""
     prologue: Names = Field(default_factory=list)
+    """Shell lines to run before a worker starts."""
 
 
 class ExecutionSection(Section):
     workers: Count = 1
+    """Runs to make at the same time."""
     retries: Whole = 0
+    """Further attempts at a run that crashed."""
     on_failure: OnFailure = "skip"
+    """What a failed run means, for the models that do not say."""
     isolate: bool = True
+    """Give a Python model a process of its own. Set false to use a debugger."""
     scheduler: str | None = None
+    """The address of a Dask scheduler, as in "tcp://host:8786"."""
     jobqueue: JobQueueSection | None = None
+    """Make the runs in SLURM or PBS jobs."""
 
     @model_validator(mode="after")
     def _check_cluster(self) -> Self:
@@ -145,26 +187,45 @@ class ExecutionSection(Section):
 
 class StudyFile(Section):
     title: str = ""
+    """The report's heading."""
     seed: Whole = 0
+    """The same seed gives the same answer, with any number of workers."""
     constants: dict[str, Quantity] = Field(default_factory=dict)
+    """Fixed numbers or expressions, by name."""
     design: dict[str, DesignValue] = Field(default_factory=dict)
+    """The values that inverse and optimise may change, by name."""
     variables: dict[str, Variable]
+    """The random inputs, by name."""
     fields: dict[str, FieldSection] = Field(default_factory=dict)
+    """Random fields, by name: quantities that scatter from place to place."""
     correlation: Correlation = Correlation()
+    """Correlations between variables."""
     models: dict[str, ModelSection] = Field(default_factory=dict)
+    """Solvers, Python functions and finished runs, by name."""
     formulas: dict[str, Quantity] = Field(default_factory=dict)
+    """Expressions of any other names, by name."""
     limit_states: dict[str, Annotated[LimitStateSection, BeforeValidator(_limit_state)]] = Field(
         default_factory=dict
     )
+    """Margins, by name. Failure is g <= 0."""
     systems: dict[str, SystemSection] = Field(default_factory=dict)
+    """Limit states joined in series or in parallel, by name."""
     curve: CurveSection | None = None
+    """Trace beta against a parameter."""
     surrogate: SurrogateSection = SurrogateSection()
+    """The surrogate, and the budget of runs."""
     reliability: ReliabilitySection = ReliabilitySection()
+    """The reliability method and its tolerance."""
     sensitivity: SensitivitySection | None = None
+    """Makes `betasurf run` give Sobol indices."""
     inverse: InverseSection | None = None
+    """Makes `betasurf run` find the design that has exactly the target beta."""
     optimise: OptimiseSection | None = None
+    """Makes `betasurf run` find the cheapest design that meets every target."""
     resistance: ResistanceSection | None = None
+    """The design resistance by the safety formats for nonlinear analysis."""
     execution: ExecutionSection = ExecutionSection()
+    """Where runs are made, and how many at a time."""
 
     @model_validator(mode="before")
     @classmethod

@@ -30,16 +30,27 @@ class UMBridgeSection(BaseModelSection):
     """The study's `inputs` and `outputs` may be one list, or a list for each of the server's vectors."""
 
     kind: Literal["umbridge"]
+    """A model behind a UM-Bridge server."""
     url: Annotated[str, AfterValidator(plain_url)]
+    """The server's address."""
     name: Label | None = None
+    """The model's name. By default the server's only one."""
     input_vectors: _Vectors | None = Field(default=None, alias="inputs")
+    """The values to send, in the server's order."""
     output_vectors: _Vectors = Field(alias="outputs")
+    """A name for each value that comes back, in order."""
     config: Annotated[dict[str, Any], AfterValidator(_as_json)] = Field(default_factory=dict)
+    """Sent with each request."""
     timeout: Annotated[float, Field(gt=0, le=1e6)] | None = None
+    """Seconds to wait for an answer."""
     token_env: Annotated[str, Field(min_length=1)] | None = None
+    """The environment variable that holds the server's token."""
     version: Text = ""
+    """Any text. Change it when the model behind the server has changed."""
     recheck: bool = True
+    """Whether a server at a new address must repeat one stored run."""
     nan_means: Annotated[Literal["crashed", "diverged"], ANY_CASE] = "crashed"
+    """What NaN among the outputs means."""
 
     @property
     def inputs(self) -> list[str] | None:

@@ -64,8 +64,11 @@ _Axis: TypeAlias = Annotated[tuple[Quantity, Quantity, Count], BeforeValidator(_
 
 class Measurement(Section):
     point: Label | None = None
+    """The name of the point that was measured."""
     at: Vector | None = None
+    """The coordinates of the place that was measured."""
     value: Quantity
+    """The value that was found."""
 
     @model_validator(mode="after")
     def _check_place(self) -> Self:
@@ -76,41 +79,74 @@ class Measurement(Section):
 
 class Measured(Section):
     table: str | None = None
+    """A table with the column value, beside x, y, z or a point's name."""
     list: Annotated[tuple[Measurement, ...], Field(strict=False)] = ()
+    """The measurements themselves."""
 
 
 class FieldSection(Section):
     nodes: str | None = None
+    """The points are the nodes of this built-in model."""
     bars: str | None = None
+    """The points are the middles of this built-in truss's bars."""
     members: str | None = None
+    """The points are the middles of this built-in frame's members."""
     points: Annotated[dict[str, Vector], Field(min_length=1), BeforeValidator(_numbered)] | None = None
+    """The points' coordinates, as a list or by name."""
     grid: Annotated[dict[Literal["x", "y", "z"], _Axis], Field(min_length=1)] | None = None
+    """The start, the end and the number of points on each axis, as in { x = [0, 5, 21] }."""
     table: str | None = None
+    """The points are the rows of this table."""
     columns: dict[Literal["name", "x", "y", "z", "weight"], str] = Field(default_factory=dict)
+    """The table's columns, where they have other names."""
     sheet: Label | None = None
+    """A workbook's sheet, by name or by number from 1."""
     decimal: Literal[".", ","] | None = None
+    """The table's decimal mark, where it is unclear."""
     deck: str | None = None
+    """The points are the nodes of this CalculiX deck."""
     set: str | None = None
+    """Only this node set of the deck."""
     only: Names | None = None
+    """The points or groups to keep."""
     without: Names = Field(default_factory=list)
+    """The points or groups to leave out."""
     weights: Numbers | None = None
+    """The length, area or volume that each point stands for."""
     kernel: Annotated[KernelKind, ANY_CASE]
+    """How the correlation falls with distance."""
     length: Vector
+    """The correlation length: one number, or one for each axis."""
     dist: Annotated[Literal["normal", "lognormal"], BeforeValidator(_normal)] = "normal"
+    """The distribution at a point."""
     mean: Quantity = 0.0
+    """The mean. It may use a point's x, y and z."""
     std: Quantity | None = None
+    """The standard deviation. It may use a point's x, y and z."""
     cov: Quantity | None = None
+    """The coefficient of variation, in place of std."""
     element_size: Vector | None = None
+    """Take means over elements of this size."""
     share: Annotated[float, Field(gt=0, le=1)] | None = None
+    """The share of the variance to keep. By default 0.95."""
     terms: Annotated[Count, Field(le=MOST_TERMS)] | None = None
+    """The number of terms to keep, in place of share."""
     lower: Numbers | None = None
+    """A lower bound: one for all points, or one for each."""
     upper: Numbers | None = None
+    """An upper bound: one for all points, or one for each."""
     window: Count | None = None
+    """With bounds: the nearest earlier points on which a value depends. By default 100."""
     measured: Annotated[Measured, BeforeValidator(_file_or_list)] | None = None
+    """Known values: a table's path, or a list such as [{ point = "apex", value = -2.1 }]."""
     measurement_error: Quantity | None = None
+    """The standard deviation of a measurement."""
     moves: Annotated[Vector, BeforeValidator(_direction)] | None = None
+    """The field moves its points along "x", "y", "z", or a direction such as ["x", "y", 0]."""
     unit: str = ""
+    """A label for the report. Nothing is converted."""
     description: str = ""
+    """A few words for the report."""
 
     @property
     def is_bounded(self) -> bool:

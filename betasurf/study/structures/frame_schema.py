@@ -26,43 +26,68 @@ class MemberProperties(Section):
     """Of one group, or of all that do not state their own."""
 
     modulus: Quantity | None = None
+    """The modulus of elasticity."""
     yield_stress: Quantity | None = None
+    """The yield stress."""
     expansion: Quantity | None = None
+    """The coefficient of thermal expansion."""
     shape: Annotated[Literal["rectangle", "i"], ANY_CASE] | None = None
+    """Derive the section's properties from its dimensions."""
     depth: Quantity | None = None
+    """The section's depth."""
     width: Quantity | None = None
+    """The section's width."""
     web: Quantity | None = None
+    """The thickness of an I-section's web."""
     flange: Quantity | None = None
+    """The thickness of an I-section's flanges."""
     area: Quantity | None = None
+    """The section's area. Without one, a member does not stretch."""
     inertia: Quantity | None = None
+    """The second moment of area."""
     section_modulus: Quantity | None = None
+    """The elastic section modulus."""
     plastic_modulus: Quantity | None = None
+    """The plastic section modulus."""
     shape_factor: Quantity | None = None
+    """The plastic moment over the elastic one."""
     plastic_moment: Quantity | None = None
+    """The moment at which a hinge forms."""
     elastic_moment: Quantity | None = None
+    """The moment at first yield."""
     axial_capacity: Quantity | None = None
+    """The axial force at which the section yields."""
 
 
 class MemberGroup(MemberProperties):
     nodes: NodePairs
+    """One pair of nodes, or a list of pairs."""
     hinges: Names = Field(default_factory=list)
+    """The nodes at which these members carry no moment."""
 
 
 class Temperature(Section):
     uniform: Quantity = 0.0
+    """The change over the whole section."""
     difference: Quantity = 0.0
+    """The lower side's temperature less the upper side's."""
 
 
 class LoadCaseSection(Section):
     nodes: dict[str, Annotated[list[Quantity], Field(min_length=2, max_length=3)]] = Field(
         default_factory=dict
     )
+    """[Fx, Fy] or [Fx, Fy, M], by node."""
     distributed: Annotated[dict[str, Pair], BeforeValidator(_dotted_names)] = Field(default_factory=dict)
+    """[qx, qy] per length along the global axes, by group or member."""
     temperature: Annotated[dict[str, Temperature], BeforeValidator(_dotted_names)] = Field(
         default_factory=dict
     )
+    """Changes of temperature, by group or member."""
     range: Pair | None = None
+    """The least and the greatest factor on this case. By default [1, 1], a dead load."""
     exclusive: Label | None = None
+    """A name. Of the cases that share it, one acts at a time."""
 
 
 class FrameOutputSection(Section):
@@ -80,22 +105,36 @@ class FrameOutputSection(Section):
         ],
         ANY_CASE,
     ]
+    """What to compute."""
     nodes: Names = Field(default_factory=list)
+    """The nodes to look at. By default all."""
     members: Names = Field(default_factory=list)
+    """The members or groups to look at. By default all."""
     loads: Names = Field(default_factory=list)
+    """The load cases that count. By default all."""
     direction: Annotated[Literal["x", "y", "r"], ANY_CASE] | None = None
+    """The component; r is the rotation."""
     reduce: Annotated[Literal["max", "min", "absmax"], ANY_CASE] | None = None
+    """Which extreme counts, over the places and the loads' ranges."""
     scale: float = 1.0
+    """A factor on the result."""
 
 
 class FrameSection(BuiltInSection, MemberProperties):
     kind: Literal["frame"]
+    """The built-in plane frame solver: elastic, shakedown and collapse."""
     interaction: Annotated[Literal["none", "linear", "two-field"], ANY_CASE] = "none"
+    """How an axial force lowers the moment at which a section yields."""
     nodes: Annotated[dict[str, Pair], Field(min_length=2)]
+    """[x, y], by name."""
     members: Annotated[dict[str, MemberGroup], Field(min_length=1)]
+    """Groups of members, by name."""
     supports: dict[str, Annotated[str, ANY_CASE]]
+    """What is held, by node: "xyr" is fixed, "xy" a pin, "y" a roller."""
     loads: Annotated[dict[str, LoadCaseSection], Field(min_length=1)]
+    """Load cases, by name. They vary independently."""
     outputs: Annotated[dict[str, Annotated[FrameOutputSection, OR_QUANTITY_ALONE]], Field(min_length=1)]
+    """The results, by name."""
 
     @property
     def multipliers(self) -> list[str]:
