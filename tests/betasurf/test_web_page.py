@@ -12,7 +12,7 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 from tests.betasurf.harness import cli
-from tests.betasurf.service_harness import ROOT, serving
+from tests.betasurf.service_harness import serving
 
 CHROMIUM = shutil.which("chromium")
 pytestmark = pytest.mark.skipif(
@@ -22,6 +22,11 @@ expect.set_options(timeout=120_000)
 
 TOKEN = "a-token-for-the-page-tests"
 HOSTILE = ["<img src=x onerror=alert(1)>", "constructor", "</td><script>alert(2)</script>" + "W" * 60]
+DRAGGED_FILE = """text => {
+    const dragged = new DataTransfer();
+    dragged.items.add(new File([text], "dropped.csv"));
+    return dragged;
+}"""
 STUDY = """
 title = "Tie <b>rod</b>"
 [constants]
@@ -289,7 +294,9 @@ def test_run_folders_are_fitted_and_the_surrogate_can_be_deleted_and_brought_bac
     expect(page.locator("#response")).to_contain_text("moment = 20")
 
     page.get_by_label("Limit state g").fill("25 - moment")
-    page.get_by_label("Drop a results table").set_input_files(ROOT / "examples" / "runs-table" / "runs.csv")
+    dropped = page.evaluate_handle(DRAGGED_FILE, sum_table(tmp_path).read_text(encoding="utf-8"))
+    page.locator("#drop").dispatch_event("drop", {"dataTransfer": dropped})
+    expect(page.locator("#data-status")).to_contain_text("dropped.csv: 40 runs")
     expect(page.get_by_label("Limit state g")).to_be_hidden()
     press(page, "Open beams.zip")
     expect(page.get_by_label("Limit state g")).to_have_value("25 - moment")
