@@ -12,7 +12,8 @@ from experiments.published.figures import Figure
 def row(figure: Figure) -> str:
     published = "" if figure.published is None else f"{figure.published:.7g}"
     ours = f"{figure.ours:.7g}" if figure.holds else f"**{figure.ours:.7g}** (missed)"
-    return f"| {figure.quantity} | {published} | {figure.recomputed:.7g} | {ours} | {figure.tolerance:.1g} |"
+    tolerance = float(f"{figure.tolerance:.1g}")
+    return f"| {figure.quantity} | {published} | {figure.recomputed:.7g} | {ours} | {tolerance:g} |"
 
 
 def main(word: str = "") -> int:
