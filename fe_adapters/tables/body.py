@@ -194,8 +194,8 @@ def ends_in_unlabelled_summary(values: Array, lines: Sequence[int]) -> bool:
     set_apart = lines[-1] - lines[-2] > lines[-2] - lines[-3]
     stands_out = set_apart or bool((complete & ~judged).any())
     with np.errstate(over="ignore", invalid="ignore"):
-        sums, last = runs[:, judged].sum(axis=0), last[judged]
-        close = 1e-3 * np.ptp(runs[:, judged], axis=0)
+        sums, last = runs.sum(axis=0)[judged], last[judged]
+        close = 1e-3 * np.ptp(runs, axis=0)[judged]
         if not close.any() or not sums.any():
             return False
         is_sum = bool((abs(last - sums) <= close + 1e-9 * abs(sums)).all())

@@ -8,14 +8,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from fe_adapters.tables.cells import ROWS_PER_BLOCK, Column, cells_of, text_of
 from fe_adapters.tables.grid import StoredNumber, sample
 from fe_adapters.text.numbers import number_or_none, quoted
 from surrogates.errors import InputError
 from surrogates.protocols import Array
 
-_BLOCK = 200
 _READS_TWO_WAYS = re.compile(r"-?[1-9][0-9]{0,2}[.,][0-9]{3}")
-_NOT_PLAIN = {mark: re.compile(rf"[^-+0-9eE{mark}\n]|,(?![0-9])") for mark in ".,"}
+_PLAIN_CHARACTERS = {mark: f"-+0123456789eEdD{mark}\n".encode() for mark in ".,"}
+_LOOSE_COMMA = re.compile(r",(?![0-9])")
+_AS_PYTHON_WRITES = bytes.maketrans(b",dD", b".ee")
 
 
 @dataclass(frozen=True)
@@ -27,14 +29,27 @@ class _Evidence:
 
 
 def parse_columns(
-    columns: Mapping[str, Sequence[str]], lines: Sequence[int], *, decimal: str | None, separator: str
+    columns: Mapping[str, Column], lines: Sequence[int], *, decimal: str | None, separator: str
 ) -> tuple[Array, tuple[str, ...]]:
     """Values, with NaN for each cell that is no finite number, and warnings."""
-    if decimal:
-        return np.column_stack([_parse(cells, decimal) for cells in columns.values()]), ()
+    marks, warnings = ([decimal] * len(columns), []) if decimal else _find_marks(columns, lines, separator)
+    values = np.empty((len(lines), len(columns)))
+    for number, start in enumerate(range(0, len(lines), ROWS_PER_BLOCK)):
+        blocks = [column.blocks[number] for column in columns.values()]
+        values[start : start + ROWS_PER_BLOCK].T[:] = list(map(_parse_block, blocks, marks))
+    values[np.isinf(values)] = np.nan
+    return values, tuple(warnings)
+
+
+def _find_marks(
+    columns: Mapping[str, Column], lines: Sequence[int], separator: str
+) -> tuple[list[str], list[str]]:
+    """The decimal mark of each column, and warnings."""
     evidence = {name: _evidence(cells) for name, cells in columns.items()}
     in_file = {mark for column in evidence.values() for mark in column.votes}
-    values, warnings = [], []
+    ungrouped = not in_file and any(one.doubtful is not None for one in evidence.values())
+    ungrouped = ungrouped and _has_ungrouped_thousands(columns.values())
+    marks, warnings = [], []
     for name, cells in columns.items():
         votes, doubtful = evidence[name].votes, evidence[name].doubtful
         mark = max(".,", key=votes.__getitem__)
@@ -42,7 +57,7 @@ def parse_columns(
             cell = cells[doubtful]
             place = f"line {lines[doubtful]}, column '{name}'"
             mark, sure = _settle(cell, set(votes), in_file, separator)
-            if not (mark or in_file) and "." in cell and _has_ungrouped_thousands(columns.values()):
+            if not mark and "." in cell and ungrouped:
                 mark = "."
             if not mark:
                 raise InputError(f"{place}: {_ambiguity(cell)}")
@@ -51,8 +66,8 @@ def parse_columns(
                     f"On {place}, {quoted(cell)} was read as {number_or_none(cell, mark):g}, going by the "
                     "other numbers in the file. Set `decimal` if that is wrong."
                 )
-        values.append(_parse(cells, mark))
-    return np.column_stack(values), tuple(warnings)
+        marks.append(mark)
+    return marks, warnings
 
 
 def _settle(cell: str, in_column: set[str], in_file: set[str], separator: str) -> tuple[str, bool]:
@@ -83,10 +98,12 @@ def _has_ungrouped_thousands(columns: Iterable[Sequence[str]]) -> bool:
     )
 
 
-def _evidence(cells: Sequence[str]) -> _Evidence:
-    text = "".join(cells)
-    one_mark_only = text.isascii() and not ("." in text and "," in text)
+def _evidence(cells: Column) -> _Evidence:
+    marks, is_ascii = sum(map(cells.holds, ".,")), cells.is_ascii()
     votes: Counter[str] = Counter()
+    if is_ascii and not marks:
+        return _Evidence(votes, None)
+    one_mark_only = is_ascii and marks == 1
     doubtful = None
     for index, cell in enumerate(cells):
         if isinstance(cell, StoredNumber) or (cell.isascii() and "." not in cell and "," not in cell):
@@ -104,19 +121,17 @@ def _evidence(cells: Sequence[str]) -> _Evidence:
     return _Evidence(votes, doubtful)
 
 
-def _parse(cells: Sequence[str], decimal: str) -> Array:
-    return np.concatenate(
-        [_parse_block(cells[start : start + _BLOCK], decimal) for start in range(0, len(cells), _BLOCK)]
-    )
-
-
-def _parse_block(cells: Sequence[str], decimal: str) -> Array:
-    text = "\n".join(cells)
+def _parse_block(block: str | Sequence[str], decimal: str) -> Array:
+    text = text_of(block)
+    data = text.replace("−", "-").encode(errors="replace")
     # Nearly every block is plain enough for `float`, which is ten times faster than the full grammar.
-    if not _NOT_PLAIN[decimal].search(text):
+    is_plain = not data.translate(None, _PLAIN_CHARACTERS[decimal]) and not _LOOSE_COMMA.search(text)
+    if is_plain and (isinstance(block, str) or text.count("\n") < len(block)):
         with suppress(ValueError):
-            plain = cells if decimal == "." else [cell.replace(",", ".") for cell in cells]
-            values = np.array([float(cell or "nan") for cell in plain])
-            return np.where(np.isfinite(values), values, np.nan)
-    numbers = [number_or_none(cell, "." if isinstance(cell, StoredNumber) else decimal) for cell in cells]
-    return np.array(numbers, dtype=float)
+            plain = data.translate(_AS_PYTHON_WRITES).split(b"\n")
+            return np.fromiter(map(float, plain if all(plain) else [cell or b"nan" for cell in plain]), float)
+    return np.array([_number(cell, decimal) for cell in cells_of(block)], dtype=float)
+
+
+def _number(cell: str, decimal: str) -> float | None:
+    return number_or_none(cell, "." if isinstance(cell, StoredNumber) else decimal)

@@ -7,6 +7,7 @@ from contextlib import suppress
 from dataclasses import replace
 from itertools import islice
 
+from fe_adapters.tables.cells import LineCells
 from fe_adapters.tables.grid import Grid, Row, check_size, count_numbers, extent, is_word, sample, usual_width
 from fe_adapters.text.numbers import is_no_value, is_number
 
@@ -16,6 +17,7 @@ _SEPARATORS = ",;\t| "
 _SEPARATOR_LINE = re.compile(r'\s*"?sep=([^\w"\n])"?[,;\t ]*\n', re.IGNORECASE)
 _COMMENT_MARK = re.compile(r"\s*([#%!]+|//+)")
 _RULE_OR_FENCE = re.compile(r"```\w*|(?=.*(---|===|___))[-=_+|:\s]+")
+_OPENS_PLAINLY = re.compile(r"[-+−.,;| \t]*+[^\W_]")
 _FIRST_CELL = re.compile(r"[^,;\t|]*")
 # A no-break space between digits groups thousands.
 _WORD = re.compile(r'"([^"]*(?:""[^"]*)*)"(?!\S)|((?:\S|(?<=\d)[\u00a0\u202f\u2009](?=\d{3}(?!\d)))+)')
@@ -98,6 +100,9 @@ def _split_lines(lines: Sequence[str], separator: str, width: int) -> Grid:
     rows: list[Row] = []
     comments: list[Row] = []
     for number, line in _records(lines, separator):
+        if _is_plain_run(line, separator) and len(plain := LineCells(line, separator)) == width:
+            rows.append(Row(number, plain))
+            continue
         if _RULE_OR_FENCE.fullmatch(line.strip()):
             continue
         mark = _comment_mark(line)
@@ -109,6 +114,11 @@ def _split_lines(lines: Sequence[str], separator: str, width: int) -> Grid:
         if any(cells):
             (comments if mark else rows).append(Row(number, cells, mark))
     return Grid(rows, comments, separator)
+
+
+def _is_plain_run(line: str, separator: str) -> bool:
+    """Whether the line is surely no comment, rule or blank row, and splits at every separator."""
+    return bool(_OPENS_PLAINLY.match(line)) and '"' not in line and (separator != " " or line.isascii())
 
 
 def _comment_mark(line: str) -> str:
@@ -126,7 +136,7 @@ def _records(lines: Sequence[str], separator: str) -> Iterator[tuple[int, str]]:
     """Numbered lines, joined where a quoted cell holds line breaks. A stray quote joins nothing."""
     numbered = enumerate(lines, 1)
     for number, line in numbered:
-        if line.count('"') % 2 and not _comment_mark(line):
+        if '"' in line and line.count('"') % 2 and not _comment_mark(line):
             ahead = lines[number - 1 : number + _MOST_LINES_IN_A_CELL]
             reader = csv.reader(ahead, delimiter=separator, skipinitialspace=True, strict=True)
             try:

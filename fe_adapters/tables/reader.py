@@ -8,6 +8,7 @@ import numpy as np
 from fe_adapters.tables.abaqus import is_field_report, split_field_report
 from fe_adapters.tables.ansys import is_design_point_log, split_design_point_log
 from fe_adapters.tables.body import ends_in_unlabelled_summary, find_runs
+from fe_adapters.tables.cells import Column, cells_of, columns_of, text_of
 from fe_adapters.tables.decimals import parse_columns
 from fe_adapters.tables.delimited import split_text
 from fe_adapters.tables.freet import is_freet_project, split_freet_project
@@ -49,26 +50,28 @@ def parse_table(
     with located(source):
         if decimal not in (None, ".", ","):
             raise InputError(f'`decimal` must be "." or ",", not {decimal!r}.')
-        grid = _split(data, sheet, encoding)
+        content = data if is_workbook(data) else decode(data, encoding)
+        del data  # so that a large file is never held more than twice
+        grid = _split(content, sheet)
+        del content
     with located(place(source, grid.sheet)):
         return _assemble(grid, source, decimal)
 
 
-def _split(data: bytes, sheet: str | int | None, encoding: str | None) -> Grid:
+def _split(content: bytes | str, sheet: str | int | None) -> Grid:
     """Every file format has one branch here: a test of the content and a function that returns a Grid."""
-    if is_workbook(data):
-        return split_workbook(data, sheet)
-    text = decode(data, encoding)
-    if is_field_report(text):
-        return split_field_report(text, sheet)
+    if isinstance(content, bytes):
+        return split_workbook(content, sheet)
+    if is_field_report(content):
+        return split_field_report(content, sheet)
     if sheet is not None:
         raise InputError("this is a text file, which has no sheets. Leave out `sheet`.")
-    if is_design_point_log(text):
-        return split_design_point_log(text)
-    if is_freet_project(text):
-        return split_freet_project(text)
-    refuse_known_listing(text)
-    return split_text(text)
+    if is_design_point_log(content):
+        return split_design_point_log(content)
+    if is_freet_project(content):
+        return split_freet_project(content)
+    refuse_known_listing(content)
+    return split_text(content)
 
 
 def _assemble(grid: Grid, source: str, decimal: str | None) -> Table:
@@ -78,7 +81,7 @@ def _assemble(grid: Grid, source: str, decimal: str | None) -> Table:
     check_size(len(layout.body), len(layout.headings))
     runs = find_runs(grid, layout)
     refuse_mixed_listing(grid, layout, runs.rows, list(runs.broken))
-    headings, units_row, columns = _used_columns(layout, runs.rows)
+    headings, units_row, columns = _used_columns(layout, runs.rows, is_text=bool(grid.separator))
     names, units, name_warnings = name_columns(headings, units_row)
     lines = tuple(row.line for row in runs.rows)
     cells = dict(zip(names, columns, strict=True))
@@ -96,7 +99,7 @@ def _assemble(grid: Grid, source: str, decimal: str | None) -> Table:
         names=names,
         units=units,
         lines=lines[:count],
-        cells={name: column[:count] for name, column in cells.items()},
+        cells={name: Column(column.blocks, count) for name, column in cells.items()},
         values=values[:count],
         broken=runs.broken,
         sheet=grid.sheet,
@@ -109,12 +112,19 @@ def _assemble(grid: Grid, source: str, decimal: str | None) -> Table:
     )
 
 
-def _used_columns(layout: Layout, rows: Sequence[Row]) -> tuple[list[str], list[str], list[tuple[str, ...]]]:
+def _used_columns(
+    layout: Layout, rows: Sequence[Row], *, is_text: bool
+) -> tuple[list[str], list[str], list[Column]]:
     """Heading, unit and cells of each column that has a name or a value. Unnamed ones are c1, c2, ..."""
-    columns = list(zip(*(row.cells for row in rows), strict=True))
+    columns = columns_of([row.cells for row in rows], packed=is_text)
     used = [index for index, cells in enumerate(columns) if layout.headings[index] or any(cells)]
     return (
         [unguarded(layout.headings[index], heading=True) or f"c{index - used[0] + 1}" for index in used],
         [layout.units[index] for index in used],
-        [tuple(map(unguarded, columns[i])) if "'" in "".join(columns[i]) else columns[i] for i in used],
+        [_unguarded(columns[index]) for index in used],
     )
+
+
+def _unguarded(column: Column) -> Column:
+    blocks = [list(map(unguarded, cells_of(one))) if "'" in text_of(one) else one for one in column.blocks]
+    return Column(blocks, len(column))

@@ -35,7 +35,7 @@ class Table:
     names: tuple[str, ...]
     units: dict[str, str]
     lines: tuple[int, ...]
-    cells: Mapping[str, tuple[str, ...]]
+    cells: Mapping[str, Sequence[str]]
     values: Array  # NaN where a cell is no number
     broken: Mapping[int, str]  # by line, why a whole row cannot be used
     sheet: str | None
@@ -67,7 +67,7 @@ class Table:
 
     def text(self, name: str) -> tuple[str, ...]:
         """The cells as written, without the blanks around them."""
-        return self.cells[self.resolve(name)]
+        return tuple(self.cells[self.resolve(name)])
 
     def labels(self, name: str) -> tuple[str, ...]:
         """As `text`, but a whole number is written plainly, whatever a spreadsheet has made of it."""

@@ -81,8 +81,14 @@ def decode(data: bytes, encoding: str | None = None) -> str:
     if len(_CONTROL_CHARACTER.findall(sample)) > _MOST_CONTROL_SHARE * len(sample):
         raise InputError("this is a binary file, not text. Save or export it as plain text.")
     # Files joined end to end have marks in the middle; DOS programs end a file with Ctrl-Z.
-    text = _COLOUR_CODE.sub("", text).replace("\ufeff", "").removesuffix("\x1a")
-    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    text = text.replace("\ufeff", "")
+    if "\x1b" in text:
+        text = _COLOUR_CODE.sub("", text)
+    text = text.removesuffix("\x1a")
+    if "\r" in text:
+        for line_end in ("\r\r\n", "\r\n", "\r"):
+            text = text.replace(line_end, "\n")
+    return text
 
 
 def _marked_encoding(data: bytes, stated: str | None) -> str | None:
