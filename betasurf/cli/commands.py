@@ -1,19 +1,18 @@
 """Each subcommand: its flags, and the library call behind it."""
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Exit, Option, Typer
 
 from betasurf.cli import options
+from betasurf.cli.flag_groups import RunFlags, StudyFlags, TableFlags, with_flag_groups
 from betasurf.version import __version__
 from surrogates.errors import InputError
 
 if TYPE_CHECKING:
     from betasurf.analysis.results import Results
-    from betasurf.api import Study
 
 app = Typer(
     help="Structural reliability for expensive finite-element models. Start with: betasurf init",
@@ -39,32 +38,31 @@ def _global_options(
     pass
 
 
-def _add_analysis(
-    name: str, summary: str, analyse: Callable[["Study"], "Results"], *, alias: str = ""
-) -> None:
-    """A subcommand that takes a study and the usual flags, and has none of its own."""
+def _command(function: Callable[..., None]) -> None:
+    app.command()(with_flag_groups(function))
 
-    def command(
-        study: options.Study,
-        seed: options.Seed = None,
-        workers: options.Workers = None,
-        kind: options.Kind = None,
-        out: options.Out = None,
-        retry_failed: options.RetryFailed = False,
-        json: options.Json = False,
-    ) -> None:
-        from betasurf.cli.display import show_results
 
-        with _opened(study, seed, workers, kind, out, retry_failed) as opened:
-            results = analyse(opened)
-        raise Exit(show_results(results, as_json=json))
+def _add_analysis(name: str, summary: str, *, alias: str = "") -> None:
+    """A subcommand that calls the study's method of the same name, and has no flags of its own."""
+
+    @with_flag_groups
+    def command(study: options.Study, flags: RunFlags, json: options.Json = False) -> None:
+        with flags.open(study) as opened:
+            results = getattr(opened, name)()
+        _show(results, as_json=json)
 
     app.command(name, help=summary)(command)
     if alias:
         app.command(alias, help=summary, hidden=True)(command)
 
 
-@app.command()
+def _show(results: "Results", *, as_json: bool, saved: Path | None = None) -> None:
+    from betasurf.cli.display import show_results
+
+    raise Exit(show_results(results, as_json=as_json, saved=saved))
+
+
+@_command
 def init(
     name: Annotated[
         str | None, Argument(metavar="[NAME]", help="The example; with --from, the folder.")
@@ -72,64 +70,44 @@ def init(
     folder: Annotated[
         Path | None, Argument(metavar="[DIR]", help="Where to put it; by default NAME.")
     ] = None,
+    *,
     data: Annotated[
         Path | None, Option("--from", metavar="DATA", help="Draft a study from these runs.")
     ] = None,
     outputs: options.Outputs = None,
     inputs: options.Inputs = None,
-    sheet: options.Sheet = None,
-    decimal: options.Decimal = None,
-    encoding: options.Encoding = None,
+    reading: TableFlags,
 ) -> None:
-    """Copy an example, list the examples, or draft a study from your runs."""
-    from betasurf import examples
+    """Copy an example, or draft a study from your runs."""
+    from betasurf.cli.init import copy_example, draft_study, list_examples
 
+    if data and folder:
+        raise InputError("with --from, name only the folder for the new study.")
     if data:
-        from betasurf.analysis.data import DataFlags
-        from betasurf.analysis.drafts import draft
-
-        if folder:
-            raise InputError("with --from, name only the folder for the new study.")
-        drafted = draft(data, DataFlags(outputs, inputs, sheet, decimal, encoding), Path(name or "."))
-        study = drafted.study
-        for remark in drafted.remarks:
-            print(remark)
-        print(
-            f"Drafted {study}. Check its distributions and add a limit state, then: betasurf check {_quoted(study)}"
-        )
+        draft_study(data, reading.choosing(outputs, inputs), Path(name or "."))
     elif name:
-        study = examples.copy_example(name, folder or Path(name))
-        print(f"Wrote {study}. Next: betasurf run {_quoted(study)}")
+        copy_example(name, folder or Path(name))
     else:
-        print("Examples, for `betasurf init NAME [DIR]`:")
-        for example, title in examples.titles().items():
-            print(f"  {example:<21}{title}")
+        list_examples()
 
 
-@app.command()
-def check(
-    study: options.Study,
-    seed: options.Seed = None,
-    workers: options.Workers = None,
-    kind: options.Kind = None,
-    out: options.Out = None,
-    retry_failed: options.RetryFailed = False,
-    json: options.Json = False,
-) -> None:
+@_command
+def check(study: options.Study, flags: RunFlags, json: options.Json = False) -> None:
     """Validate a study and run its model once, at the means."""
     from betasurf.cli.display import show_check
 
-    with _opened(study, seed, workers, kind, out, retry_failed) as opened:
+    with flags.open(study) as opened:
         found = opened.check()
     raise Exit(show_check(found, as_json=json))
 
 
-_add_analysis("run", "Do every analysis in a study, and write the report.", lambda study: study.run())
+_add_analysis("run", "Do every analysis in a study, and write the report.")
 
 
-@app.command()
+@_command
 def reliability(
     study: options.Study,
+    *,
     method: Annotated[
         str | None,
         Option(
@@ -137,133 +115,103 @@ def reliability(
             help="auto, form, sorm, cornell, moving-rsm, mc, lhs, stratified, is, directional, conditional or subset.",
         ),
     ] = None,
-    seed: options.Seed = None,
-    workers: options.Workers = None,
-    kind: options.Kind = None,
-    out: options.Out = None,
-    retry_failed: options.RetryFailed = False,
+    flags: RunFlags,
     json: options.Json = False,
 ) -> None:
-    """The reliability index and failure probability of each limit state."""
-    from betasurf.cli.display import show_results
-
-    with _opened(study, seed, workers, kind, out, retry_failed) as opened:
+    """Beta and the failure probability of each limit state."""
+    with flags.open(study) as opened:
         results = opened.reliability(method=method)
-    raise Exit(show_results(results, as_json=json))
+    _show(results, as_json=json)
 
 
-_add_analysis(
-    "resistance",
-    "The design resistance by each safety format for nonlinear analysis.",
-    lambda study: study.resistance(),
-)
+_add_analysis("resistance", "The design resistance by the nonlinear safety formats.")
+_add_analysis("inverse", "The design values at which each limit state has its target.")
+_add_analysis("optimise", "The cheapest design that meets every target.", alias="optimize")
 
 
-_add_analysis(
-    "inverse", "The design values at which each limit state has its target.", lambda study: study.inverse()
-)
-
-
-_add_analysis(
-    "optimise",
-    "The cheapest design that meets every target.",
-    lambda study: study.optimise(),
-    alias="optimize",
-)
-
-
-@app.command()
+@_command
 def sobol(
     data: options.Data,
+    *,
     outputs: options.Outputs = None,
     inputs: options.Inputs = None,
-    seed: options.Seed = None,
-    workers: options.Workers = None,
-    kind: options.Kind = None,
-    out: options.Out = None,
-    retry_failed: options.RetryFailed = False,
-    sheet: options.Sheet = None,
-    decimal: options.Decimal = None,
-    encoding: options.Encoding = None,
+    flags: RunFlags,
+    reading: TableFlags,
     json: options.Json = False,
 ) -> None:
-    """Which inputs matter: Sobol indices of a study or of a table of runs."""
-    from betasurf.analysis.data import DataFlags, surrogate_settings
+    """Which inputs matter: Sobol indices of a study or of runs."""
+    from betasurf.analysis.data import surrogate_settings
     from betasurf.cli.data import is_study, sobol_of_data
-    from betasurf.cli.display import show_results
 
-    flags = DataFlags(outputs, inputs, sheet, decimal, encoding)
+    chosen = reading.choosing(outputs, inputs)
     if is_study(data):
-        with _opened(data, seed, workers, kind, out, retry_failed) as opened:
-            results = opened.sobol(flags.outputs_of_study())
+        with flags.open(data) as opened:
+            results = opened.sobol(chosen.outputs_of_study())
     else:
-        results = sobol_of_data(data, flags, surrogate_settings(kind=kind), seed or 0, out)
-    raise Exit(show_results(results, as_json=json))
+        results = sobol_of_data(
+            data, chosen, surrogate_settings(kind=flags.surrogate), flags.seed or 0, flags.out
+        )
+    _show(results, as_json=json)
 
 
-@app.command()
+@_command
 def fit(
     data: options.Data,
+    *,
     outputs: options.Outputs = None,
     inputs: options.Inputs = None,
     file: Annotated[
         Path | None, Option("-o", "--output", metavar="FILE", help="Where to save the surrogate, as JSON.")
     ] = None,
-    kind: options.Kind = None,
-    degree: Annotated[int | None, Option(min=1, help="Highest degree of a table's polynomial.")] = None,
+    degree: Annotated[
+        int | None, Option(min=1, metavar="N", help="Highest degree of a table's polynomial.")
+    ] = None,
     cross_terms: Annotated[bool | None, Option(help="Products of inputs in a response surface.")] = None,
     eliminate: Annotated[bool, Option("--eliminate", help="Drop a response surface's weak terms.")] = False,
-    seed: options.Seed = None,
-    workers: options.Workers = None,
-    out: options.Out = None,
-    retry_failed: options.RetryFailed = False,
-    sheet: options.Sheet = None,
-    decimal: options.Decimal = None,
-    encoding: options.Encoding = None,
+    flags: RunFlags,
+    reading: TableFlags,
     json: options.Json = False,
 ) -> None:
-    """Fit surrogates to a table of runs or to a study's model."""
-    from betasurf.analysis.data import DataFlags, surrogate_settings
+    """Fit surrogates to finished runs or to a study's model."""
+    from betasurf.analysis.data import surrogate_settings
     from betasurf.cli.data import fit_data, is_study, refuse_overwriting
-    from betasurf.cli.display import show_results
 
-    flags = DataFlags(outputs, inputs, sheet, decimal, encoding)
+    chosen = reading.choosing(outputs, inputs)
     refuse_overwriting(data, file)
     if is_study(data):
         if degree or cross_terms is not None or eliminate:
             raise InputError(
                 f"{data}: a study sets degree, cross_terms and eliminate in [surrogate], not by flag."
             )
-        with _opened(data, seed, workers, kind, out, retry_failed) as opened:
-            results = opened.fit(flags.outputs_of_study())
+        with flags.open(data) as opened:
+            results = opened.fit(chosen.outputs_of_study())
     else:
-        settings = surrogate_settings(kind=kind, degree=degree, cross_terms=cross_terms, eliminate=eliminate)
-        results = fit_data(data, flags, settings, out)
-        file = file or (None if out else Path(f"{data.resolve().stem}.surrogate.json"))
+        settings = surrogate_settings(
+            kind=flags.surrogate, degree=degree, cross_terms=cross_terms, eliminate=eliminate
+        )
+        results = fit_data(data, chosen, settings, flags.out)
+        file = file or (None if flags.out else Path(f"{data.resolve().stem}.surrogate.json"))
     if file and results.surrogate:
         results.surrogate.save(file)
-    raise Exit(show_results(results, as_json=json, saved=file))
+    _show(results, as_json=json, saved=file)
 
 
-@app.command()
+@_command
 def predict(
-    file: Annotated[Path, Argument(metavar="FILE", help="A saved surrogate.")],
+    file: options.SurrogateFile,
     table: Annotated[Path, Argument(metavar="TABLE", help="A table with a column for each of its inputs.")],
-    sheet: options.Sheet = None,
-    decimal: options.Decimal = None,
-    encoding: options.Encoding = None,
+    reading: TableFlags,
     json: options.Json = False,
 ) -> None:
     """Predict each row of a table, as CSV on standard output."""
-    from betasurf.analysis.data import DataFlags
     from betasurf.cli.predictions import print_predictions
 
-    print_predictions(file, DataFlags(None, None, sheet, decimal, encoding).table(table), as_json=json)
+    print_predictions(file, reading.choosing().table(table), as_json=json)
 
 
-@app.command()
+@_command
 def export(
-    file: Annotated[Path, Argument(metavar="FILE", help="A saved surrogate.")],
+    file: options.SurrogateFile,
     to: Annotated[
         str | None, Option(metavar="FORM", help="python or c; for a polynomial also spreadsheet or chaospy.")
     ] = None,
@@ -271,53 +219,45 @@ def export(
         Path | None, Option("-o", "--output", metavar="FILE", help="Write here; NAME.xlsx gives a workbook.")
     ] = None,
     outputs: options.Outputs = None,
-    decimal: Annotated[str | None, Option(help="The decimal mark of a formula, '.' or ','.")] = None,
+    decimal: Annotated[
+        str | None, Option(metavar="MARK", help="The decimal mark of a formula, '.' or ','.")
+    ] = None,
 ) -> None:
-    """Write a surrogate as code or a formula that works without betasurf."""
+    """Write a surrogate as Python, C or spreadsheet formulas."""
     from betasurf.cli.export import export_file
 
     export_file(file, to, target, outputs=outputs or (), decimal=decimal)
 
 
-@app.command()
-def plan(
-    study: options.Study,
-    seed: options.Seed = None,
-    workers: options.Workers = None,
-    kind: options.Kind = None,
-    out: options.Out = None,
-    retry_failed: options.RetryFailed = False,
-    json: options.Json = False,
-) -> None:
+@_command
+def plan(study: options.Study, flags: RunFlags, json: options.Json = False) -> None:
     """Write the next run folders, for a solver on another computer."""
     from betasurf.cli.handover import show_plan
 
-    with _opened(study, seed, workers, kind, out, retry_failed) as opened:
+    with flags.open(study) as opened:
         planned = opened.plan()
-    show_plan(planned, _repeated(study, seed, kind, out), as_json=json)
+    show_plan(planned, flags.repeated(study), as_json=json)
 
 
-@app.command()
+@_command
 def collect(
     study: options.Study,
     folder: Annotated[
         Path | None, Argument(metavar="[FOLDER]", help="Where the runs are, if not where plan put them.")
     ] = None,
-    seed: options.Seed = None,
-    workers: options.Workers = None,
-    kind: options.Kind = None,
-    out: options.Out = None,
+    *,
+    flags: StudyFlags,
     json: options.Json = False,
 ) -> None:
     """Read planned run folders back, once they have been run."""
     from betasurf.cli.handover import show_collection
 
-    with _opened(study, seed, workers, kind, out, retry_failed=False) as opened:
+    with flags.open(study) as opened:
         collection = opened.collect(folder)
-    show_collection(collection, _repeated(study, seed, kind, out), as_json=json)
+    show_collection(collection, flags.repeated(study), as_json=json)
 
 
-@app.command()
+@_command
 def serve(
     files: Annotated[
         list[Path] | None, Argument(metavar="[FILE]...", help="Saved surrogates and studies to offer.")
@@ -338,32 +278,15 @@ def serve(
     serve_until_stopped(files or [], host, port, data, token)
 
 
-def _repeated(study: Path, seed: int | None, kind: str | None, out: Path | None) -> str:
-    """The arguments that the next command needs to go on with the same runs."""
-    flags = {"--seed": seed, "--surrogate": kind, "--out": out and _quoted(out)}
-    return " ".join(
-        [_quoted(study), *(f"{flag} {value}" for flag, value in flags.items() if value is not None)]
-    )
+@_command
+def schema(
+    target: Annotated[Path | None, Option("-o", "--output", metavar="FILE", help="Write here.")] = None,
+) -> None:
+    """Print the study file's JSON schema, for an editor."""
+    from betasurf.study.editors.json_schema import schema_text
+    from surrogates.files import write_whole
 
-
-@contextmanager
-def _opened(
-    path: Path, seed: int | None, workers: int | None, kind: str | None, out: Path | None, retry_failed: bool
-) -> Iterator["Study"]:
-    from betasurf.api import load_study
-    from betasurf.cli.progress import progress_display
-
-    with progress_display() as progress:
-        yield load_study(
-            path,
-            seed=seed,
-            workers=workers,
-            surrogate=kind,
-            out=out,
-            retry_failed=retry_failed,
-            progress=progress,
-        )
-
-
-def _quoted(path: Path) -> str:
-    return f'"{path}"' if " " in str(path) else str(path)
+    if target:
+        write_whole(target, schema_text())
+    else:
+        print(schema_text(), end="")

@@ -6,7 +6,7 @@ from pydantic import Field, model_validator
 
 from betasurf.study.fields import ANY_CASE, Count, Names, Section
 
-_SPELLINGS = {"minimize": "minimise", "maximize": "maximise"}
+DIRECTION_SPELLINGS = {"minimize": "minimise", "maximize": "maximise"}
 
 
 def respelled(table: Any, spellings: dict[str, str]) -> Any:
@@ -33,7 +33,7 @@ class _Directed(Section):
     @model_validator(mode="before")
     @classmethod
     def _accept_either_spelling(cls, table: Any) -> Any:
-        return respelled(table, _SPELLINGS)
+        return respelled(table, DIRECTION_SPELLINGS)
 
     def _require_direction(self) -> None:
         if (self.minimise is None) == (self.maximise is None):

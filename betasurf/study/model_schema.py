@@ -5,7 +5,15 @@ from typing import Annotated, Any, Literal, Self, TypeAlias
 from pydantic import BeforeValidator, Field, PlainValidator, ValidationInfo, model_validator
 
 from betasurf.study.fields import ANY_CASE, Label, Names
-from betasurf.study.preset_schema import AnyPreset, AtenaSection, CalculixSection, SofistikSection
+from betasurf.study.preset_schema import (
+    AnyPreset,
+    AtenaOutput,
+    AtenaSection,
+    CalculixOutput,
+    CalculixSection,
+    SofistikOutput,
+    SofistikSection,
+)
 from betasurf.study.solver_schema import (
     BaseModelSection,
     CommandSection,
@@ -56,9 +64,12 @@ def _column_or_place(entry: Any, info: ValidationInfo) -> Any:
 
 _DataOutput: TypeAlias = Annotated[
     str | PatternOrColumn | dict[str, Any],
-    PlainValidator(_column_or_place, json_schema_input_type=str | PatternOrColumn | dict[str, Any]),
+    PlainValidator(
+        _column_or_place,
+        json_schema_input_type=str | PatternOrColumn | CalculixOutput | AtenaOutput | SofistikOutput,
+    ),
 ]
-_PRESETS: dict[str, type[AnyPreset]] = {
+PRESETS: dict[str, type[AnyPreset]] = {
     "calculix": CalculixSection,
     "atena": AtenaSection,
     "sofistik": SofistikSection,
@@ -93,7 +104,7 @@ class DataSection(FolderSection):
             key: getattr(self, key) for key in self.model_fields_set & FolderSection.model_fields.keys()
         }
         own = {"kind": self.solver, "outputs": self.outputs, "templates": self.templates or ["job"]}
-        return _PRESETS[self.solver].model_validate(shared | self.solver_keys | own)
+        return PRESETS[self.solver].model_validate(shared | self.solver_keys | own)
 
     @property
     def outputs_at_collapse(self) -> tuple[str, ...]:

@@ -10,7 +10,7 @@ from betasurf.study.solver_schema import Command, Pattern, PatternOrColumn, Solv
 
 Numbers: TypeAlias = Annotated[list[Count], BeforeValidator(as_list)]
 Across: TypeAlias = Annotated[Literal["max", "min", "absmax", "sum", "mean"], ANY_CASE]
-_OTHER_NUMBER = {"node": "nodes", "element": "elements", "row": "rows", "monitors": "monitor"}
+OTHER_NUMBER = {"node": "nodes", "element": "elements", "row": "rows", "monitors": "monitor"}
 _AT_NODES = ("nodes", "set", "direction", "reduce", "over")
 _IN_ELEMENTS = ("nodes", "elements", "set", "reduce", "over")
 _CALCULIX_KEYS = {
@@ -39,7 +39,7 @@ class PresetOutput(Section):
         if not isinstance(table, dict):
             return table
         names = {
-            key: own for key, own in _OTHER_NUMBER.items() if own in cls.model_fields and own not in table
+            key: own for key, own in OTHER_NUMBER.items() if own in cls.model_fields and own not in table
         }
         return {names.get(key, key): value for key, value in table.items()}
 

@@ -54,6 +54,31 @@ class DesignValue(Section):
         return ((self.lower or 0.0) + (self.upper or 0.0)) / 2
 
 
+DISTRIBUTION_PARAMETERS = {
+    "mean": "The mean of the variable itself, never of its logarithm.",
+    "std": "The standard deviation. With 0 the variable is a constant.",
+    "cov": "The coefficient of variation, in place of std.",
+    "characteristic": "The value at the fractile, in place of the mean.",
+    "fractile": "The probability of a value below the characteristic one, such as 0.05.",
+    "lower": "The lower bound. It cuts a family that has none of its own.",
+    "upper": "The upper bound. It cuts a family that has none of its own.",
+    "truncate_lower": "Cut the distribution off below this.",
+    "truncate_upper": "Cut the distribution off above this.",
+    "periods": "Take the maximum over this many reference periods.",
+    "shift": "The lower end of a lognormal, Weibull, Frechet, gamma or exponential variable.",
+    "log_mean": "For a lognormal variable, the mean of its logarithm.",
+    "log_std": "For a lognormal variable, the standard deviation of its logarithm.",
+    "location": "A Gumbel distribution's own location.",
+    "scale": "The distribution's own scale.",
+    "shape": "A Weibull, Frechet or gamma distribution's own shape.",
+    "alpha": "A beta distribution's first shape.",
+    "beta": "A beta distribution's second shape.",
+    "rate": "An exponential distribution's rate.",
+    "mode": "The peak of a triangular distribution.",
+    "value": "The value of a constant.",
+}
+
+
 class Variable(Section):
     """Every further key is a parameter of the distribution."""
 

@@ -84,6 +84,11 @@ class Measured(Section):
     """The measurements themselves."""
 
 
+_FileOrList: TypeAlias = Annotated[
+    Measured, BeforeValidator(_file_or_list, json_schema_input_type=str | list[Measurement] | Measured)
+]
+
+
 class FieldSection(Section):
     nodes: str | None = None
     """The points are the nodes of this built-in model."""
@@ -137,7 +142,7 @@ class FieldSection(Section):
     """An upper bound: one for all points, or one for each."""
     window: Count | None = None
     """With bounds: the nearest earlier points on which a value depends. By default 100."""
-    measured: Annotated[Measured, BeforeValidator(_file_or_list)] | None = None
+    measured: _FileOrList | None = None
     """Known values: a table's path, or a list such as [{ point = "apex", value = -2.1 }]."""
     measurement_error: Quantity | None = None
     """The standard deviation of a measurement."""

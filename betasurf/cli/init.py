@@ -1,0 +1,31 @@
+"""`betasurf init`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from betasurf import examples
+from betasurf.cli.flag_groups import quoted
+
+if TYPE_CHECKING:
+    from betasurf.analysis.data import DataFlags
+
+
+def list_examples() -> None:
+    print("Examples, for `betasurf init NAME [DIR]`:")
+    for example, title in examples.titles().items():
+        print(f"  {example:<21}{title}")
+
+
+def copy_example(name: str, folder: Path) -> None:
+    study = quoted(examples.copy_example(name, folder))
+    print(f"Wrote {study}. Next: betasurf run {study}")
+
+
+def draft_study(data: Path, flags: "DataFlags", folder: Path) -> None:
+    from betasurf.analysis.drafts import draft
+
+    drafted = draft(data, flags, folder)
+    study = quoted(drafted.study)
+    for remark in drafted.remarks:
+        print(remark)
+    print(f"Drafted {study}. Check its distributions and add a limit state, then: betasurf check {study}")

@@ -1,0 +1,1 @@
+"""The JSON schema of the study file, for editors."""
