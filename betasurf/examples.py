@@ -1,6 +1,7 @@
 """The examples that `betasurf init` copies."""
 
 import tomllib
+from collections.abc import Iterator
 from pathlib import Path
 
 from surrogates.errors import InputError, suggest
@@ -23,10 +24,17 @@ def copy_example(name: str, folder: Path) -> Path:
     """Returns the new study's path."""
     if name not in titles():
         raise InputError(f"there is no example '{name}'. {suggest(name, titles())}")
-    create_files(
-        folder, {file.name: file.read_bytes() for file in (_FOLDER / name).iterdir() if file.is_file()}
-    )
+    create_files(folder, dict(_contents(_FOLDER / name)))
     return folder / "study.toml"
+
+
+def _contents(folder: Path, prefix: str = "") -> Iterator[tuple[str, bytes]]:
+    """Without what running the example in a checkout has left."""
+    for path in folder.iterdir():
+        if path.is_file():
+            yield prefix + path.name, path.read_bytes()
+        elif path.suffix != ".out" and path.name != "__pycache__":
+            yield from _contents(path, f"{prefix}{path.name}/")
 
 
 def create_files(folder: Path, contents: dict[str, bytes]) -> None:
