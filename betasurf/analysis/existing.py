@@ -55,13 +55,9 @@ def existing_runs(study: Definition, name: str, model: Model | None = None) -> T
             runs = _from_folders(study, name, path, read_folders(path, *readers), failures)
         else:
             runs = _from_table(study, name, path, failures)
-        unfinished = [
-            (run, at)
-            for run, at in zip(runs.runs, runs.places, strict=True)
-            if run.outcome is not Outcome.FINISHED
-        ]
-        if model is None and unfinished and study.on_failure(name) == "stop":
-            run, place = unfinished[0]
+        if model is None and study.on_failure(name) == "stop" and runs.outcomes - {Outcome.FINISHED}:
+            pairs = zip(runs.runs, runs.places, strict=True)
+            run, place = next(pair for pair in pairs if pair[0].outcome is not Outcome.FINISHED)
             raise InputError(
                 f'run {place} {run.outcome} ({run.message}). Remove it, or set on_failure = "skip".'
             )

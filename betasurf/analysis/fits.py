@@ -79,7 +79,7 @@ def _weights(bench: Workbench, model: ModelAtWork, output: str, served: Sequence
     if not all(goal.is_margin for goal in served):
         return None
     emulator = bench.emulator(model)
-    values = emulator.runs.outputs[output][emulator.runs.known(output)]
+    values = emulator.known_runs(output)[1]
     nearness = np.zeros(len(values))
     for goal in served:
         points = measure_doubt(bench.emulated(goal), goal.study.file.seed).points[:50]

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from betasurf.analysis.results import Results
-from betasurf.analysis.surrogate_choice import compare_kinds, new_surrogate
+from betasurf.analysis.surrogate_choice import new_surrogate
 from betasurf.analysis.tables import TableRuns, choose_columns, table_runs
 from betasurf.study.schema import SurrogateSection
 from fe_adapters.tables.table import Table
@@ -15,6 +15,7 @@ from reliability.learning.emulated import Emulated
 from reliability.learning.emulator import Emulator
 from reliability.learning.sensitivity import emulated_sensitivity
 from surrogates.errors import located
+from surrogates.fitting.comparison import compare
 from surrogates.inputs.inference import infer_inputs
 from surrogates.inputs.random_inputs import RandomInputs
 from surrogates.protocols import Progress, no_progress
@@ -40,10 +41,9 @@ def fit_runs(
     for done, output in enumerate(runs.training.outputs):
         progress("Fitting", done, len(runs.training.outputs))
         with located(runs.source):
-            fits[output] = emulator.surrogate(output)
             if settings.kind == "auto":
-                comparisons[output] = compare_kinds(emulator, output, inputs, None, progress)
-                fits[output] = comparisons[output].best
+                comparisons[output] = compare(*emulator.known_runs(output), inputs=inputs, progress=progress)
+            fits[output] = comparisons[output].best if comparisons else emulator.surrogate(output)
         quality = fits[output].quality(runs.inputs)
         notes = runs.notes + quality.notes + (comparisons[output].notes if comparisons else ())
         qualities[output] = replace(quality, warnings=quality.warnings + runs.warnings, notes=notes)

@@ -20,6 +20,7 @@ from surrogates.protocols import Array, Mask
 from surrogates.training import TrainingSet
 
 _MOST_RUNS_NAMED = 20
+_MOST_VALUES_LISTED = 1_000_000
 _MOST_RUNS_ADOPTED = 1000  # a direct simulation leaves far more than a fit can use
 
 
@@ -173,9 +174,9 @@ class ModelAtWork:
         return TrainingSet.joined([self.table.training, own]) if self.table else own
 
     def all_runs(self) -> list[Run]:
-        return (list(self.table.runs) if self.table else []) + (
-            self.campaign.stored() if self.campaign else []
-        )
+        """Less those of a huge table, which would take longer to copy than to fit."""
+        brought = self.table.runs if self.table and self.table.training.x.size <= _MOST_VALUES_LISTED else ()
+        return [*brought, *(self.campaign.stored() if self.campaign else ())]
 
     def warnings(self) -> tuple[str, ...]:
         """What was wrong with the table, each run that was left out, and what the solver warned of."""
@@ -218,7 +219,7 @@ class ModelAtWork:
     def _idle_collapse(self, own: Sequence[Run]) -> list[str]:
         """Whoever sets on_failure = "collapse" must learn it if no run is able to count as one."""
         section = self._study.file.models[self.name]
-        outcomes = {run.outcome for run in (*own, *(self.table.runs if self.table else ()))}
+        outcomes = {run.outcome for run in own} | (self.table.outcomes if self.table else set())
         if not self._failures.collapse or Outcome.DIVERGED in outcomes:
             return []
         if isinstance(section, CommandSection) and not section.tells_divergence:

@@ -30,8 +30,7 @@ def new_surrogate(settings: SurrogateSection, inputs: RandomInputs | None, runs:
 def compare_kinds(
     emulator: Emulator, output: str, inputs: RandomInputs | None, weights: Array | None, progress: Progress
 ) -> Comparison:
-    known = emulator.runs.known(output)
-    x, y = emulator.runs.x[known], emulator.runs.outputs[output][known]
+    x, y = emulator.known_runs(output)
     return compare(
         x, y, inputs=inputs, weights=weights, known=[emulator.surrogate(output)], progress=progress
     )

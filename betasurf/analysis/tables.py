@@ -7,12 +7,14 @@ from functools import cached_property
 import numpy as np
 from scipy.spatial import KDTree
 
+from betasurf.analysis.table_rows import TableRows
 from fe_adapters.folders.own_runs import is_listing
 from fe_adapters.runs.model import Outcome, Run
 from fe_adapters.tables.grid import listed
 from fe_adapters.tables.table import Table
-from surrogates.errors import InputError
+from surrogates.errors import InputError, located
 from surrogates.inputs.distribution import Distribution
+from surrogates.limits import require_fittable
 from surrogates.protocols import Array
 from surrogates.training import TrainingSet
 
@@ -50,7 +52,7 @@ class TableRuns:
     source: str
     inputs: tuple[str, ...]
     outputs: tuple[str, ...]
-    runs: tuple[Run, ...]
+    runs: Sequence[Run]
     places: tuple[int | str, ...]  # each run's line, or its folder
     failures: Failures = field(default_factory=Failures)
     units: Mapping[str, str] = field(default_factory=dict)
@@ -61,8 +63,14 @@ class TableRuns:
     def placed(self) -> list[Run]:
         return [run for run in self.runs if run.inputs]
 
+    @property
+    def outcomes(self) -> set[Outcome]:
+        return self.runs.outcomes if isinstance(self.runs, TableRows) else {run.outcome for run in self.runs}
+
     @cached_property
     def training(self) -> TrainingSet:
+        if isinstance(self.runs, TableRows):
+            return self.runs.training_set(self.inputs, self.outputs)
         return self.failures.training_set(self.placed, self.inputs, self.outputs)
 
     def made_at(self, x: Array) -> list[Run | None]:
@@ -78,11 +86,12 @@ class TableRuns:
 
     def outside_support(self, name: str, distribution: Distribution) -> tuple[str, ...]:
         """A warning that names the runs which this distribution could not have given."""
-        outside = [
-            place
-            for run, place in zip(self.runs, self.places, strict=True)
-            if name in run.inputs and not distribution.lower <= run.inputs[name] <= distribution.upper
-        ]
+        if isinstance(self.runs, TableRows):
+            values = self.runs.input_values(name)
+        else:
+            values = np.array([run.inputs.get(name, np.nan) for run in self.runs])
+        beyond = (values < distribution.lower) | (values > distribution.upper)
+        outside = [self.places[row] for row in np.flatnonzero(beyond)]
         if distribution.is_constant or not outside:
             return ()
         return (
@@ -128,32 +137,31 @@ def table_runs(
     table: Table, inputs: Mapping[str, str], outputs: Mapping[str, str], failures: Failures | None = None
 ) -> TableRuns:
     """Both mappings give a column for each name. A row that lacks an output counts as a failed run."""
+    with located(table.source):
+        require_fittable(table.row_count, len(inputs), len(outputs))
     columns = {name: table.resolve(column) for name, column in (*inputs.items(), *outputs.items())}
     if len(set(columns.values())) < len(inputs) + len(outputs):
         raise InputError(
             f"{table.source}: a column is named twice among the inputs and outputs. Name each once."
         )
     units = {name: table.units[column] for name, column in columns.items() if table.units.get(column)}
-    values = table.values[:, [table.names.index(column) for column in columns.values()]].tolist()
-    rows = [{name: v for name, v in zip(columns, row, strict=True) if v == v} for row in values]
-    runs = [
-        Run(
-            number,
-            {name: row[name] for name in inputs} if row.keys() >= inputs.keys() else {},
-            Outcome.FINISHED,
-            {name: row[name] for name in outputs if name in row},
-            f"{table.source}, line {line}",
-        )
-        for number, (row, line) in enumerate(zip(rows, table.lines, strict=True), 1)
-    ]
+    x, y = (
+        table.values.take([table.names.index(columns[name]) for name in names], axis=1)
+        for names in (inputs, outputs)
+    )
+    rows = TableRows(table.source, table.lines, tuple(inputs), x, tuple(outputs), y)
     read = TableRuns(
-        table.source, tuple(inputs), tuple(outputs), (), table.lines, failures or Failures(), units
+        table.source, rows.inputs, rows.outputs, rows, table.lines, failures or Failures(), units
     )
     if is_listing(table):
-        return _as_listed(table, replace(read, runs=tuple(runs)))
-    gaps = (gap for column in outputs.values() for gap in table.select([*inputs.values(), column]).warnings)
-    runs = [run if run.inputs and run.outputs else replace(run, outcome=Outcome.CRASHED) for run in runs]
-    return replace(read, runs=tuple(runs), warnings=tuple(dict.fromkeys([*table.warnings, *gaps])))
+        return _as_listed(table, read)
+    gapped = [column for column, values in zip(outputs.values(), y.T, strict=True) if np.isnan(values).any()]
+    gaps = (
+        gap
+        for column in (gapped if rows.placed.all() else outputs.values())
+        for gap in table.select([*inputs.values(), column]).warnings
+    )
+    return replace(read, warnings=tuple(dict.fromkeys([*table.warnings, *gaps])))
 
 
 def _as_listed(table: Table, read: TableRuns) -> TableRuns:

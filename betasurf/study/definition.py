@@ -34,6 +34,7 @@ from reliability.systems.cut_sets import minimal
 from surrogates.errors import InputError, suggest
 from surrogates.inputs.distribution import Distribution
 from surrogates.inputs.random_inputs import RandomInputs
+from surrogates.limits import require_few_variables
 from surrogates.protocols import Array
 
 _STANDARD_NORMAL = Distribution("normal", mean=0.0, std=1.0)
@@ -268,6 +269,8 @@ def _random_inputs(
     source: Source, file: StudyFile, graph: Graph, fields: Fields, before: RandomInputs | None = None
 ) -> RandomInputs:
     """A distribution that is stated in plain numbers is taken over from `before`."""
+    with source.at("variables"):
+        require_few_variables(len(file.variables) + sum(len(one.terms) for one in fields.values()))
     marginals = {}
     for name, variable in file.variables.items():
         if before and not any(isinstance(value, str) for value in (variable.model_extra or {}).values()):

@@ -79,18 +79,21 @@ class Emulator:
     def after(self, count: int) -> Self:
         return replace(self, runs=self.runs.first(max(0, count)))
 
+    def known_runs(self, output: str) -> tuple[Array, Array]:
+        """The points and values that a surrogate of this output is fitted to."""
+        known, x, y = self.runs.known(output), self.runs.x, self.runs.outputs[output]
+        if known.sum() < 2:
+            raise InputError(
+                f"output '{output}': only {known.sum()} of {len(known)} runs gave a value. A fit needs more."
+            )
+        return (x, y) if known.all() else (x[known], y[known])
+
     def surrogate(self, output: str) -> Surrogate:
         key = output, len(self.runs)
         if key not in self._fits:
-            known = self.runs.known(output)
+            x, y = self.known_runs(output)
             with located(f"output '{output}'"):
-                if known.sum() < 2:
-                    raise InputError(
-                        f"only {known.sum()} of {len(known)} runs gave a value. A fit needs more."
-                    )
-                self._fits[key] = clone(self.prototypes[output]).fit(
-                    self.runs.x[known], self.runs.outputs[output][known]
-                )
+                self._fits[key] = clone(self.prototypes[output]).fit(x, y)
         return self._fits[key]
 
     def distrust(self, output: str) -> float:

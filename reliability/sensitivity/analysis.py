@@ -22,6 +22,7 @@ from surrogates.designs.plans import design
 from surrogates.errors import InputError
 from surrogates.inputs.random_inputs import RandomInputs
 from surrogates.polynomial.chaos import PolynomialChaos
+from surrogates.limits import require_drawable
 from surrogates.protocols import Array, BatchFunction, Indices, Progress, Seed, Uncertain, no_progress
 
 _WIDEST_HALF_WIDTH = 0.05
@@ -46,6 +47,7 @@ def sensitivity(
     the intervals include its error. A group of `inputs` counts as one input.
     """
     _check_count("samples", samples)
+    require_drawable(samples)
     _check_count("max_calls", max_calls)
     rng, counted = np.random.default_rng(seed), _Counted(function, max_calls or sys.maxsize)
     varying = varying_columns(inputs)

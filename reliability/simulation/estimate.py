@@ -8,6 +8,7 @@ from scipy.special import ndtri
 from reliability.limit_state import StandardLimitState, require_count
 from reliability.result import NO_FAILURE, ReliabilityResult, probability_of
 from surrogates.errors import InputError
+from surrogates.limits import require_drawable
 from surrogates.status import Status
 
 
@@ -43,6 +44,7 @@ UNKNOWN = Estimate(math.nan, -math.inf, math.inf)
 
 def check_options(samples: int | None, tolerance: float) -> None:
     require_count("samples", samples)
+    require_drawable(samples)
     if not 0 < tolerance < math.inf:
         raise InputError(f"tolerance is {tolerance!r}; give the half-width wanted on beta, such as 0.05.")
 

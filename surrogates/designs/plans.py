@@ -10,6 +10,7 @@ from surrogates.designs.latin_hypercube import Variant, latin_hypercube
 from surrogates.designs.sobol_sequence import SobolNormals
 from surrogates.errors import InputError, suggest
 from surrogates.inputs.random_inputs import RandomInputs
+from surrogates.limits import most_runs
 from surrogates.protocols import Array, Seed
 
 DesignKind: TypeAlias = Literal["lhs", "lhs-mean", "lhs-median", "sobol", "mc", "factorial", "ccd", "star"]
@@ -30,6 +31,10 @@ def design(
     if kind in _CLASSICAL:
         return inputs.to_physical(spread * _classical(kind, inputs, runs))
     runs = runs or max(10, inputs.dimension + 3)
+    if runs > (most := most_runs(inputs.dimension)):
+        raise InputError(
+            f"A design of {inputs.dimension} input(s) has up to {most:,} runs, not {runs:,}. Ask for fewer."
+        )
     rng = np.random.default_rng(seed)
     if kind in _HYPERCUBES:
         return latin_hypercube(inputs, runs, variant=_HYPERCUBES[kind], seed=rng, spread=spread).points

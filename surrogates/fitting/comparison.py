@@ -19,11 +19,12 @@ from surrogates.polynomial.least_squares import MOST_FULL_TERMS
 from surrogates.polynomial.response_surface import ResponseSurface
 from surrogates.protocols import Array, Progress, no_progress
 
-_ROUNDS = (("rsm",), ("pce", "kriging"), ("neural",))  # cheapest first
+_LATER_ROUNDS = (("pce", "kriging"), ("neural",))  # after the response surface, cheapest first
 _NEAR_EXACT = 1e-6  # as is the next: a cross-validated error, as a share of the output's standard deviation
 _NO_NEED_OF_NETWORK = 1e-4
 _MOST_KRIGING_RUNS = 2000
 _FEWEST_NETWORK_RUNS, _FEWEST_NETWORK_RUNS_PER_INPUT = 60, 8
+_MOST_INPUTS_SEEN_THROUGH = 12  # with more, Kriging and a chaos can both take an oblique ridge for noise
 
 
 @dataclass(frozen=True)
@@ -66,13 +67,16 @@ def compare(
     race = Race(x, y, _checked_weights(weights, len(y)))
     models = {model.kind: model for model in _candidates(x, race.folds.points, inputs)} | fits
     left_out: dict[str, str] = {}
-    for kinds in _ROUNDS:
+    race.entries[ResponseSurface.kind] = models[ResponseSurface.kind].cross_validation(x, y, race.folds)
+    race.run(progress)
+    for kinds in _LATER_ROUNDS:
         for kind in kinds:
-            if kind not in fits and (reason := _reason_to_skip(kind, race, x.shape[1])):
+            if kind not in fits and (reason := _reason_to_skip(kind, race, x.shape[1], progress)):
                 left_out[kind] = reason
             else:
                 race.entries[kind] = models[kind].cross_validation(x, y, race.folds)
-        race.run(progress)
+        race.open(progress)
+    race.run(progress)
     left_out |= race.dropped()
 
     notes = [f"No neural network was tried. {NO_TORCH}"] if NO_TORCH in left_out.values() else []
@@ -103,17 +107,19 @@ def _candidates(x: Array, points: int, inputs: RandomInputs | None) -> tuple[Sur
     return surface, PolynomialChaos(inputs), Kriging(), NeuralNetwork()
 
 
-def _reason_to_skip(kind: str, race: Race, dimension: int) -> str | None:
-    winner, points = race.winner(), race.folds.points
-    if race.is_within(_NEAR_EXACT):
-        return f"Not needed: {winner} is all but exact."
+def _reason_to_skip(kind: str, race: Race, dimension: int, progress: Progress) -> str | None:
+    if race.settled_within(_NEAR_EXACT, progress):
+        return f"Not needed: {race.winner()} is all but exact."
     if kind == Kriging.kind and len(race.folds.groups) > _MOST_KRIGING_RUNS:
         return f"Too slow with more than {_MOST_KRIGING_RUNS} runs."
     if kind == NeuralNetwork.kind:
-        if points < (fewest := max(_FEWEST_NETWORK_RUNS, _FEWEST_NETWORK_RUNS_PER_INPUT * dimension)):
+        fewest = max(_FEWEST_NETWORK_RUNS, _FEWEST_NETWORK_RUNS_PER_INPUT * dimension)
+        if race.folds.points < fewest:
             return f"Seldom wins with fewer than {fewest} runs."
-        if race.is_within(_NO_NEED_OF_NETWORK):
-            return f"Not needed: {winner} is within {_NO_NEED_OF_NETWORK:.2%} of the output's spread."
+        if race.settled_within(_NO_NEED_OF_NETWORK, progress):
+            return f"Not needed: {race.winner()} is within {_NO_NEED_OF_NETWORK:.2%} of the output's spread."
+        if dimension <= _MOST_INPUTS_SEEN_THROUGH and race.miss_alike(PolynomialChaos.kind, Kriging.kind):
+            return "Not needed: the chaos and Kriging miss the same runs alike, which looks like noise."
         if not torch_is_installed():
             return NO_TORCH
     return None

@@ -31,14 +31,15 @@ class Domain:
     @classmethod
     def of(cls, x: Array) -> Self:
         ranges = np.column_stack([x.min(axis=0), x.max(axis=0)])
-        levels = [np.unique(column) for column in x.T]
+        levels = map(np.unique, x.T)
+        limits, gaps = np.array([(_limits(each, x.shape[1]), _gap(each)) for each in levels]).swapaxes(0, 1)
         whitening = _whitening(x)
         anchors = (x[some_rows(len(x), _MOST_ANCHORS)] - ranges[:, 0]) @ whitening
         anchors = np.unique(rounded(anchors, 5), axis=0)
         return cls(
             ranges=ranges,
-            limits=np.array([_limits(values, len(levels)) for values in levels]),
-            gaps=np.array([_gap(values) for values in levels]),
+            limits=limits,
+            gaps=gaps,
             whitening=whitening,
             anchors=anchors,
             reach=_reach(anchors),
@@ -100,8 +101,9 @@ def _gap(levels: Array) -> tuple[float, float]:
 def _whitening(x: Array) -> Array:
     """Standardise, and stretch the directions in which the cloud is thinner than chance would make it."""
     runs, dimension = x.shape
-    scale = np.where(is_constant(x), np.inf, x.std(axis=0))
-    standard = (x - x.mean(axis=0)) / scale
+    standard = x - x.mean(axis=0)
+    scale = np.where(is_constant(x), np.inf, np.sqrt(np.einsum("ni,ni->i", standard, standard) / runs))
+    standard /= scale
     variances, directions = np.linalg.eigh(standard.T @ standard / runs)
     by_chance = max(0.0, 1 - np.sqrt((dimension + 1) / runs)) ** 2  # Marchenko and Pastur's lower edge
     variances = np.maximum(variances, _THINNEST)

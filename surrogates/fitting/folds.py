@@ -1,5 +1,6 @@
 """Cross-validation, one fold at a time, on folds that depend on the inputs alone."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Self
@@ -7,8 +8,11 @@ from typing import Self
 import numpy as np
 
 from surrogates.errors import InputError
-from surrogates.fitting.runs import twin_groups
+from surrogates.fitting.runs import some_rows, twin_groups
 from surrogates.protocols import Array, BatchFunction, Indices
+
+_ENOUGH_LEFT_OUT = 1000  # points, which measure an error to a few per cent
+_MOST_TRAINED_ON = 50_000  # runs; a fit to more is hardly better, and Q² errs on the low side
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -23,9 +27,9 @@ class Folds:
     def of(cls, x: Array) -> Self:
         groups = twin_groups(x)
         points = int(groups.max()) + 1
-        count = points if points <= 20 else 10 if points <= 200 else 5
+        count = points if points <= 20 else 10 if points <= 150 else 5
         labels = np.random.default_rng(0).permutation(points)[groups] % count
-        return cls(groups, labels, count if points <= 5000 else 1)
+        return cls(groups, labels, min(count, math.ceil(count * _ENOUGH_LEFT_OUT / points)))
 
     @property
     def points(self) -> int:
@@ -53,8 +57,10 @@ class CrossValidation:
     def advance(self) -> None:
         """Leave out the next fold."""
         out = self._folds.labels == self.folds_done
+        rest = np.flatnonzero(~out)
+        rest = rest[some_rows(len(rest), _MOST_TRAINED_ON)]
         try:
-            self.held_out[out] = self._fit(self._x[~out], self._y[~out])(self._x[out])
+            self.held_out[out] = self._fit(self._x[rest], self._y[rest])(self._x[out])
             self.folds_done += 1
         except InputError as refusal:
             self.held_out[:], self.refusal = np.nan, str(refusal)

@@ -7,6 +7,9 @@ from surrogates.fitting.runs import is_constant
 from surrogates.protocols import Array, Progress
 
 _FEWEST_FOLDS, _FEWEST_RUNS = 2, 6  # before a kind is dropped
+_TELLING_FOLD = 100  # points, from which one fold is enough for that
+_SAME_MISSES = 0.4  # how far two kinds' predictions may lie apart, as a share of their error
+_EVEN_MISSES = 0.7  # mean size over RMS, which is 0.8 for normal scatter
 _LUCK = 4.0  # over m runs, chance alone seldom makes one RMS error exp(_LUCK / sqrt(m)) times another
 
 
@@ -16,14 +19,19 @@ class Race:
     def __init__(self, x: Array, y: Array, weights: Array) -> None:
         self.folds = Folds.of(x)
         self._y, self._weights = y, weights
+        self._opening = 1 if np.count_nonzero(self.folds.labels == 0) >= _TELLING_FOLD else _FEWEST_FOLDS
         self.entries: dict[str, CrossValidation] = {}
+
+    def open(self, progress: Progress) -> None:
+        """Only the first folds, so that a kind which enters later can still spare these the rest."""
+        for kind in self._unfinished():
+            while kind in self._unfinished() and self.entries[kind].folds_done < self._opening:
+                self._advance(kind, progress)
 
     def run(self, progress: Progress) -> None:
         """A dropped kind comes back if the one that beat it goes badly wrong in a later fold."""
         while running := [kind for kind in self._unfinished() if not self._beaten_by(kind)]:
-            kind = min(running, key=lambda kind: self.entries[kind].folds_done)
-            progress("comparing surrogates", sum(each.folds_done for each in self.entries.values()), None)
-            self.entries[kind].advance()
+            self._advance(min(running, key=lambda kind: self.entries[kind].folds_done), progress)
 
     def winner(self) -> str | None:
         return min(self._finished(), key=self.error, default=None)
@@ -51,11 +59,29 @@ class Race:
     def q2(self, kind: str) -> float | None:
         return None if is_constant(self._y) else 1 - self._mean_square(kind) / float(self._y.var())
 
-    def is_within(self, share: float) -> bool:
-        """Whether the winner's error, weighted or not, is below this share of the output's spread."""
-        if (kind := self.winner()) is None:
+    def settled_within(self, share: float, progress: Progress) -> bool:
+        """Whether the winner's error is below this share of the output's spread. A promise of that is run out."""
+        if any(self._is_within(kind, share) for kind in self._unfinished() if self.entries[kind].folds_done):
+            self.run(progress)
+        return (winner := self.winner()) is not None and self._is_within(winner, share)
+
+    def miss_alike(self, first: str, second: str) -> bool:
+        """Whether both kinds miss the same runs by the same amounts, and evenly, as they would miss noise."""
+        if first not in self.entries or second not in self.entries:
             return False
-        error = max(self.error(kind), self._mean_square(kind) ** 0.5)
+        misses = np.array([self.entries[kind].held_out - self._y for kind in (first, second)])
+        misses = misses[:, np.isfinite(misses).all(axis=0)]
+        if misses.shape[1] < _FEWEST_RUNS:
+            return False
+        error, apart = np.sqrt(np.mean(misses**2)), np.sqrt(np.mean((misses[0] - misses[1]) ** 2))
+        return bool(apart < _SAME_MISSES * error and np.abs(misses).mean() > _EVEN_MISSES * error)
+
+    def _advance(self, kind: str, progress: Progress) -> None:
+        progress("comparing surrogates", sum(each.folds_done for each in self.entries.values()), None)
+        self.entries[kind].advance()
+
+    def _is_within(self, kind: str, share: float) -> bool:
+        error = max(self.error(kind), self._mean_square(kind) ** 0.5)  # weighted or not
         return bool(is_constant(self._y) or error <= share * self._y.std())
 
     def _finished(self) -> list[str]:
@@ -73,7 +99,7 @@ class Race:
     def _beaten_by(self, kind: str) -> str | None:
         done, losses = self.entries[kind].folds_done, self._losses(kind)
         tested = ~np.isnan(losses)
-        if done < _FEWEST_FOLDS or tested.sum() < _FEWEST_RUNS:
+        if done < self._opening or tested.sum() < _FEWEST_RUNS:
             return None
         runs = self._weights[tested].sum() ** 2 / (self._weights[tested] ** 2).sum()
         by_point = np.bincount(self.folds.groups[tested], losses[tested])

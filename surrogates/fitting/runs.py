@@ -4,14 +4,17 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from sklearn.utils import check_array
 from sklearn.utils.validation import column_or_1d
 
 from surrogates.errors import InputError, suggest
+from surrogates.limits import require_fittable
 from surrogates.protocols import Array, Indices, Mask
 
 _ROUNDING = 16 * np.finfo(float).eps
 _TWIN_DECIMALS = 6
+_TELLING_INPUTS = 4
 
 
 def column_names(table: Any) -> tuple[str, ...] | None:
@@ -41,6 +44,7 @@ def checked_runs(
 ) -> tuple[Array, Array, tuple[str, ...] | None]:
     """Inputs and outputs that can be fitted, and the inputs' names: those `stated`, else the table's."""
     x = as_matrix(X, stated)
+    require_fittable(*x.shape)
     values = _as_output(y, len(x))
     if stated is not None and len(stated) != x.shape[1]:
         raise InputError(f"X has {x.shape[1]} columns for {len(stated)} inputs. Give one column for each.")
@@ -61,31 +65,38 @@ def _as_output(y: Any, runs: int) -> Array:
 
 
 def require_finite(values: Array, what: str) -> None:
-    bad = ~np.isfinite(values)
-    if bad.any():
-        row = np.argwhere(bad)[0, 0] + 1
+    if not (finite := np.isfinite(values)).all():
+        row = np.argwhere(~finite)[0, 0] + 1
         raise InputError(f"Row {row} of the {what} holds NaN or inf. Mend that row or leave it out.")
 
 
 def is_constant(values: Array) -> Mask:
     """For each column, whether it varies by no more than rounding."""
-    return np.asarray(np.ptp(values, axis=0) <= _ROUNDING * np.abs(values).max(axis=0))
+    low, high = values.min(axis=0), values.max(axis=0)
+    return np.asarray(high - low <= _ROUNDING * np.maximum(-low, high))
 
 
 def level_counts(x: Array) -> Indices:
     """How many different values each input takes."""
-    return np.asarray(1 + np.count_nonzero(np.diff(np.sort(_snapped(x), axis=0), axis=0), axis=0))
+    columns = np.ascontiguousarray(_snapped(x).T)
+    columns.sort()
+    return np.asarray(1 + np.count_nonzero(columns[:, 1:] != columns[:, :-1], axis=1))
 
 
 def twin_groups(x: Array) -> Indices:
     """Number the rows from 0 so that repeats of one point, exact or nearly so, share a number."""
+    if x.shape[1] > _TELLING_INPUTS and (groups := twin_groups(x[:, :_TELLING_INPUTS])).max() == len(x) - 1:
+        return groups  # the first few inputs tell most tables' rows apart
     rows = np.ascontiguousarray(_snapped(x))
     return np.unique(rows.view(f"V{rows.itemsize * rows.shape[1]}").ravel(), return_inverse=True)[1]
 
 
-def _snapped(x: Array) -> Indices:
-    span = np.where(is_constant(x), np.inf, np.ptp(x, axis=0))
-    return np.asarray(np.rint((x - x.min(axis=0)) / span * 10**_TWIN_DECIMALS), dtype=np.intp)
+def _snapped(x: Array) -> NDArray[np.int32]:
+    ends = np.array([x.min(axis=0), x.max(axis=0)])
+    span, steps = np.where(is_constant(ends), np.inf, ends[1] - ends[0]), np.empty(x.shape, dtype=np.int32)
+    for part in chunks(len(x), 2048):
+        steps[part] = np.rint((x[part] - ends[0]) / span * 10**_TWIN_DECIMALS)
+    return steps
 
 
 def some_rows(rows: int, most: int) -> Indices:

@@ -10,6 +10,7 @@ from scipy import linalg
 from surrogates.errors import InputError, located, suggest
 from surrogates.inputs import nataf
 from surrogates.inputs.distribution import Distribution
+from surrogates.limits import require_few_variables
 from surrogates.protocols import Array, Seed
 
 CorrelationKind: TypeAlias = Literal["pearson", "spearman"]
@@ -34,6 +35,7 @@ class RandomInputs:
     ) -> None:
         if not variables:
             raise InputError("there is no random variable. Give at least one.")
+        require_few_variables(len(variables))
         if correlation_kind not in ("pearson", "spearman"):
             raise InputError(f"correlation_kind is 'pearson' or 'spearman', not {correlation_kind!r}.")
         self.names = tuple(variables)

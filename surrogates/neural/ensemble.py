@@ -10,7 +10,7 @@ from surrogates.fitting.file_format import Record, entry, numbers
 from surrogates.fitting.runs import chunks
 from surrogates.protocols import Array
 
-_ROWS_PER_CHUNK = 1024
+_ROWS_PER_CHUNK = 512
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -27,24 +27,30 @@ class Ensemble:
         """(members, n) values."""
         values = self.direct @ z.T
         for part, activations in self._activations(z):
-            values[:, part] += _affine(activations[-1], self.layers[-1])[:, :, 0]
+            values[:, part] += (self.layers[-1].mT @ activations[-1])[:, 0]
         return np.asarray(values)
 
     def gradient(self, z: Array) -> Array:
         """The (n, d) derivatives of the members' mean."""
         gradient = np.empty_like(z)
         for part, activations in self._activations(z):
-            slopes = self.layers[-1][:, :-1].mT
+            slopes = self.layers[-1][:, :-1]
             for layer, values in zip(self.layers[-2::-1], activations[::-1], strict=True):
-                slopes = (slopes * (1 - values**2)) @ layer[:, :-1].mT
-            gradient[part] = slopes.mean(axis=0) + self.direct.mean(axis=0)
+                slopes = layer[:, :-1] @ (slopes * (1 - values[:, :-1] ** 2))
+            gradient[part] = slopes.mean(axis=0).T + self.direct.mean(axis=0)
         return gradient
 
     def _activations(self, z: Array) -> Iterator[tuple[slice, list[Array]]]:
-        for part in chunks(len(z), _ROWS_PER_CHUNK):
-            values = [z[part]]
-            for layer in self.layers[:-1]:
-                values.append(np.tanh(_affine(values[-1], layer)))
+        """Chunk by chunk, each hidden layer's (members, units + 1, n) values. The last row is 1, for the biases."""
+        size = max(1, min(len(z), _ROWS_PER_CHUNK))
+        buffers = [np.ones((z.shape[1] + 1, size))]
+        buffers += [np.ones((len(layer), layer.shape[2] + 1, size)) for layer in self.layers[:-1]]
+        for part in chunks(len(z), size):
+            values = [buffer[..., : len(z[part])] for buffer in buffers]
+            values[0][:-1] = z[part].T
+            for layer, before, after in zip(self.layers, values, values[1:], strict=False):
+                units = after[:, :-1]
+                np.tanh(np.matmul(layer.mT, before, out=units), out=units)
             yield part, values[1:]
 
     def to_dict(self) -> Record:
@@ -59,10 +65,6 @@ class Ensemble:
         if len(direct) < 2 or len(layers) < 2 or units != 1:
             raise ValueError("'layers' are not those of an ensemble with one output")
         return cls(tuple(layers), direct)
-
-
-def _affine(values: Array, layer: Array) -> Array:
-    return np.asarray(values @ layer[:, :-1] + layer[:, -1:])
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -20,7 +20,7 @@ _SMALLEST_SHARE = 0.1  # of its usual variance, that a group of weights keeps
 
 def train(z: Array, y: Array, unseen: Mask, *, hidden: int, steps: int, rng: np.random.Generator) -> Trained:
     """Each member first trains without its `unseen` runs, which measures its error, and then on all."""
-    with torch.no_grad():
+    with torch.inference_mode():
         batch = _Batch(z, y, len(unseen), hidden, rng)
         batch.descend(torch.tensor(~unseen, dtype=torch.float64), steps - steps // 3)
         misses = np.where(
@@ -57,8 +57,8 @@ class _Batch:
 
     def descend(self, seen: Tensor, steps: int) -> None:
         damping = torch.full_like(self.noise, self._curved)
+        residuals, activations = self._residuals(self._weights, seen)
         for step in range(1, steps + 1):
-            residuals, activations = self._residuals(self._weights, seen)
             jacobian = self._jacobian(activations, seen)
             curvature = jacobian.mT @ jacobian
             if step % _STEPS_PER_DECAY_UPDATE == 0 and step > _STEPS_PER_DECAY_UPDATE:
@@ -66,15 +66,16 @@ class _Batch:
             decay = self.noise * self._precisions
             factor = _cholesky(curvature, decay + damping)
             downhill = residuals[:, None] @ jacobian - (decay * self._weights)[:, None]
-            move = torch.cholesky_solve(downhill.mT, factor)
+            move = _solve(factor, downhill.mT)
             # A second solve bends the step along the valley (geodesic acceleration), for far fewer steps.
             ahead = self._residuals(self._weights + 0.1 * move[:, :, 0], seen)[0]
             bend = 100 * (ahead - residuals + 0.1 * (jacobian @ move)[:, :, 0])
-            trial = (
-                self._weights + (move + torch.cholesky_solve((bend[:, None] @ jacobian).mT, factor))[:, :, 0]
-            )
+            trial = self._weights + (move + _solve(factor, (bend[:, None] @ jacobian).mT))[:, :, 0]
             cost = _squares(residuals) + _squares(self._weights, decay)
-            better = _squares(self._residuals(trial, seen)[0]) + _squares(trial, decay) < cost
+            new_residuals, new_activations = self._residuals(trial, seen)
+            better = _squares(new_residuals) + _squares(trial, decay) < cost
+            residuals = torch.where(better, new_residuals, residuals)
+            activations = torch.where(better[:, None], new_activations, activations)
             self._weights = torch.where(better, trial, self._weights)
             damping = torch.where(better, damping / 3, damping * 4).clamp(1e-12, 1e6)
 
@@ -129,5 +130,14 @@ def _squares(values: Tensor, weights: Tensor | float = 1.0) -> Tensor:
 
 def _cholesky(matrices: Tensor, diagonals: Tensor) -> Tensor:
     """A factor that fails gives a step that is no better, which is refused like any other."""
-    factor: Tensor = torch.linalg.cholesky_ex(matrices + torch.diag_embed(diagonals))[0]
+    shifted = matrices.clone()
+    shifted.diagonal(dim1=1, dim2=2).add_(diagonals)
+    factor: Tensor = torch.linalg.cholesky_ex(shifted.mT)[0]  # symmetric, and so in LAPACK's order for free
     return factor
+
+
+def _solve(factor: Tensor, right: Tensor) -> Tensor:
+    """As `torch.cholesky_solve`, which would copy the factor."""
+    half = torch.linalg.solve_triangular(factor, right, upper=False)
+    solution: Tensor = torch.linalg.solve_triangular(factor.mT, half, upper=True)
+    return solution

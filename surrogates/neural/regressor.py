@@ -121,7 +121,8 @@ def _transforms(x: Array, y: Array) -> tuple[InputScale, Warp]:
     """Logarithms of the inputs or the output, if they bring the runs much nearer to a plane."""
     rows = some_rows(len(y), _MOST_RUNS_SCREENED)
     warps = [warp for warp in Warp.candidates(y) if warp.kind != "asinh"]
-    pairs = [(scale, warp) for scale in InputScale.candidates(x) for warp in warps]
+    telling = x if len(rows) == len(x) else np.vstack([x[rows], x.min(axis=0), x.max(axis=0)])
+    pairs = [(scale, warp) for scale in InputScale.candidates(telling) for warp in warps]
     if len(y) < x.shape[1] + 4:
         return pairs[0]
     errors = []
