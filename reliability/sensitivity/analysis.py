@@ -21,8 +21,8 @@ from reliability.sensitivity.surrogate_error import (
 from surrogates.designs.plans import design
 from surrogates.errors import InputError
 from surrogates.inputs.random_inputs import RandomInputs
-from surrogates.polynomial.chaos import PolynomialChaos
 from surrogates.limits import require_drawable
+from surrogates.polynomial.chaos import PolynomialChaos
 from surrogates.protocols import Array, BatchFunction, Indices, Progress, Seed, Uncertain, no_progress
 
 _WIDEST_HALF_WIDTH = 0.05
