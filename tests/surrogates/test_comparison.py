@@ -73,10 +73,11 @@ def test_kriging_wins_on_a_power_law_and_the_chaos_is_dropped_early(fits):
     assert fits.count(("pce", 27)) == 2
 
 
-def test_the_network_wins_on_a_ridge():
+def test_the_network_wins_on_a_ridge_and_spares_the_others_their_folds(fits):
     x, new = normal(60, 4), normal(200, 4, seed=1)
     best = compare(x, step(x)).best
     assert best.kind == "neural"
+    assert fits.count(("kriging", 54)) < 5
     assert np.std(best(new) - step(new)) < 0.05
 
 
@@ -168,3 +169,10 @@ def test_the_luck_of_the_winner_does_not_flatter_its_error():
 def test_a_dropped_kind_returns_when_the_leader_goes_wrong():
     late = race_of(any=np.ones(50)).folds.labels == 8
     assert race_of(erratic=np.where(late, 100, 0.01), steady=np.ones(50)).winner() == "steady"
+
+
+def test_no_network_is_tried_where_only_noise_is_left(fits):
+    x = normal(300, 2)
+    result = compare(x, np.sin(x[:, 0]) + x[:, 1] + 0.3 * normal(300, 1, seed=1)[:, 0])
+    assert "noise" in rows_of(result)["neural"].left_out
+    assert "neural" not in dict(fits)

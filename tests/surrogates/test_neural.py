@@ -7,6 +7,7 @@ import pytest
 import torch
 
 from surrogates.errors import InputError
+from surrogates.neural import early_stopping
 from surrogates.neural.regressor import NeuralNetwork
 from tests.surrogates.differences import central_differences
 
@@ -125,3 +126,15 @@ except betasurf.InputError as error:
     value, message = subprocess.check_output(command, cwd=here.parents[1], text=True).splitlines()
     assert value == "1.25"
     assert "pip install torch" in message
+
+
+def test_the_gradient_of_a_training_step_is_that_of_autograd():
+    rng = np.random.default_rng(0)
+    batch = early_stopping._Batch(2, 3, 4, rng)
+    z, y = (torch.tensor(rng.normal(size=shape), dtype=torch.float32) for shape in [(2, 9, 3), (2, 9)])
+    batch.step(z, y, 0.1)
+    first, second, last, direct = weights = [each.clone().requires_grad_() for each in batch.weights]
+    hidden = torch.tanh(torch.tanh(z @ first[:, :-1] + first[:, -1:]) @ second[:, :-1] + second[:, -1:])
+    loss = ((hidden @ last[:, :-1] + last[:, -1:] + z @ direct)[:, :, 0] - y).square().mean()
+    expected = torch.cat([each.ravel() for each in torch.autograd.grad(loss, weights)])
+    assert batch.gradient(z, y).numpy() == pytest.approx(expected.numpy(), abs=1e-6)

@@ -1,0 +1,69 @@
+import numpy as np
+import pytest
+
+from reliability.methods import failure_probability
+from reliability.sensitivity.analysis import sensitivity
+from surrogates.designs.plans import design
+from surrogates.errors import InputError
+from surrogates.fitting.folds import CrossValidation, Folds
+from surrogates.fitting.kinds import KINDS
+from surrogates.fitting.runs import level_counts, twin_groups
+from surrogates.inputs.random_inputs import RandomInputs
+
+NORMAL = {"dist": "normal", "mean": 0, "std": 1}
+
+
+def normal(runs, dimension):
+    return np.random.default_rng(0).normal(size=(runs, dimension))
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize(
+    ("shape", "message"), [((3, 2001), "2,000 inputs, not 2,001"), ((2_000_001, 1), "2,000,000 runs")]
+)
+def test_every_kind_refuses_a_table_beyond_the_limits(kind, shape, message):
+    with pytest.raises(InputError, match=message):
+        KINDS[kind]().fit(np.zeros(shape), np.zeros(shape[0]))
+
+
+def test_kriging_refuses_a_large_table_and_names_the_kinds_that_take_it():
+    x = normal(20_000, 2)
+    with pytest.raises(InputError, match="pce, neural or auto"):
+        KINDS["kriging"]().fit(x, x[:, 0])
+
+
+def test_too_many_variables_samples_or_design_runs_are_refused():
+    inputs = RandomInputs({"a": NORMAL})
+    with pytest.raises(InputError, match="5,000 random variables, not 5,001"):
+        RandomInputs({f"x{i}": NORMAL for i in range(5001)})
+    with pytest.raises(InputError, match="up to 2,000,000 runs"):
+        design("lhs", inputs, 10**9)
+    for analysis in (failure_probability, sensitivity):
+        with pytest.raises(InputError, match="samples may be up to"):
+            analysis(lambda x: x[:, 0], inputs, samples=10**12)
+
+
+@pytest.mark.parametrize(("runs", "folds"), [(20, 20), (150, 10), (151, 5), (1000, 5), (2000, 3), (5000, 1)])
+def test_the_folds_grow_fewer_as_the_table_grows(runs, folds):
+    assert Folds.of(normal(runs, 2)).count == folds
+
+
+def test_a_huge_table_is_validated_on_a_share_that_shuns_the_runs_left_out():
+    x, seen = np.arange(100_000.0)[:, None], []
+
+    def fit(points, _):
+        seen.append(points[:, 0].astype(int))
+        return lambda new: new[:, 0]
+
+    held_out = CrossValidation(fit, x, x[:, 0], Folds.of(x)).finish()
+    assert [len(rows) for rows in seen] == [50_000]
+    assert np.isnan(held_out[seen[0]]).all()
+    assert np.isfinite(held_out).sum() == 20_000
+
+
+def test_rows_that_differ_only_in_a_late_input_are_no_twins():
+    x = normal(3000, 8)
+    x[1, :7], x[2999] = x[0, :7], x[2] + 1e-12
+    groups = twin_groups(x)
+    assert (groups[0] != groups[1], groups[2] == groups[2999], groups.max()) == (True, True, 2998)
+    assert level_counts(np.column_stack([np.arange(3000) % 7, np.ones(3000)])).tolist() == [7, 1]
