@@ -10,9 +10,6 @@ REMOTE_BETA = 8.0  # Pf under 1e-15: no search vouches for more, and no decision
 
 Interval: TypeAlias = tuple[float | None, float | None]
 
-NO_FAILURE = "No failure was found"
-"""How the warning begins under `no_failure_found`, unless it was survival that was never seen."""
-
 
 @dataclass(frozen=True)
 class DesignPoint:
@@ -69,6 +66,24 @@ class ReliabilityResult:
     bounds: SystemBounds | None = None
     target_slack: float = 0.0
     """At a design that was sought for the target, how far below it beta may end and still have reached it."""
+    nothing_failed: bool = False
+    """The search or the sample met no failure. Status `no_failure_found` also stands for its opposite."""
+    pf_caveats: tuple[str, ...] = ()
+    """Those of the warnings that doubt only the step from a first-order index to Pf."""
+
+    @property
+    def index_warnings(self) -> tuple[str, ...]:
+        """The warnings that remain once Pf is worked out from the design points in a better way."""
+        return tuple(warning for warning in self.warnings if warning not in self.pf_caveats)
+
+    @property
+    def signed_index(self) -> float:
+        """Beta; infinite if nothing or everything fails, and NaN if it is not known."""
+        if self.beta is not None:
+            return self.beta
+        if self.status is not Status.NO_FAILURE_FOUND:
+            return math.nan
+        return math.inf if self.nothing_failed else -math.inf
 
     @property
     def meets_target(self) -> bool | None:

@@ -10,7 +10,7 @@ from reliability.design_points.exploration import Exploration
 from reliability.design_points.importance_measures import describe
 from reliability.design_points.minimum import Minimum
 from reliability.limit_state import FARTHEST, BudgetSpentError, StandardLimitState
-from reliability.result import NO_FAILURE, REMOTE_BETA, Interval, ReliabilityResult, probability_of
+from reliability.result import REMOTE_BETA, Interval, ReliabilityResult, probability_of
 from surrogates.inputs.random_inputs import RandomInputs
 from surrogates.protocols import BatchFunction, Progress, Seed, no_progress
 from surrogates.status import Status
@@ -55,8 +55,10 @@ def form(
     minima = [m for m in search.minima if m.distance <= search.distance + _NEGLIGIBLE_BEYOND][:_MOST_POINTS]
     distance = search.nearest_crossing if search.contradicted else search.distance
     beta = search.sign * distance + 0.0 if math.isfinite(distance) else None
+    caveats: tuple[str, ...] = ()
     if minima and not search.contradicted:
-        warnings += first_order_limits(minima, search.sign)
+        caveats = tuple(first_order_limits(minima, search.sign))
+        warnings += caveats
         if search.rugged and not (thorough or search.is_guided):
             warnings.append(
                 "The limit state is not linear, and to save runs only a few starts were tried, "
@@ -71,6 +73,8 @@ def form(
         status,
         tuple(warnings),
         limit_state.calls,
+        nothing_failed=status is Status.NO_FAILURE_FOUND and search.sign > 0,
+        pf_caveats=caveats,
     )
 
 
@@ -93,7 +97,7 @@ def _verdict(
         )
         return Status.NOT_CONVERGED, _at_most(search), [warning]
     if not search.minima:
-        finding = NO_FAILURE if search.sign > 0 else "Every point failed"
+        finding = "No failure was found" if search.sign > 0 else "Every point failed"
         warning = (
             f"{finding} in a search of up to {FARTHEST:g} standard deviations, so there is no design point. "
             "Check the sign and the units of the limit state: failure is g <= 0."

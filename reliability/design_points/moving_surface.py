@@ -10,7 +10,7 @@ from reliability.design_points.importance_measures import describe
 from reliability.design_points.minimum import Minimum
 from reliability.design_points.star_surface import StarSurface, fit_star
 from reliability.limit_state import FARTHEST, BudgetSpentError, StandardLimitState
-from reliability.result import NO_FAILURE, ReliabilityResult, probability_of
+from reliability.result import ReliabilityResult, probability_of
 from surrogates.inputs.random_inputs import RandomInputs
 from surrogates.protocols import Array, BatchFunction, Progress, no_progress
 from surrogates.status import Status
@@ -49,9 +49,18 @@ def moving_surface(
         warnings = [f"The moving surface did not finish within {max_calls} calls. Allow more."]
     if not search.minima:
         return ReliabilityResult(
-            "moving-rsm", None, None, (None, None), (), status, tuple(warnings), limit_state.calls
+            "moving-rsm",
+            None,
+            None,
+            (None, None),
+            (),
+            status,
+            tuple(warnings),
+            limit_state.calls,
+            nothing_failed=status is Status.NO_FAILURE_FOUND and search.sign > 0,
         )
     beta, error = search.sign * search.minima[0].distance, search.minima[0].error
+    caveats = (*first_order_limits(search.minima, search.sign), _LOCAL)
     return ReliabilityResult(
         "moving-rsm",
         beta,
@@ -59,8 +68,9 @@ def moving_surface(
         (beta - error, beta + error) if status is Status.CONVERGED else (None, None),
         describe(search.minima, search.sign, inputs),
         status,
-        (*warnings, *first_order_limits(search.minima, search.sign), _LOCAL),
+        (*warnings, *caveats),
         limit_state.calls,
+        pf_caveats=caveats,
     )
 
 
@@ -102,7 +112,7 @@ class _Search:
                 f"jumps or waves. {USE_SAMPLING}"
             ]
         if not self.minima:
-            finding = NO_FAILURE if self.sign > 0 else "Every point failed"
+            finding = "No failure was found" if self.sign > 0 else "Every point failed"
             return Status.NO_FAILURE_FOUND, [f"{finding} where the surface moved. {USE_SAMPLING}"]
         return Status.CONVERGED, []
 

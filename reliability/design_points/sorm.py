@@ -32,7 +32,7 @@ def second_order(
     valid = [beta for beta in by_formula.values() if beta is not None]
     first_order = _joined(points, lambda point: abs(point.beta))
     beta = valid[-1] if valid else search.beta if first_order is None else first_order
-    warnings = [warning for warning in search.warnings if not warning.endswith(USE_SAMPLING)]
+    warnings = list(search.index_warnings)
     if len(valid) < len(by_formula):
         used = "the one formula that holds" if valid else "first order only"
         warnings.append(

@@ -13,7 +13,7 @@ from reliability.optimisation.equivalent_plane import system_beta
 from reliability.optimisation.modes import Mode
 from reliability.optimisation.problem import DesignProblem, Measure, Situation
 from reliability.optimisation.tracking import Tracker
-from reliability.optimisation.verification import Verification, signed_index
+from reliability.optimisation.verification import Verification
 from reliability.result import ReliabilityResult, probability_of
 from surrogates.designs.sobol_sequence import SobolNormals
 from surrogates.errors import InputError, suggest
@@ -69,8 +69,9 @@ class DesignAnalysis:
         """How many designs had their reliability analysed."""
         self.refusal: InputError | None = None
         """Why the first design that could not be formed was refused."""
-        measures = [*problem.constraints.values(), *([problem.objective] if problem.objective else [])]
-        self.priced = [name for each in measures for kind, name in each.figures if kind in ("pf", "beta")]
+        self.priced = [
+            name for each in problem.measures for kind, name in each.figures if kind in ("pf", "beta")
+        ]
         """The limit states and systems whose index a measure uses."""
         self.subjects = tuple(dict.fromkeys([*problem.targets, *self.priced]))
         """The limit states and systems whose index has a say."""
@@ -121,7 +122,7 @@ class DesignAnalysis:
         results = {name: verification.result(name, method, self._tolerance) for name in self.subjects}
         self._adopt(design, verification)
         for name, result in results.items():
-            self._calibrate(name, float(self._quick(name, design, None).min()), signed_index(result))
+            self._calibrate(name, float(self._quick(name, design, None).min()), result.signed_index)
         return results
 
     def find_modes(self, design: Array, *, thorough: bool = True) -> bool:
@@ -183,7 +184,7 @@ class DesignAnalysis:
         if state.situation and name not in state.betas:
             self._count(state)
             result = self._verification(design, False).result(name, self._method, self._tolerance)
-            state.betas[name] = signed_index(result)
+            state.betas[name] = result.signed_index
         return state.betas.get(name, math.nan)
 
     def _quick(self, name: str, design: Array, beside: Array | None) -> Array:

@@ -32,7 +32,7 @@ class Catalogue:
 
     def __init__(self, problem: DesignProblem) -> None:
         variables = problem.variables
-        free = np.array([each.lower < each.upper for each in variables])
+        free = np.array([each.is_free for each in variables])
         self.listed = free & np.array([bool(each.values) for each in variables])
         self.mixed = bool((free & ~self.listed).any())
         self._values = [np.unique(variables[column].values) for column in np.flatnonzero(self.listed)]

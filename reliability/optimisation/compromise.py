@@ -33,10 +33,7 @@ def compromise(trials: Trials, solve: Callable[[DesignProblem], Optimum]) -> Opt
 
 
 class _Weighing:
-    def __init__(
-        self,
-        trials: Trials,
-    ) -> None:
+    def __init__(self, trials: Trials) -> None:
         self.trials, self.aims = trials, trials.problem.aims
         self.signs = np.array([1.0 if aim.maximised else -1.0 for aim in self.aims.values()])
         self.weights = np.array([aim.weight for aim in self.aims.values()])

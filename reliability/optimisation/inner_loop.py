@@ -6,7 +6,6 @@ import numpy as np
 
 from reliability.optimisation.analysis import DesignAnalysis
 from reliability.optimisation.problem import DesignProblem
-from reliability.optimisation.verification import signed_index
 from reliability.result import ReliabilityResult
 from surrogates.protocols import Array
 from surrogates.status import Status, worst
@@ -119,5 +118,5 @@ class InnerLoop:
     def _verified(self, design: Array) -> Array:
         if (key := design.tobytes()) not in self._full:
             self._full[key] = results = self.analysis.verify(design, thorough=self._thorough)
-            self._betas[key] = np.array([signed_index(results[name]) for name in self._names])
+            self._betas[key] = np.array([results[name].signed_index for name in self._names])
         return self._betas[key]

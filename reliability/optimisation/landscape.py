@@ -35,7 +35,7 @@ class Landscape:
         variables = self.problem.variables
         self._lower, upper, start = np.array([(v.lower, v.upper, v.start) for v in variables], dtype=float).T
         self._free = upper > self._lower
-        self.free = tuple(v for v in variables if v.upper > v.lower)
+        self.free = tuple(v for v in variables if v.is_free)
         if listed := [v.name for v in self.free if v.values]:
             raise InputError(
                 f"'{listed[0]}' comes from a catalogue; give it `lower` and `upper` for this search."

@@ -22,7 +22,7 @@ _MOST_STRIDES = 8
 
 
 @dataclass(frozen=True, eq=False)
-class Candidate:
+class End:
     """Where a search ended. `violation` is the worst miss, in multiples of what is let pass."""
 
     z: Array
@@ -55,9 +55,9 @@ class LocalSearch:
         self._values = lru_cache(64)(lambda key: landscape.values(np.frombuffer(key)))
         self._slopes = lru_cache(8)(lambda key: self._new_slopes(np.frombuffer(key)))
 
-    def judge(self, z: Array) -> Candidate:
+    def judge(self, z: Array) -> End:
         if (values := self._values(z.tobytes())) is None:
-            return Candidate(z)
+            return End(z)
         slacks = np.where(self._rows.is_target, self._landscape.slack, _PLAIN_SLACK * self._scales(z)[1:])
         misses = np.abs(self._misses(values[1:])) / slacks
 
@@ -65,9 +65,9 @@ class LocalSearch:
             return tuple(dict.fromkeys(self._rows.names[i] for i in np.flatnonzero(chosen)))
 
         active = named(np.abs(values[1:]) < _ACTIVE_WITHIN * slacks)
-        return Candidate(z, float(values[0]), float(misses.max(initial=0.0)), named(misses > 1), active)
+        return End(z, float(values[0]), float(misses.max(initial=0.0)), named(misses > 1), active)
 
-    def solve(self, z: Array | None = None) -> Candidate:
+    def solve(self, z: Array | None = None) -> End:
         """The least-squares fit of what is missed, by Gauss-Newton steps within the bounds."""
         z = self._start if z is None else z
         if not len(z) or not self._rows.names or self._values(z.tobytes()) is None:
@@ -97,7 +97,7 @@ class LocalSearch:
             )
         return self.judge(fit.x - 1)
 
-    def minimise(self) -> Candidate:
+    def minimise(self) -> End:
         """SLSQP, started afresh while it gains, since its scales and curvature go stale.
 
         Where it gains nothing it may have cycled, and it gets a smaller box to move in.
@@ -120,7 +120,7 @@ class LocalSearch:
                     break
         return replace(best, stationary=self._is_balanced(best.z, 0.03) or self._is_lowest(best))
 
-    def _round(self, start: Candidate, radius: float) -> Candidate:
+    def _round(self, start: End, radius: float) -> End:
         end = self._descend(start.z, radius)
         if not end.feasible:
             end = self.solve(end.z)
@@ -129,7 +129,7 @@ class LocalSearch:
             end = replace(end, stationary=not end.feasible)
         return self._stride(start.z, end) if start.feasible and not end.stationary else end
 
-    def _stride(self, before: Array, end: Candidate) -> Candidate:
+    def _stride(self, before: Array, end: End) -> End:
         """Go on the same way in doubling strides. SLSQP creeps along a curved constraint where the cost is flat."""
         stride = end.z - before
         for _ in range(_MOST_STRIDES):
@@ -139,14 +139,14 @@ class LocalSearch:
             end, stride = replace(ahead, stationary=False), 2 * (ahead.z - end.z)
         return end
 
-    def _is_lowest(self, end: Candidate) -> bool:
+    def _is_lowest(self, end: End) -> bool:
         """At a kink the derivatives do not balance. It is a minimum if no nearby design does better."""
         size, scale = len(end.z), self._scales(end.z)[0]
         ways = np.vstack([np.eye(size), unit(np.random.default_rng(0).standard_normal((2 * size, size)))])
         nearby = (self.solve(np.clip(end.z + 0.003 * way, 0, 1)) for way in np.vstack([ways, -ways]))
         return not any(each.feasible and each.objective < end.objective - 3e-5 * scale for each in nearby)
 
-    def _descend(self, start: Array, radius: float) -> Candidate:
+    def _descend(self, start: Array, radius: float) -> End:
         scales = self._scales(start)
         scales[1:][self._rows.is_target] = 100.0
         offset = self._or_barred(start)[0]

@@ -18,6 +18,10 @@ class DesignVariable:
     start: float
     values: tuple[float, ...] = ()
 
+    @property
+    def is_free(self) -> bool:
+        return self.lower < self.upper
+
 
 @dataclass(frozen=True)
 class Situation:
@@ -62,6 +66,11 @@ class DesignProblem:
     """The cut sets of each system."""
     aims: Mapping[str, Aim] = field(default_factory=dict)
     """Several criteria to choose by. `objective` is then any blend of them all."""
+
+    @property
+    def measures(self) -> list[Measure]:
+        """The constraints, and then the objective if there is one."""
+        return [*self.constraints.values(), *([self.objective] if self.objective else [])]
 
 
 @dataclass(frozen=True)

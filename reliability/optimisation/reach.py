@@ -7,7 +7,6 @@ from scipy.optimize import Bounds, minimize
 
 from reliability.optimisation.result import Optimum
 from reliability.optimisation.settling import Quest, Settled
-from reliability.optimisation.verification import signed_index
 from reliability.simulation.estimate import finite
 from surrogates.protocols import Array
 from surrogates.status import Status
@@ -56,14 +55,14 @@ def _shown(beta: float) -> str:
 def _range(quest: Quest, name: str, nearest: Settled) -> tuple[float, float]:
     """The least and the greatest verified index, at the extremes of the quick one."""
     landscape, size = quest.landscape, len(nearest.candidate.z)
-    verified = [signed_index(nearest.results[name])]
+    verified = [nearest.results[name].signed_index]
     if size:
         spread = landscape.spread(8 + 4 * size, quest.rng)
         starts = np.vstack([nearest.candidate.z, spread, np.unique(spread.round(), axis=0)])
         starts = np.array([z for z in starts if landscape.values(z) is not None])
         betas = np.array([quest.analysis.mode_betas(name, landscape.design(z)).min() for z in starts])
         extremes = [_extreme(quest, name, starts[np.argmin(sign * betas)], sign) for sign in (1, -1)]
-        verified += [signed_index(quest.verify(z)[name]) for z in extremes]
+        verified += [quest.verify(z)[name].signed_index for z in extremes]
     known = [beta for beta in verified if not math.isnan(beta)]
     return min(known, default=-math.inf), max(known, default=math.inf)
 

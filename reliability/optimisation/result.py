@@ -6,6 +6,8 @@ from dataclasses import dataclass, field
 from reliability.optimisation.problem import Step
 from surrogates.status import Status
 
+STOPPED = "The search was stopped, so this design is no final answer and may miss its targets."
+
 
 @dataclass(frozen=True)
 class Compromise:

@@ -8,10 +8,9 @@ import numpy as np
 
 from reliability.optimisation.analysis import DesignAnalysis
 from reliability.optimisation.landscape import Landscape
-from reliability.optimisation.local_search import Candidate, LocalSearch
+from reliability.optimisation.local_search import End, LocalSearch
 from reliability.optimisation.problem import DesignProblem, Step, Watcher
-from reliability.optimisation.result import Optimum
-from reliability.optimisation.verification import signed_index
+from reliability.optimisation.result import STOPPED, Optimum
 from reliability.result import ReliabilityResult
 from reliability.simulation.estimate import finite
 from surrogates.errors import InputError
@@ -35,9 +34,9 @@ class _KnownEndError(Exception):
 
 @dataclass(frozen=True)
 class Settled:
-    """A candidate with its full analysis. `agreed` is whether that bears out the indices the search went by."""
+    """An end with its full analysis. `agreed` is whether that bears out the indices the search went by."""
 
-    candidate: Candidate
+    candidate: End
     results: Mapping[str, ReliabilityResult]
     agreed: bool
     objective: float
@@ -60,7 +59,7 @@ class Quest:
     def __init__(
         self,
         problem: DesignProblem,
-        local: Callable[[LocalSearch], Candidate],
+        local: Callable[[LocalSearch], End],
         *,
         resolution: float,
         equal: bool,
@@ -75,7 +74,7 @@ class Quest:
         self.analysis = DesignAnalysis(problem, tolerance=tolerance, seed=seed)
         self.landscape = Landscape(self.analysis, equal=equal)
         self.problem = problem
-        self.ends: list[Candidate] = []
+        self.ends: list[End] = []
         """The distinct ends of the searches, best first."""
         self.resolution = resolution
         self._local = local
@@ -84,7 +83,7 @@ class Quest:
         self._thorough = thorough
         self._watcher = watcher
         self._progress = progress
-        self._paths: dict[Candidate, list[Step]] = {}
+        self._paths: dict[End, list[Step]] = {}
         self._path: list[Step] = []
         self._here = self.landscape.start
         self._has_learnt = False
@@ -110,7 +109,7 @@ class Quest:
                 "state. Check them at the start design, and narrow the bounds."
             )
 
-    def settle(self, candidate: Candidate) -> Settled:
+    def settle(self, candidate: End) -> Settled:
         """Verify, and search on from there for as long as the verification tells something new."""
         settled = None
         for _ in range(_MOST_ROUNDS):
@@ -162,18 +161,17 @@ class Quest:
         self._paths[last] = self._path
         best = min([last, *self.ends], key=lambda each: each.rank)
         optimum = self.answer(name, replace(self._verified(best), agreed=True))
-        note = "The search was stopped, so this design is no final answer and may miss its targets."
-        return replace(optimum, status=Status.NOT_CONVERGED, warnings=(note, *optimum.warnings))
+        return replace(optimum, status=Status.NOT_CONVERGED, warnings=(STOPPED, *optimum.warnings))
 
     def is_out_of_reach(self, settled: Settled) -> bool:
         """Only if the full analysis, too, finds something missed."""
         plain = set(settled.candidate.missed) - set(self.problem.targets)
         return not settled.candidate.feasible and bool(plain or self._missed(settled.results))
 
-    def history(self, candidate: Candidate) -> tuple[Step, ...]:
+    def history(self, candidate: End) -> tuple[Step, ...]:
         return tuple(self._paths[candidate])
 
-    def _search(self, start: Array, known: list[Candidate]) -> Candidate:
+    def _search(self, start: Array, known: list[End]) -> End:
         def visit(z: Array) -> None:
             if any(each.is_near(z, self.resolution / 3) for each in known):
                 raise _KnownEndError
@@ -202,7 +200,7 @@ class Quest:
         if moved and self._watcher and self._watcher(step):
             raise StoppedError
 
-    def _verified(self, candidate: Candidate) -> Settled:
+    def _verified(self, candidate: End) -> Settled:
         design = self.landscape.design(candidate.z)
         believed = {
             name: float(self.analysis.mode_betas(name, design).min()) for name in self.analysis.subjects
@@ -216,12 +214,12 @@ class Quest:
         return Settled(candidate, results, agreed and self._bears_out(results, candidate), objective)
 
     def _agrees(self, name: str, believed: float, result: ReliabilityResult) -> bool:
-        verified, allowed = signed_index(result), self._allowed(result)
+        verified, allowed = result.signed_index, self._allowed(result)
         least = _BEYOND_DOUBT if name in self.analysis.priced else -math.inf
         least = max(least, self.problem.targets.get(name, -math.inf) + 0.01)
         return abs(verified - believed) <= allowed or (believed > least and verified > least)
 
-    def _bears_out(self, results: Mapping[str, ReliabilityResult], candidate: Candidate) -> bool:
+    def _bears_out(self, results: Mapping[str, ReliabilityResult], candidate: End) -> bool:
         """Whether the full analysis and the candidate agree on whether a target is missed."""
         claimed = math.isinf(candidate.violation) or any(
             name in self.problem.targets for name in candidate.missed
@@ -229,9 +227,7 @@ class Quest:
         return claimed == bool(self._missed(results))
 
     def _missed(self, results: Mapping[str, ReliabilityResult]) -> list[str]:
-        margins = {
-            name: signed_index(results[name]) - target for name, target in self.problem.targets.items()
-        }
+        margins = {name: results[name].signed_index - target for name, target in self.problem.targets.items()}
         return [
             name
             for name, margin in margins.items()
@@ -245,9 +241,8 @@ class Quest:
         low, high = result.beta_interval or (None, None)
         noise = 0.0 if low is None or high is None else min((high - low) / 4, _MOST_NOISE)
         if self.analysis.is_linearisable and not self._thorough and low is not None and high is not None:
-            noise = (
-                high - low
-            ) / 2  # sampling stopped at the tolerance, and no search can agree with it better
+            # Sampling stopped at the tolerance, and no search can agree with it better.
+            noise = (high - low) / 2
         return max(least, noise, 0.0 if result.method == "form" else _SAMPLED_AGREEMENT)
 
     def _is_beyond_doubt(self, name: str, result: ReliabilityResult) -> bool:
@@ -255,7 +250,7 @@ class Quest:
         target = self.problem.targets.get(name, _BEYOND_DOUBT)
         low = (result.beta_interval or (None, None))[0]
         if low is None:
-            return signed_index(result) > max(_BEYOND_DOUBT, target + 2)
+            return result.signed_index > max(_BEYOND_DOUBT, target + 2)
         return low > target and name not in self.analysis.priced
 
     def _disagreement(self, results: Mapping[str, ReliabilityResult]) -> str:

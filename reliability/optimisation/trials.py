@@ -10,7 +10,7 @@ from reliability.optimisation.candidates import Candidate
 from reliability.optimisation.gradient import optimise
 from reliability.optimisation.inner_loop import InnerLoop
 from reliability.optimisation.problem import DesignProblem, Measure, Step, Watcher
-from reliability.optimisation.result import Optimum
+from reliability.optimisation.result import STOPPED, Optimum
 from reliability.simulation.estimate import finite
 from surrogates.protocols import Array, Mask, Progress, no_progress
 from surrogates.status import Status
@@ -163,8 +163,7 @@ class Trials:
 
     def finished(self, method: str, answer: Optimum) -> Optimum:
         if self.stopped:
-            note = "The search was stopped, so this design is no final answer and may miss its targets."
-            warnings = tuple(dict.fromkeys((note, *answer.warnings)))
+            warnings = tuple(dict.fromkeys((STOPPED, *answer.warnings)))
             answer = replace(answer, status=Status.NOT_CONVERGED, warnings=warnings)
         return replace(
             answer, method=method, history=(*self._history, *answer.history), analyses=self.analyses

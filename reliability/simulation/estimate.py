@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from scipy.special import ndtri
 
 from reliability.limit_state import StandardLimitState, require_count
-from reliability.result import NO_FAILURE, ReliabilityResult, probability_of
+from reliability.result import ReliabilityResult, probability_of
 from surrogates.errors import InputError
 from surrogates.limits import require_drawable
 from surrogates.status import Status
@@ -84,6 +84,7 @@ def summarise(
         status=status,
         warnings=warnings,
         calls=limit_state.calls,
+        nothing_failed=estimate.beta == math.inf,
     )
 
 
@@ -95,7 +96,7 @@ def _judge(method: str, estimate: Estimate, tolerance: float) -> tuple[Status, t
     )
     if estimate.beta == math.inf:
         return Status.NO_FAILURE_FOUND, (
-            f"{NO_FAILURE}, so there is only a bound: Pf < {probability_of(estimate.low):.3g} and "
+            f"No failure was found, so there is only a bound: Pf < {probability_of(estimate.low):.3g} and "
             f"beta > {estimate.low:.3f}, with 95 % confidence. {cure}",
         )
     if estimate.beta == -math.inf:

@@ -1,8 +1,8 @@
 """A system with planes in place of its components' limit states."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from functools import reduce
 from operator import and_
 from typing import TypeAlias
@@ -10,8 +10,9 @@ from typing import TypeAlias
 import numpy as np
 
 from reliability.design_points.form import USE_SAMPLING
-from reliability.result import NO_FAILURE, DesignPoint, Interval, ReliabilityResult, probability_of
+from reliability.result import DesignPoint, Interval, ReliabilityResult, probability_of
 from reliability.simulation.estimate import finite
+from reliability.systems.cut_sets import CutSets
 from reliability.systems.polytopes import Polytope, union_beta
 from surrogates.inputs.random_inputs import RandomInputs
 from surrogates.protocols import BatchFunction
@@ -24,15 +25,51 @@ _NEGLIGIBLE_BEYOND = 2.0
 _STEP = 0.05
 
 
+@dataclass(frozen=True)
+class Linearisation:
+    """Systems of some limit states, each of which `margin` gives as a function, by its name."""
+
+    inputs: RandomInputs
+    margin: Callable[[str], BatchFunction]
+    form: Callable[[tuple[str, ...]], ReliabilityResult]
+    """FORM's result for all the components of a cut set failing together."""
+
+    def joint(self, cut: Sequence[str]) -> tuple[ReliabilityResult, Region]:
+        """Curved components fail together far from their own design points, so they are linearised there."""
+        result = self.form(tuple(cut))
+        if linearised(result) == []:
+            return result, []
+        return result, linearised_jointly([*map(self.margin, cut)], self.inputs, result.design_points)
+
+    def system(
+        self, cut_sets: CutSets, component: Callable[[str], ReliabilityResult]
+    ) -> tuple[ReliabilityResult, Region]:
+        """A `component` is asked for only where it stands alone, or its cut set cannot be linearised as a whole."""
+        evidence, regions = [], []
+        for cut in cut_sets:
+            result, region = self.joint(cut) if len(cut) > 1 else (component(cut[0]), None)
+            evidence.append(result)
+            regions.append(
+                all_of([linearised(component(name)) for name in cut]) if region is None else region
+            )
+        whole = any_of(regions)
+        return first_order_system(evidence, whole), whole
+
+
+def plane_across(point: DesignPoint, beta: float) -> Polytope:
+    """The side that fails of the plane at this distance, in the point's direction."""
+    return Polytope(np.array([list(point.alpha.values())]), np.array([beta]))
+
+
 def linearised(component: ReliabilityResult, beta: float | None = None) -> Region:
     """Planes across the design points, moved so that the region has the index `beta`, if that is given."""
     if not component.design_points:
-        return [] if _never_fails(component) else None
+        return [] if component.nothing_failed else None
     first = component.design_points[0].beta
     points = [point for point in component.design_points if abs(point.beta) < abs(first) + _NEGLIGIBLE_BEYOND]
 
     def region(shift: float) -> list[Polytope]:
-        planes = [Polytope(np.array([list(p.alpha.values())]), np.array([p.beta + shift])) for p in points]
+        planes = [plane_across(point, point.beta + shift) for point in points]
         return planes if first >= 0 else [reduce(and_, planes)]
 
     shift = 0.0
@@ -77,7 +114,7 @@ def any_of(regions: Sequence[Region]) -> Region:
 
 def first_order_system(cut_sets: Sequence[ReliabilityResult], region: Region) -> ReliabilityResult:
     """The index of the linearised `region`, with the doubts of the results on which its cut sets rest."""
-    possible = [each for each in cut_sets if not _never_fails(each)]
+    possible = [each for each in cut_sets if not each.nothing_failed]
     if not possible:
         return replace(cut_sets[0], target_beta=None)
     beta = finite(union_beta(region)) if region else None
@@ -86,8 +123,7 @@ def first_order_system(cut_sets: Sequence[ReliabilityResult], region: Region) ->
     warnings = [
         warning
         for each in possible
-        for warning in each.warnings
-        if each.status is not Status.CONVERGED or not warning.endswith(USE_SAMPLING)
+        for warning in (each.index_warnings if each.status is Status.CONVERGED else each.warnings)
     ]
     if beta is None:
         status = worst(status, Status.NOT_CONVERGED)
@@ -102,10 +138,6 @@ def first_order_system(cut_sets: Sequence[ReliabilityResult], region: Region) ->
         tuple(dict.fromkeys(warnings)),
         sum(each.calls for each in cut_sets),
     )
-
-
-def _never_fails(result: ReliabilityResult) -> bool:
-    return any(warning.startswith(NO_FAILURE) for warning in result.warnings)
 
 
 def _interval(beta: float, cut_sets: Sequence[ReliabilityResult]) -> Interval | None:

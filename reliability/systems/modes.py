@@ -8,7 +8,8 @@ import numpy as np
 
 from reliability.design_points.form import form
 from reliability.result import REMOTE_BETA, DesignPoint, ReliabilityResult, SystemBounds, probability_of
-from reliability.systems.polytopes import Polytope, ditlevsen_bounds
+from reliability.systems.first_order import plane_across
+from reliability.systems.polytopes import ditlevsen_bounds
 from surrogates.inputs.random_inputs import RandomInputs
 from surrogates.protocols import Array, Seed
 from surrogates.status import Status
@@ -64,7 +65,7 @@ def likely_modes(
 
 def series_bounds(points: Sequence[DesignPoint]) -> SystemBounds:
     """On the probability of lying behind any of the planes across these design points."""
-    planes = [Polytope(np.array([list(point.alpha.values())]), np.array([point.beta])) for point in points]
+    planes = [plane_across(point, point.beta) for point in points]
     singles = [probability_of(point.beta) for point in points]
     return SystemBounds((max(singles), min(1.0, sum(singles))), ditlevsen_bounds(planes))
 

@@ -67,7 +67,7 @@ def first_requests(
         np.array([variable.start for variable in problem.variables], float),
     )
     centre, inputs = box.position(start), problem.at(start).inputs
-    catalogued = np.array([bool(each.values) for each in problem.variables if each.lower < each.upper])
+    catalogued = np.array([bool(each.values) for each in problem.variables if each.is_free])
     low, high = around(centre, np.where(catalogued | whole_box, 1.0, _FIRST_RADIUS))
     cube = qmc.LatinHypercube(len(centre) + inputs.dimension, optimization="random-cd", rng=seed).random(
         count - 1

@@ -87,7 +87,7 @@ class _Refinement:
         self._method, self._tolerance, self._seed = method, tolerance, seed
         problem = lab.problem()
         self._variables, self._box = problem.variables, Box.of(problem.variables)
-        self._has_catalogue = any(each.values and each.lower < each.upper for each in problem.variables)
+        self._has_catalogue = any(each.values and each.is_free for each in problem.variables)
         self._approach = Approach(
             self._lab, equal=problem.objective is None, tolerance=tolerance, seed=seed, tell=self._tell
         )
