@@ -142,9 +142,9 @@ class Study:
     def plan(self) -> Plan:
         """Write the next runs that `run` needs as folders, with scripts, for a solver on another computer."""
         planner, study = self._planner(), self._definition
-        has_questions = self._has_resistance or study.limit_states or study.file.sensitivity is not None
+        has_sections = self._has_resistance or study.file.sensitivity is not None or as_stated(study)
         with planner._workbench() as bench:
-            return plan(bench, planner.run if has_questions else planner.fit)
+            return plan(bench, planner.run if study.limit_states or has_sections else planner.fit)
 
     def collect(self, folder: str | PathLike[str] | None = None) -> Collection:
         """Store the planned runs that have ended: those where `plan` put them, and any under `folder`."""

@@ -144,9 +144,8 @@ def _run_first_design(bench: Workbench, model: ModelAtWork, margins: Sequence[Go
         )
     bench.emulator(model)
     bench.run(model, model.not_yet_run(x)[: max(0, len(x) - model.run_count)], study)
-    for (
-        goal
-    ) in margins:  # a value that the model takes, and that only this goal changes, must be seen to vary
+    # A value that the model takes, and that only one goal changes, must be seen to vary.
+    for goal in margins:
         if not np.array_equal(model.feature_values(x), model.feature_values(x, goal.study)):
             _run(bench, goal, x[:3])
     require_results(bench, model)

@@ -41,7 +41,7 @@ class Workbench(ExitStack):
     ) -> None:
         super().__init__()
         self.study, self.out, self.progress = study, out, progress
-        self._retry_failed, self._planning = retry_failed, planning
+        self._retry_failed, self.is_planning = retry_failed, planning
         self.models: dict[str, ModelAtWork] = {}
         self.emulators: dict[str, Emulator] = {}
         self.floors: dict[Expression, float] = {}
@@ -60,7 +60,7 @@ class Workbench(ExitStack):
                 self.out,
                 retry_failed=self._retry_failed,
                 progress=self.progress,
-                planning=self._planning,
+                planning=self.is_planning,
             )
         )
         self.models = {
@@ -133,6 +133,10 @@ class Workbench(ExitStack):
         }
         formula = goal.study.formula(goal.expression)
         return with_plateau_as_failure(Emulated(formula, sources, goal.study.inputs, goal.is_margin))
+
+    def cheapest(self, goal: Goal, emulators: Mapping[str, Emulator] | None = None) -> BatchFunction:
+        """The goal on surrogates if it has any, and otherwise on the models themselves."""
+        return self.emulated(goal, emulators) if self.uses_surrogates(goal.expression) else self.direct(goal)
 
     def rivals(self, goal: Goal) -> list[Emulated]:
         """Under `auto` a chaos may be exact long before Kriging is, which would make further runs a waste."""

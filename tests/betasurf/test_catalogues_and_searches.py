@@ -116,3 +116,10 @@ def test_bad_settings_name_the_cure(tmp_path, optimise, message):
     ended = cli("optimise", study(tmp_path, LISTS, optimise))
     assert ended.status == 2
     assert message in " ".join(ended.err.split())
+
+
+def test_a_method_that_a_catalogue_cannot_use_is_warned_of(tmp_path):
+    path = study(tmp_path, LISTS, COST + 'method = "double-loop"')
+    optimum = cli("optimise", path, "--json").json["optimum"]
+    assert (optimum["method"], optimum["status"]) == ("catalogue", "converged")
+    assert 'method = "double-loop" has no effect' in optimum["warnings"][0]

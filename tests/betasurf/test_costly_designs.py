@@ -172,3 +172,13 @@ def test_under_auto_the_true_beta_meets_the_target_where_form_would_miss_it(tmp_
     assert stats.norm.isf(pf) == pytest.approx(2.5, abs=0.03)
     assert c > 2.7
     assert results.status == "converged"
+
+
+def test_freezing_a_value_keeps_the_first_runs_of_the_search_before(tmp_path):
+    free, _ = search_alone(tmp_path)
+    frozen = CHEAPEST + '\nfrozen = ["b"]'
+    stricter, new_runs = search_alone(tmp_path, target=4.2, ask=frozen)
+    assert stricter.status == "converged"
+    assert stricter.design["h"] == pytest.approx(math.sqrt(modulus_for(4.2) / free.design["b"]), rel=2e-3)
+    assert new_runs <= 4
+    assert search_alone(tmp_path, target=4.2, ask=frozen)[1] == 0

@@ -34,6 +34,17 @@ kind = "rsm"
 runs = 8
 max_runs = 8
 """
+DESIGN = """
+[design]
+strength = { lower = 6, upper = 16, start = 14 }
+[reliability]
+method = "form"
+[inverse]
+[resistance]
+output = "margin"
+materials = { R = "steel" }
+formats = ["partial"]
+"""
 SOLVER = """#!/bin/sh
 cat deck.txt >>"$(dirname "$0")/calls"
 case "$PWD" in *"${ODD_RUN:-none}") eval "$ODDITY" ;; esac
@@ -232,3 +243,22 @@ def test_the_bat_script_quotes_by_the_rules_of_cmd():
     assert r'''"C:\Program Files\s.exe" /D "50%%" "a&b" "say ""x""" "C:\a b\\" "" é''' in lines
     assert {"set K=a^&%%b%%", r"set folder=m\1", "chcp 65001 >nul"} <= set(lines)
     assert "\n" not in "".join(lines)
+
+
+def test_round_trips_for_a_design_and_its_resistance_retrace_the_local_search(tmp_path, monkeypatch):
+    monkeypatch.setattr("betasurf.api.write_results", lambda *_: None)
+    site = Site(tmp_path)
+    text = STUDY.replace("mean = 10", 'mean = "strength"').replace("max_runs = 8", "batch = 3")
+    text = text.replace('uls = "margin"', 'uls = { g = "margin", target_beta = 3 }') + DESIGN
+    site.study.write_text(text)
+    study = betasurf.load_study(site.study)
+    while not study.plan().done:
+        assert site.script().wait() == 0
+    planned, results = site.calls(), study.run()
+    monkeypatch.setenv("PATH", site.env["PATH"])
+    local = betasurf.load_study(site.study, out=tmp_path / "local").run()
+    assert site.calls() == 2 * planned
+    assert len(planned) == len(set(planned)) > 8
+    assert results.optimum.design["strength"] == pytest.approx(11, abs=0.01)
+    assert (results.optimum.history, results.outline.notes) == (local.optimum.history, ())
+    assert results.resistance.formats["partial"].design == local.resistance.formats["partial"].design

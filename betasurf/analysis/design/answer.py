@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
@@ -25,7 +24,7 @@ from betasurf.analysis.design.search import Search
 from betasurf.analysis.design.steering import Callback
 from betasurf.analysis.results import Results
 from betasurf.analysis.steps import analyse
-from betasurf.analysis.workbench import Goal, Workbench
+from betasurf.analysis.workbench import Workbench
 from betasurf.study.curve import Sweep
 from betasurf.study.definition import Definition
 from betasurf.study.measures import criteria_of, objective_of
@@ -33,7 +32,6 @@ from betasurf.study.structures.schema import BuiltInSection
 from reliability.optimisation.analysis import DesignAnalysis
 from reliability.optimisation.result import Optimum
 from reliability.result import ReliabilityResult
-from surrogates.protocols import BatchFunction
 from surrogates.status import Status, worst
 
 _SAFE_BETA = 3.0  # the yardstick in a study that has no target at all
@@ -139,7 +137,7 @@ def _illustrated(bench: Workbench, study: Definition, outline: Outline, optimum:
     assert optimum.design is not None
     settings = study.file.reliability
     is_free = is_cheap(bench)
-    problem = design_problem(study, partial(_cheapest, bench))
+    problem = design_problem(study, bench.cheapest)
     analysis = DesignAnalysis(
         problem, method=settings.method, tolerance=settings.tolerance, seed=study.file.seed
     )
@@ -152,10 +150,6 @@ def _illustrated(bench: Workbench, study: Definition, outline: Outline, optimum:
     if region and region.objective is not None and outline.maximised:
         region = replace(region, objective=-region.objective)
     return replace(outline, constraints=constraints, region=region)
-
-
-def _cheapest(bench: Workbench, goal: Goal) -> BatchFunction:
-    return bench.emulated(goal) if bench.uses_surrogates(goal.expression) else bench.direct(goal)
 
 
 def _notes(study: Definition, search: Search) -> tuple[str, ...]:
@@ -175,8 +169,16 @@ def _notes(study: Definition, search: Search) -> tuple[str, ...]:
 
 
 def _cautions(study: Definition, search: Search) -> list[str]:
-    return [
+    cautions = [
         f"Nothing in the search depends on {name}, so it stays at {study.file.design[name].value:g}. "
         "Is it missing from a formula, a distribution or a model's inputs?"
         for name in search.idle
     ]
+    section = study.file.optimise
+    listed = [each.name for each in design_variables(study) if each.values and each.is_free]
+    if listed and section and section.method != "auto":
+        cautions.append(
+            f'method = "{section.method}" has no effect, as a catalogue ({", ".join(listed)}) has a search of its '
+            "own. Remove that line, or give lower and upper in place of values."
+        )
+    return cautions

@@ -11,6 +11,7 @@ from betasurf.analysis.design.problem import (
     searched_margins,
     searched_outputs,
     study_at,
+    study_at_vector,
     targets_of,
 )
 from betasurf.analysis.fits import final_fits
@@ -24,7 +25,7 @@ from reliability.optimisation.costly.needs import subjects
 from reliability.optimisation.costly.refinement import Solver, needs_no_runs, refine_design
 from reliability.optimisation.problem import DesignProblem, Situation, Watcher
 from reliability.optimisation.result import Optimum
-from surrogates.protocols import Array, BatchFunction
+from surrogates.protocols import Array, Mask
 from surrogates.status import Status, worst
 
 
@@ -79,7 +80,7 @@ class _Laboratory:
         """With the outputs that are taken at the means among each situation's, so that runs can serve them too."""
         bench, study = self._bench, self._bench.study
         shown = {model.name: bench.emulator(model).after(count) for model, count in self._shown.items()}
-        function_of = partial(_function_of, bench, emulators or shown)
+        function_of = partial(bench.cheapest, emulators=emulators or shown)
         problem = design_problem(study, function_of)
         bare = {
             name: each
@@ -88,7 +89,7 @@ class _Laboratory:
         }
 
         def situation(design: Array) -> Situation:
-            moved, found = _study_at(study, design), problem.at(design)
+            moved, found = study_at_vector(study, design), problem.at(design)
             outputs = {name: function_of(Goal(moved, each, is_margin=False)) for name, each in bare.items()}
             return replace(found, outputs={**found.outputs, **outputs})
 
@@ -102,9 +103,8 @@ class _Laboratory:
             requests = first_requests(
                 unfitted, model.outputs, count, whole_box=self._is_fixed, seed=study.file.seed
             )
-            # Runs made for another question may all share one design, so only those brought along can stand in.
             if requests := requests[: max(0, count - model.brought_run_count)]:
-                self._run_model(model, requests, is_first=True)
+                self._start(model, self._rows(model, requests))
             require_results(bench, model)
 
     def run(self, requests: Sequence[Request]) -> bool:
@@ -113,15 +113,28 @@ class _Laboratory:
             if own := [
                 each for each in requests if model.campaign and set(each.outputs) & set(model.outputs)
             ]:
-                self._run_model(model, own)
+                self._run_model(model, self._rows(model, own))
         self._bench.progress("Choosing runs", self._bench.run_count, None)
         return self._shown != before
 
-    def _run_model(self, model: ModelAtWork, requests: Sequence[Request], *, is_first: bool = False) -> None:
-        bench = self._bench
-        rows = np.vstack(
-            [_study_at(bench.study, each.design).columns(model.inputs, each.x[None]) for each in requests]
+    def _rows(self, model: ModelAtWork, requests: Sequence[Request]) -> Array:
+        study = self._bench.study
+        return np.vstack(
+            [study_at_vector(study, each.design).columns(model.inputs, each.x[None]) for each in requests]
         )
+
+    def _start(self, model: ModelAtWork, rows: Array) -> None:
+        """The first runs of an earlier search stand in for these, but not runs that all share one design."""
+        first, last = model.brought_run_count, model.brought_run_count + len(rows)
+        wanted, stored = model.features_of_rows(rows), self._bench.emulator(model).runs.x[first:last]
+        is_repeated = (wanted[:, None] == stored).all(axis=2).any(axis=1).all()
+        if not is_repeated and len(stored) == len(wanted) and _varying(stored)[_varying(wanted)].all():
+            self._shown[model] = last
+        else:
+            self._run_model(model, rows, is_first=True)
+
+    def _run_model(self, model: ModelAtWork, rows: Array, *, is_first: bool = False) -> None:
+        bench = self._bench
         runs = bench.emulator(model).runs
         matches = (model.features_of_rows(rows)[:, None] == runs.x).all(axis=2)
         is_stored = matches.any(axis=1)
@@ -139,12 +152,8 @@ class _Laboratory:
         self._shown[model] = len(bench.emulator(model).runs)
 
 
-def _function_of(bench: Workbench, emulators: Mapping[str, Emulator], goal: Goal) -> BatchFunction:
-    return bench.emulated(goal, emulators) if bench.uses_surrogates(goal.expression) else bench.direct(goal)
-
-
-def _study_at(study: Definition, design: Array) -> Definition:
-    return study_at(study, dict(zip(study.file.design, map(float, design), strict=True)))
+def _varying(x: Array) -> Mask:
+    return np.asarray(np.ptp(x, axis=0) > 0)
 
 
 def _on_fixed_runs(bench: Workbench, lab: _Laboratory, search: Solver) -> Optimum:

@@ -33,3 +33,7 @@ class Outline:
     region: Region | None = None
     curve_subjects: tuple[str, ...] = ()
     """Those whose target the cost curve varies."""
+
+    @property
+    def free_names(self) -> list[str]:
+        return [each.name for each in self.variables if each.is_free]

@@ -1,6 +1,6 @@
 """A study as a design problem. With an [optimise] section it has an objective; without, it is an inverse one."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from functools import lru_cache, partial
 from typing import TypeAlias
@@ -21,7 +21,7 @@ def design_problem(study: Definition, function_of: FunctionOf) -> DesignProblem:
     """The objective is always to be made least: one that the study maximises is negated."""
     margins, outputs = searched_margins(study), _described_outputs(study)
 
-    moved_to = lru_cache(maxsize=64)(partial(_study_at_vector, study))
+    moved_to = lru_cache(maxsize=64)(partial(study_at_vector, study))
     measure_of = partial(_measure, study, moved_to, function_of)
 
     @lru_cache(maxsize=64)
@@ -57,6 +57,10 @@ def study_at(study: Definition, design: Mapping[str, float]) -> Definition:
         ) from None
 
 
+def study_at_vector(study: Definition, design: Iterable[float]) -> Definition:
+    return study_at(study, dict(zip(study.file.design, map(float, design), strict=True)))
+
+
 def described(design: Mapping[str, float]) -> str:
     return ", ".join(f"{name} = {value:.6g}" for name, value in design.items())
 
@@ -71,7 +75,7 @@ def design_variables(study: Definition) -> tuple[DesignVariable, ...]:
 
 
 def free_names(study: Definition) -> list[str]:
-    return [variable.name for variable in design_variables(study) if variable.lower < variable.upper]
+    return [variable.name for variable in design_variables(study) if variable.is_free]
 
 
 def varied_names(study: Definition) -> tuple[str, ...]:
@@ -131,10 +135,6 @@ def _aims(study: Definition, measure_of: Callable[[Criterion], Measure]) -> dict
         name: Aim(measure_of(each), entries[name].minimise is None, entries[name].weight)
         for name, each in aims_of(study).items()
     }
-
-
-def _study_at_vector(study: Definition, design: tuple[float, ...]) -> Definition:
-    return study_at(study, dict(zip(study.file.design, design, strict=True)))
 
 
 def _figure_subjects(study: Definition, *kinds: str) -> list[str]:

@@ -7,7 +7,7 @@ import numpy as np
 
 from betasurf.analysis.design.outline import Region
 from reliability.optimisation.analysis import DesignAnalysis
-from reliability.optimisation.problem import DesignProblem, Measure
+from reliability.optimisation.problem import DesignProblem
 from surrogates.errors import InputError
 from surrogates.protocols import Array, Progress
 
@@ -18,7 +18,7 @@ def feasible_region(
     problem: DesignProblem, design: Mapping[str, float], betas: Mapping[str, float | None], progress: Progress
 ) -> Region | None:
     """By FORM, with each β shifted so that it is the one in `betas` at the design."""
-    free = [place for place, variable in enumerate(problem.variables) if variable.lower < variable.upper]
+    free = [place for place, variable in enumerate(problem.variables) if variable.is_free]
     if len(free) != 2:
         return None
     first, second = (problem.variables[place] for place in free)
@@ -48,12 +48,8 @@ def feasible_region(
 def _row(analysis: DesignAnalysis, problem: DesignProblem, design: Array) -> Array:
     """Each β that has a target, each constraint, and the objective."""
     betas = analysis.betas(design)
-    measures: list[Measure] = [
-        *problem.constraints.values(),
-        *([problem.objective] if problem.objective else []),
-    ]
     values = [
         *(betas[name] for name in problem.targets),
-        *(analysis.measure(each, design) for each in measures),
+        *(analysis.measure(each, design) for each in problem.measures),
     ]
     return np.array(values, dtype=float)

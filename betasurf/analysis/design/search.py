@@ -138,7 +138,8 @@ class Search:
         return self._bench.progress(f"Step {len(history)}: {', '.join(figures)} at {where}", 0, None)
 
     def _save(self) -> None:
-        if len(self._running.history) > len(self.origin.history):
+        """A search that waits for planned runs must retrace its path, or it would never ask for them again."""
+        if len(self._running.history) > len(self.origin.history) and not self._bench.is_planning:
             self._memory.save(self.origin, self._running.history, self._latest, finished=False)
         self._saved_at = time.monotonic()
 
