@@ -1,5 +1,6 @@
 """From a model's section to something that can be run."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -23,7 +24,9 @@ from fe_adapters.python_model import PythonModel
 from fe_adapters.runs.model import Model
 from fe_adapters.solvers.calculix import lint
 from fe_adapters.solvers.calculix.deck import Deck
+from fe_adapters.structures.truss.model import TrussModel
 from surrogates.errors import InputError
+from surrogates.protocols import Array
 
 
 def runnable_model(study: Definition, name: str) -> Model | None:
@@ -49,9 +52,9 @@ def runnable_model(study: Definition, name: str) -> Model | None:
         return build_umbridge(study, name, section)
     if isinstance(section, CommandSection):
         reader = command_reader(source, name, section)
-        return validated(study, name, build_command(source, name, section, inputs, reader))
+        return _validated(study, name, build_command(source, name, section, inputs, reader))
     if isinstance(section, AnyPreset):
-        return validated(study, name, build_preset(source, name, section, inputs))
+        return _validated(study, name, build_preset(source, name, section, inputs))
     sites = sites_of(source, study.file, name, fields)
     centre = dict(zip(inputs, study.columns(inputs, study.centre)[0], strict=True))
     structure = (
@@ -61,14 +64,15 @@ def runnable_model(study: Definition, name: str) -> Model | None:
     )
     with source.at("models", name):
         structure.validate(centre)
+    if isinstance(structure, TrussModel):
+        structure.warn_if_unloaded(_typical_rows(study, inputs))
     return structure
 
 
-def validated(study: Definition, name: str, model: CommandModel) -> CommandModel:
+def _validated(study: Definition, name: str, model: CommandModel) -> CommandModel:
     """Try the decks' number formats on typical values. The program is only sought when a run needs it."""
     model = replace(model, fields=fields_among(model.inputs, study.fields))
-    u = np.random.default_rng(0).standard_normal((64, study.inputs.dimension))
-    columns = study.columns(model.inputs, study.inputs.to_physical(u)).T
+    columns = _typical_rows(study, model.inputs).T
     samples = {
         key: column[np.isfinite(column)].tolist() or [0.0]
         for key, column in zip(model.inputs, columns, strict=True)
@@ -80,6 +84,11 @@ def validated(study: Definition, name: str, model: CommandModel) -> CommandModel
         with study.source.at("models", name, "templates"):
             _refuse_misread_deck(model, {key: values[0] for key, values in samples.items()})
     return model
+
+
+def _typical_rows(study: Definition, inputs: Sequence[str]) -> Array:
+    u = np.random.default_rng(0).standard_normal((64, study.inputs.dimension))
+    return study.columns(inputs, study.inputs.to_physical(u))
 
 
 def _refuse_misread_deck(model: CommandModel, x: dict[str, float]) -> None:

@@ -162,3 +162,13 @@ def test_a_mistake_is_named(tmp_path, edit, message):
     ended = cli("reliability", write_study(tmp_path, changed(*edit)))
     assert ended.status == 2
     assert message in " ".join(ended.err.split())
+
+
+@pytest.mark.parametrize(
+    ("loads", "is_warned_of"),
+    [('a = [0, "-P"]', True), ('c = [0, "0 * P"]', True), ('c = [0, "50 - P"]', False)],
+)
+def test_a_truss_on_which_no_load_ever_acts_is_warned_of(tmp_path, loads, is_warned_of):
+    text = changed('c = [0, "-P"]', loads, '"critical_load_factor"', '"volume"')
+    warnings = cli("check", write_study(tmp_path, text), "--json").json["warnings"]
+    assert any("No load acts" in warning for warning in warnings) is is_warned_of

@@ -32,6 +32,7 @@ from surrogates.errors import InputError, located
 from surrogates.protocols import Array, Indices
 
 _NO_LOAD = "No load acts where the truss can move, so it has no load factor. Check the loads."
+_UNLOADED = "No load acts where the truss can move, so nothing is displaced or stressed. Check the loads."
 _LOST_PATH = "The truss's load path could not be followed. Check for a part that is nearly a mechanism."
 _COLLAPSED = (
     "At some of the points tried, the truss lost its stability before it carried its loads. Every limit state on "
@@ -109,6 +110,12 @@ class TrussModel:
         has_factor = any(output.quantity in LOAD_FACTORS for output, _ in self._selections.values())
         if has_factor and not self.truss.unknowns_of(self._all_numbers(self._row(x)).loads).any():
             raise InputError(_NO_LOAD)
+
+    def warn_if_unloaded(self, x: Array) -> None:
+        """`x` are typical points. One would not do, as a load may have a mean of zero."""
+        is_asked = any(self._selections[name][0].quantity in OF_THE_STATE for name in self.outputs)
+        if is_asked and not self.truss.unknowns_of(self._all_numbers(x).loads).any():
+            self._direct_warnings.add(_UNLOADED)
 
     def run(self, x: Mapping[str, float], folder: Path) -> Reading:
         """A truss that cannot carry its loads has diverged, and gives only the outputs that need no state."""
