@@ -2,24 +2,20 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
-from pathlib import Path
 
 import numpy as np
 
+from betasurf.analysis.model_warnings import DirectCalls, idle_collapse, solver_warnings, unfinished_runs
 from betasurf.analysis.tables import OUTSIDE_RANGE, Failures, TableRuns
 from betasurf.study.definition import Definition
-from betasurf.study.model_schema import DataSection, PythonSection
-from betasurf.study.solver_schema import CommandSection
-from betasurf.study.structures.schema import BuiltInSection
 from betasurf.study.umbridge_schema import UMBridgeSection
 from fe_adapters.runs.campaign import Campaign
-from fe_adapters.runs.model import Outcome, Run
-from fe_adapters.structures.built_in import BuiltIn, Cautioning, Laborious, Sensitive
+from fe_adapters.runs.model import Run
+from fe_adapters.structures.built_in import BuiltIn, Laborious, Sensitive
 from surrogates.inputs.random_inputs import RandomInputs
 from surrogates.protocols import Array, Mask
 from surrogates.training import TrainingSet
 
-_MOST_RUNS_NAMED = 20
 _MOST_VALUES_LISTED = 1_000_000
 _MOST_RUNS_ADOPTED = 1000  # a direct simulation leaves far more than a fit can use
 
@@ -41,13 +37,11 @@ class ModelAtWork:
             study.on_failure(name) == "collapse", study.file.models[name].outputs_at_collapse
         )
         self._used: dict[int, Run] = {}
-        self._direct_calls = 0
-        self._unanswered = 0
-        self._first_unanswered: dict[str, float] = {}
+        self._direct_calls = DirectCalls(self.inputs)
 
     @property
     def run_count(self) -> int:
-        return len(self._used) + self._direct_calls + self.brought_run_count
+        return len(self._used) + self._direct_calls.count + self.brought_run_count
 
     @property
     def brought_run_count(self) -> int:
@@ -61,7 +55,7 @@ class ModelAtWork:
 
     @property
     def new_run_count(self) -> int:
-        return self._direct_calls + (self.campaign.new_runs if self.campaign else 0)
+        return self._direct_calls.count + (self.campaign.new_runs if self.campaign else 0)
 
     @property
     def is_built_in(self) -> bool:
@@ -122,7 +116,7 @@ class ModelAtWork:
         if isinstance(self.campaign.model, BuiltIn):
             rows = study.columns(self.inputs, x)
             values = self.campaign.model.evaluate(rows, outputs)
-            self._account_for(rows, values)
+            self._direct_calls.add(rows, _lacking(values))
             return values, np.zeros(len(x), dtype=bool)
         runs = self._as_training(self.run(x, study))
         values = {name: runs.outputs[name] for name in outputs}
@@ -133,15 +127,8 @@ class ModelAtWork:
         assert self.campaign is not None
         assert isinstance(self.campaign.model, Sensitive)
         values, slopes = self.campaign.model.gradients(rows, outputs)
-        self._account_for(rows, values)
+        self._direct_calls.add(rows, _lacking(values))
         return values, slopes
-
-    def _account_for(self, rows: Array, values: Mapping[str, Array]) -> None:
-        self._direct_calls += len(rows)
-        unanswered = rows[_lacking(values)]
-        if len(unanswered) and not self._unanswered:
-            self._first_unanswered = dict(zip(self.inputs, unanswered[0].tolist(), strict=True))
-        self._unanswered += len(unanswered)
 
     def values_of(self, output: str, runs: Sequence[Run]) -> Array:
         """NaN where a run has none that counts: a diverged one gives only the outputs read at collapse."""
@@ -170,7 +157,7 @@ class ModelAtWork:
             self._make(unfinished)
 
     def training_set(self) -> TrainingSet:
-        own = self._as_training([self._used[number] for number in sorted(self._used)])
+        own = self._as_training(self._own_runs)
         return TrainingSet.joined([self.table.training, own]) if self.table else own
 
     def all_runs(self) -> list[Run]:
@@ -180,64 +167,25 @@ class ModelAtWork:
 
     def warnings(self) -> tuple[str, ...]:
         """What was wrong with the table, each run that was left out, and what the solver warned of."""
-        runs = [self._used[number] for number in sorted(self._used)]
-        unfinished = [
-            run for run in runs if not all(self._failures.gives(run, name) for name in self.outputs)
-        ]
-        told = [self._describe(run) for run in unfinished[:_MOST_RUNS_NAMED]]
-        if unfinished[_MOST_RUNS_NAMED:]:
-            told.append(f"In all, {len(unfinished)} of {len(runs)} runs did not finish; runs.csv lists them.")
-        numbers_by_warning: dict[str, list[int]] = {}
-        for run in runs:
-            for warning in run.warnings:
-                numbers_by_warning.setdefault(warning, []).append(run.number)
-        for warning, numbers in list(numbers_by_warning.items())[:_MOST_RUNS_NAMED]:
-            others = f" and {len(numbers) - 1} more" if numbers[1:] else ""
-            told.append(f"Run {numbers[0]}{others} of model '{self.name}': {warning}")
-        if self.campaign and isinstance(self.campaign.model, Cautioning):
-            told += [f"Model '{self.name}': {warning}" for warning in self.campaign.model.warnings]
-        if isinstance(section := self._study.file.models[self.name], BuiltInSection):
-            told += [f"Model '{self.name}': {warning}" for warning in section.skeleton().warnings()]
-        return (*self._table_warnings, *told, *self._idle_collapse(runs), *self._of_direct_calls())
+        runs, section = self._own_runs, self._study.file.models[self.name]
+        solver = self.campaign.model if self.campaign else None
+        outcomes = {run.outcome for run in runs} | (self.table.outcomes if self.table else set())
+        return (
+            *self._table_warnings,
+            *unfinished_runs(self.name, runs, self.outputs, self._failures),
+            *solver_warnings(self.name, runs, solver, section),
+            *(idle_collapse(self.name, section, outcomes) if self._failures.collapse else ()),
+            *(self._direct_calls.warnings(self.name, solver) if solver else ()),
+        )
 
     def warnings_with(self, of_fit: Sequence[str]) -> tuple[str, ...]:
         """After those of a fit, less what the table says better because it knows the lines."""
         is_told = any(OUTSIDE_RANGE in warning for warning in self._table_warnings)
         return (*(text for text in of_fit if not (is_told and OUTSIDE_RANGE in text)), *self.warnings())
 
-    def _of_direct_calls(self) -> list[str]:
-        """These leave no run behind that could tell why it has no answer."""
-        if self.campaign is None or not self._unanswered:
-            return []
-        reason = self.campaign.model.run(self._first_unanswered, Path()).message
-        return [
-            f"Model '{self.name}' had no answer at {self._unanswered} of the {self._direct_calls} points where it was "
-            f"called, first at {_point(self._first_unanswered)}. {reason} Searches probe far into the tails; a result "
-            "that such points can change says so."
-        ]
-
-    def _idle_collapse(self, own: Sequence[Run]) -> list[str]:
-        """Whoever sets on_failure = "collapse" must learn it if no run is able to count as one."""
-        section = self._study.file.models[self.name]
-        outcomes = {run.outcome for run in own} | (self.table.outcomes if self.table else set())
-        if not self._failures.collapse or Outcome.DIVERGED in outcomes:
-            return []
-        if isinstance(section, CommandSection) and not section.tells_divergence:
-            cure = "Say how the solver shows that, with diverged_pattern or diverged_exit_codes."
-        elif isinstance(section, PythonSection) and Outcome.CRASHED in outcomes:
-            cure = 'Where the structure gives way, make the function return {"diverged": True}.'
-        elif isinstance(section, UMBridgeSection) and section.nan_means != "diverged":
-            cure = 'If the server gives NaN where the structure gives way, set nan_means = "diverged".'
-        elif isinstance(section, DataSection) and Outcome.CRASHED in outcomes:
-            cure = (
-                "A missing value does not show that. Give the run folders as `path`, with a diverged_pattern."
-            )
-        else:
-            return []
-        return [
-            f"on_failure = \"collapse\" has no effect on model '{self.name}': only a run that diverged is a "
-            f"collapse. {cure}"
-        ]
+    @property
+    def _own_runs(self) -> list[Run]:
+        return [self._used[number] for number in sorted(self._used)]
 
     @cached_property
     def _table_warnings(self) -> tuple[str, ...]:
@@ -253,16 +201,8 @@ class ModelAtWork:
         with self._study.source.at("models", self.name):
             return self.campaign.as_written(rows) if self.campaign else rows
 
-    def _describe(self, run: Run) -> str:
-        fate = "counts as a collapse" if self._failures.is_collapse(run) else "is left out"
-        return f"Run {run.number} of model '{self.name}' ({_point(run.inputs)}) {run.outcome} and {fate}: {run.message}"
-
     def _as_training(self, runs: Sequence[Run]) -> TrainingSet:
         return self._failures.training_set(runs, self.features, self.outputs)
-
-
-def _point(x: Mapping[str, float]) -> str:
-    return ", ".join(f"{name} = {value:.4g}" for name, value in list(x.items())[:12])
 
 
 def _lacking(values: Mapping[str, Array]) -> Mask:

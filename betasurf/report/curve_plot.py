@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.ticker import MaxNLocator
 
-from betasurf.report.plots import BLUE, GREY, PALE_BLUE, RED, as_svg, new_axes, plain
+from betasurf.report.axes import BLUE, GREY, PALE_BLUE, RED, as_svg, new_axes, plain
 from reliability.curve import ReliabilityCurve
 from surrogates.status import Status
 

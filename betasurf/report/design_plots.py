@@ -11,8 +11,8 @@ from scipy.interpolate import RectBivariateSpline
 
 from betasurf.analysis.design.outline import Outline, Region
 from betasurf.analysis.results import Results
+from betasurf.report.axes import BLUE, GREY, RED, as_svg, new_axes, plain
 from betasurf.report.listings import with_unit
-from betasurf.report.plots import BLUE, GREY, RED, as_svg, new_axes, plain
 from reliability.optimisation.result import Optimum
 from surrogates.protocols import Array
 

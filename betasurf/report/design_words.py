@@ -48,7 +48,7 @@ def _on_design(results: Results, optimum: Optimum, outline: Outline) -> Verdict:
         return Verdict(
             "bad", "No design within the bounds meets the requirements.", " ".join([*ranges, cure])
         )
-    free = [variable.name for variable in outline.variables if variable.lower < variable.upper]
+    free = outline.free_names
     values = [f"{name} = {optimum.design[name]:.5g} {results.units.get(name, '')}".rstrip() for name in free]
     design = ", ".join(values[:_MOST_NAMED]) + (", …" if values[_MOST_NAMED:] else "")
     if optimum.status is not Status.CONVERGED:
@@ -89,7 +89,7 @@ def _design(results: Results, optimum: Optimum, outline: Outline) -> Listing:
 
 
 def _remark(variable: DesignVariable, value: float) -> str:
-    if variable.lower == variable.upper:
+    if not variable.is_free:
         return "frozen"
     near = _AT_BOUND * (variable.upper - variable.lower)
     if value - variable.lower <= near:
@@ -117,7 +117,7 @@ def _requirements(optimum: Optimum, outline: Outline) -> Listing:
 def history(optimum: Optimum, outline: Outline, *, most: int) -> Listing:
     count = len(optimum.history)
     shown = sorted({round(place * (count - 1) / (most - 1)) for place in range(most)}) if count else []
-    free = [each.name for each in outline.variables if each.lower < each.upper]
+    free = outline.free_names
     names, targets, priced = free[:4], list(outline.targets)[:3], outline.objective is not None
     rows = [
         (

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from betasurf.report.plots import BLUE, GREY, RED, as_svg, new_axes, plain
+from betasurf.report.axes import BLUE, GREY, RED, as_svg, new_axes, plain
 from betasurf.report.sketches import FAINT, bare_axes, colour_bar, draw_members, projected, sketch
 from fe_adapters.structures.drawing import Drawing, FieldSample, LoadPath, Sketch
 

@@ -6,8 +6,8 @@ import numpy as np
 from matplotlib.ticker import MaxNLocator
 
 from betasurf.analysis.run_map import RunMap
+from betasurf.report.axes import BLUE, GREY, PALE_BLUE, RED, as_svg, new_axes, plain
 from betasurf.report.listings import with_unit
-from betasurf.report.plots import BLUE, GREY, PALE_BLUE, RED, as_svg, new_axes, plain
 from reliability.learning.learner import Milestone
 
 

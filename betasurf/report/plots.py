@@ -1,25 +1,21 @@
-"""The report's figures, as inline SVG. Matplotlib's global state is neither read nor changed."""
+"""The figures of a fit, of sensitivities and of a limit state."""
 
-import io
 import math
-import re
 from collections.abc import Mapping, Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from betasurf.analysis.fields import FieldSummary
+from betasurf.report.axes import BLUE, GREY, PALE_BLUE, RED, as_svg, new_axes, plain
 from betasurf.report.listings import by_field, ranked_inputs
 from reliability.result import DesignPoint
 from reliability.sensitivity.result import SensitivityResult
 from surrogates.fitting.quality import FitQuality
 from surrogates.protocols import Array
 
-BLUE, PALE_BLUE, RED, GREY = "#1f5f99", "#9cc3e4", "#c0392b", "#77808a"
 _MOST_BARS = 15
-_LONGEST_LABEL = 40
 
 
 def cross_validation(label: str, quality: FitQuality) -> str | None:
@@ -81,9 +77,8 @@ def margin_histogram(sample: Array) -> str | None:
     if high - low <= 1e-9 * max(abs(low), abs(high)):
         return None
     width = (max(high, 0) - min(low, 0)) / 60
-    edges = width * np.arange(
-        np.floor(min(low, 0) / width) - 2, np.ceil(max(high, 0) / width) + 1
-    )  # one is at 0
+    # One edge is at 0.
+    edges = width * np.arange(np.floor(min(low, 0) / width) - 2, np.ceil(max(high, 0) / width) + 1)
     shares = np.histogram(values, edges)[0] / len(sample)
     axes = new_axes(3.0)
     for side, colour, label in ((edges[:-1] < 0, RED, "fails"), (edges[:-1] >= 0, PALE_BLUE, "safe")):
@@ -94,28 +89,6 @@ def margin_histogram(sample: Array) -> str | None:
     axes.xaxis.set_major_locator(MaxNLocator(6))
     axes.legend(frameon=False)
     return as_svg(axes)
-
-
-def new_axes(height: float) -> Axes:
-    axes = Figure(figsize=(5.0, height), layout="constrained").add_subplot()
-    axes.spines[["top", "right"]].set_visible(False)
-    return axes
-
-
-def plain(text: str) -> str:
-    """A user's text, kept from being read as mathematics."""
-    short = text if len(text) <= _LONGEST_LABEL else text[: _LONGEST_LABEL - 1] + "…"
-    return re.sub(r"[\x00-\x1f]", " ", short).replace("$", r"\$")
-
-
-def as_svg(axes: Axes) -> str:
-    stream = io.StringIO()
-    figure = axes.get_figure(root=True)
-    assert figure is not None
-    figure.savefig(stream, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")))
-    svg = stream.getvalue()
-    # Inside HTML the namespaces are implied, and Matplotlib's comments would repeat users' text unescaped.
-    return re.sub(r'<!--.*?-->| xmlns(:\w+)?="[^"]*"', "", svg[svg.index("<svg") :], flags=re.DOTALL)
 
 
 def _bar_axes(names: Sequence[str]) -> Axes:

@@ -3,7 +3,7 @@
 from matplotlib.ticker import MaxNLocator
 
 from betasurf.analysis.resistance import Resistance
-from betasurf.report.plots import BLUE, PALE_BLUE, RED, as_svg, new_axes, plain
+from betasurf.report.axes import BLUE, PALE_BLUE, RED, as_svg, new_axes, plain
 from betasurf.report.words import FORMATS
 from surrogates.status import Status
 

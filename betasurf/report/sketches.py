@@ -8,7 +8,7 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import LinearSegmentedColormap, Normalize
 from matplotlib.patheffects import AbstractPathEffect, withStroke
 
-from betasurf.report.plots import BLUE, GREY, RED, as_svg, new_axes, plain
+from betasurf.report.axes import BLUE, GREY, RED, as_svg, new_axes, plain
 from fe_adapters.structures.drawing import Sketch
 from surrogates.protocols import Array
 

@@ -23,7 +23,7 @@ def _polish(results: Results) -> Listing:
     if before and optimum.design:
         rows = [
             (name, number(before.design[name], ".6g"), number(optimum.design[name], ".6g"), "")
-            for name in _free(outline)
+            for name in outline.free_names
         ]
         rows.append(("objective", number(before.objective, ".6g"), number(optimum.objective, ".6g"), ""))
         rows += [
@@ -44,7 +44,7 @@ def _polish(results: Results) -> Listing:
 
 def _pareto_set(results: Results) -> Listing:
     optimum, outline = _answer(results)
-    names, targets = _free(outline)[:_MOST_COLUMNS], list(outline.targets)[:2]
+    names, targets = outline.free_names[:_MOST_COLUMNS], list(outline.targets)[:2]
     criteria = list(optimum.pareto[0].criteria) if optimum.pareto else []
     rows = [
         (
@@ -70,7 +70,7 @@ def _pareto_set(results: Results) -> Listing:
 
 def _cost_curve(results: Results) -> Listing:
     optimum, outline = _answer(results)
-    names = _free(outline)[:_MOST_COLUMNS]
+    names = outline.free_names[:_MOST_COLUMNS]
     rows = [
         (f"{beta:g}", point.status, number(point.objective, ".6g"), *_values(point.design or {}, names))
         for beta, point in optimum.cost_curve.items()
@@ -84,10 +84,6 @@ def _answer(results: Results) -> tuple[Optimum, Outline]:
     assert results.optimum is not None
     assert results.outline is not None
     return results.optimum, results.outline
-
-
-def _free(outline: Outline) -> list[str]:
-    return [each.name for each in outline.variables if each.lower < each.upper]
 
 
 def _values(values: Mapping[str, float], names: list[str]) -> list[str]:

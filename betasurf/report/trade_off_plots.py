@@ -5,7 +5,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from betasurf.analysis.design.outline import Outline
-from betasurf.report.plots import BLUE, GREY, RED, as_svg, new_axes, plain
+from betasurf.report.axes import BLUE, GREY, RED, as_svg, new_axes, plain
 from reliability.optimisation.result import Optimum
 from surrogates.status import Status
 
@@ -28,9 +28,8 @@ def pareto_fronts(optimum: Optimum) -> dict[str, str]:
 
 def cost_curve(optimum: Optimum, outline: Outline) -> str | None:
     betas, points = np.array(list(optimum.cost_curve)), optimum.cost_curve.values()
-    costs = np.array(
-        [point.objective for point in points], dtype=float
-    )  # None becomes NaN, which leaves a gap
+    # None becomes NaN, which leaves a gap.
+    costs = np.array([point.objective for point in points], dtype=float)
     if np.isnan(costs).all():
         return None
     axes = new_axes(3.4)

@@ -183,9 +183,8 @@ def _has_new_files(ticket: Ticket) -> bool:
 
 def _exit_code(folder: Path) -> int | None:
     try:
-        return (
-            int((folder / EXIT_CODE_NAME).read_bytes()) % 2**32
-        )  # cmd shows an exception's code as negative
+        # cmd shows an exception's code as negative.
+        return int((folder / EXIT_CODE_NAME).read_bytes()) % 2**32
     except (OSError, ValueError):
         return None
 

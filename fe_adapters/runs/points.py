@@ -40,9 +40,8 @@ class PointCodec:
         return np.reshape([[row[name] for name in self._inputs] for row in rows], x.shape)
 
     def encode(self, x: Array) -> list[bytes]:
-        ordered = (self.as_written(x)[:, self._sorted_columns] + 0.0).astype(
-            "<f8"
-        )  # + 0.0 turns -0.0 into 0.0
+        # Adding 0.0 turns -0.0 into 0.0.
+        ordered = (self.as_written(x)[:, self._sorted_columns] + 0.0).astype("<f8")
         return [row.tobytes() for row in ordered]
 
     def encode_one(self, x: Mapping[str, float]) -> bytes:
