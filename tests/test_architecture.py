@@ -15,6 +15,7 @@ MAY_IMPORT = {
     "fe_adapters": {"surrogates"},
     "betasurf": {"surrogates", "reliability", "fe_adapters"},
 }
+LAYERS = ["export", "study", "analysis", "report", "api", "service", "cli"]  # none imports a later one
 
 
 def python(*arguments, **options):
@@ -23,12 +24,12 @@ def python(*arguments, **options):
     )
 
 
-def imported_packages(file):
+def imported_modules(file):
     for node in ast.walk(ast.parse(file.read_text("utf-8"))):
         if isinstance(node, ast.Import):
-            yield from (alias.name.split(".")[0] for alias in node.names)
+            yield from (alias.name for alias in node.names)
         elif isinstance(node, ast.ImportFrom) and node.module:
-            yield node.module.split(".")[0]
+            yield from (f"{node.module}.{alias.name}" for alias in node.names)
 
 
 @pytest.mark.parametrize("package", MAY_IMPORT)
@@ -36,7 +37,17 @@ def test_imports_go_one_way(package):
     forbidden = {*MAY_IMPORT, "tests", "experiments"} - MAY_IMPORT[package] - {package}
     files = list((ROOT / package).rglob("*.py"))
     assert files
-    assert {(file, name) for file in files for name in imported_packages(file) if name in forbidden} == set()
+    imported = {(file, name.split(".")[0]) for file in files for name in imported_modules(file)}
+    assert {(file, name) for file, name in imported if name in forbidden} == set()
+
+
+@pytest.mark.parametrize("layer", LAYERS[:-1])
+def test_imports_go_one_way_inside_betasurf(layer):
+    above = tuple(f"betasurf.{name}." for name in LAYERS[LAYERS.index(layer) + 1 :])
+    top = ROOT / "betasurf" / layer
+    files = list(top.rglob("*.py")) if top.is_dir() else [top.with_suffix(".py")]
+    imported = {(file, f"{name}.") for file in files for name in imported_modules(file)}
+    assert {(file, name) for file, name in imported if name.startswith(above)} == set()
 
 
 def test_help_imports_nothing_heavy():
