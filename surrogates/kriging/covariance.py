@@ -1,5 +1,6 @@
 """The prior covariance: a stationary kernel, plus linear and square trends that are integrated out."""
 
+import math
 from dataclasses import dataclass
 from typing import Literal, Self, TypeAlias
 
@@ -10,52 +11,62 @@ from surrogates.protocols import Array
 
 Kernel: TypeAlias = Literal["gaussian", "matern52", "matern32"]
 KERNELS: tuple[Kernel, ...] = ("gaussian", "matern52", "matern32")
+_RATES = {"gaussian": -0.5, "matern52": 5.0, "matern32": 3.0}  # each kernel is a function of rate × r²
 
 
-def squared_distances(a: Array, b: Array) -> Array:
-    """By one matrix product, which is several times as fast as differences."""
-    return distances_to(a, targets(b))
+def arguments(kernel: Kernel, a: Array, b: Array) -> Array:
+    """The kernel's rate × r² between the rows of a and b. A matrix product is several times as fast as differences."""
+    return left_factor(kernel, a) @ right_factor(b.T)
 
 
-def targets(b: Array) -> Array:
-    """The half of that product which is the same for any `a`."""
-    return np.column_stack([-2 * b, np.ones(len(b)), np.einsum("nd,nd->n", b, b)]).T
-
-
-def distances_to(a: Array, prepared: Array) -> Array:
-    left = np.concatenate([a, np.einsum("nd,nd->n", a, a)[:, None], np.ones((len(a), 1))], axis=1)
-    squares = left @ prepared
-    return np.asarray(np.maximum(squares, 0.0, out=squares))
-
-
-def correlation(kernel: Kernel, squares: Array) -> Array:
-    """The kernel at squared scaled distances, which are overwritten."""
-    if kernel == "gaussian":
-        squares *= -0.5
-        return np.exp(squares, out=squares)
-    squares *= 5.0 if kernel == "matern52" else 3.0
-    r = np.sqrt(squares)
-    factor = r + 1
-    if kernel == "matern52":
-        squares *= 1 / 3
-        factor += squares
-    factor *= np.exp(np.negative(r, out=r), out=r)
+def left_factor(kernel: Kernel, rows: Array) -> Array:
+    factor = np.empty((len(rows), rows.shape[1] + 2))
+    factor[:, :-2], factor[:, -2], factor[:, -1] = -2 * rows, 1.0, np.einsum("nd,nd->n", rows, rows)
+    factor *= _RATES[kernel]
     return factor
 
 
-def correlation_and_decay(kernel: Kernel, squares: Array) -> tuple[Array, Array]:
-    """The kernel k, and -2 dk/d(r²)."""
+def right_factor(columns: Array) -> Array:
+    factor = np.empty((len(columns) + 2, columns.shape[1]))
+    factor[:-2], factor[-2], factor[-1] = columns, np.einsum("dn,dn->n", columns, columns), 1.0
+    return factor
+
+
+def correlation(kernel: Kernel, squares: Array) -> Array:
+    """The kernel at its `arguments`, which are overwritten."""
     if kernel == "gaussian":
-        values = np.exp(-0.5 * squares)
-        return values, values
-    r = np.sqrt((5.0 if kernel == "matern52" else 3.0) * squares)
-    fall = np.exp(-r)
-    first = (1 + r) * fall
-    return (first + r * r / 3 * fall, 5 / 3 * first) if kernel == "matern52" else (first, 3 * fall)
+        return np.exp(squares, out=squares)
+    r = np.sqrt(np.abs(squares, out=squares))  # rounding can take a square below 0
+    if kernel == "matern52":
+        squares *= 1 / 3
+        squares += r
+        squares += 1
+    else:
+        np.add(r, 1, out=squares)
+    squares *= np.exp(np.negative(r, out=r), out=r)
+    return squares
+
+
+def correlation_and_decay(kernel: Kernel, squares: Array) -> tuple[Array, Array]:
+    """The kernel k, and -2 dk/d(r²), at its `arguments`, which are overwritten."""
+    if kernel == "gaussian":
+        return np.exp(squares, out=squares), squares
+    first = np.sqrt(np.abs(squares, out=squares))
+    fall = np.exp(-first)
+    first += 1
+    first *= fall
+    if kernel == "matern32":
+        fall *= 3
+        return first, fall
+    squares *= fall
+    squares *= 1 / 3
+    squares += first
+    first *= 5 / 3
+    return squares, first
 
 
 def square_terms(z: Array) -> Array:
-    return np.asarray((z * z - 1) / np.sqrt(2))
+    return np.asarray((z * z - 1) * math.sqrt(0.5))
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,11 +80,11 @@ class Covariance:
 
     def trends(self, z: Array) -> Array:
         """Columns whose inner product is the trends' covariance."""
-        linear, square = np.sqrt(self.weights[1:] / z.shape[1])
+        linear, square = (math.sqrt(weight / z.shape[1]) for weight in self.weights[1:])
         return np.concatenate([linear * z, square * square_terms(z)], axis=1)
 
     def __call__(self, a: Array, b: Array) -> Array:
-        matrix = correlation(self.kernel, squared_distances(a / self.lengths, b / self.lengths))
+        matrix = correlation(self.kernel, arguments(self.kernel, a / self.lengths, b / self.lengths))
         matrix *= self.weights[0]
         matrix += self.trends(a) @ self.trends(b).T
         return matrix

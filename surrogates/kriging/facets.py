@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-from scipy.optimize import linprog
+from scipy.optimize import nnls
 
 from surrogates.fitting.file_format import Record, number, numbers
 from surrogates.kriging.covariance import Covariance
@@ -24,6 +24,7 @@ _FLAT = 1.5e-3  # of a plane's own range of values: room for an output of four d
 _SPARE_RUNS = 2  # on a plane, beyond those that any plane could pass through
 _MOST_RUNS, _MOST_INPUTS, _MOST_PLANES = 400, 30, 8
 _GROUPS = 5
+_SLIGHT = 1e-3  # the weight of a mixture's height against its place
 _CURVED_SHARE = 0.03  # of a mode that has too few runs to tell
 _STEEPER = 1.5  # how much steeper than the known planes an unknown mode may well be
 
@@ -151,9 +152,25 @@ def _roofs(terms: Array, latent: Array, open_runs: Mask) -> Iterator[Array]:
     )
     groups = [candidates[np.argsort(((candidates - seed) ** 2).sum(axis=1))[:size]] for seed in seeds]
     for group in (candidates, *groups):
-        found = linprog(group.mean(axis=0), -terms, -latent, bounds=(-1e3, 1e3))
-        if found.success:
-            yield found.x
+        if (roof := _roof_above(group.mean(axis=0), terms, latent)) is not None:
+            yield roof
+
+
+def _roof_above(point: Array, terms: Array, latent: Array) -> Array | None:
+    """The plane that is lowest at this point, of those that no run lies above.
+
+    This linear programme's dual is the highest mixture of runs that lies at the point. Non-negative least squares
+    finds that many times as fast as a general solver does, and its residual is normal to the plane.
+    """
+    top, gain = latent.max() + np.ptp(latent), _SLIGHT / np.ptp(latent)
+    matrix, target = np.vstack([terms.T, gain * (top - latent)]), np.append(point, 0.0)
+    try:
+        residual = matrix @ nnls(matrix, target, maxiter=20 * len(latent))[0] - target
+    except RuntimeError:  # it can cycle on a degenerate design
+        return None
+    roof = residual[:-1] / (gain * residual[-1])
+    roof[0] += top
+    return np.asarray(roof)
 
 
 def _rest(z: Array, latent: Array, explained: Mask, planes: Array) -> Posterior:
@@ -167,7 +184,7 @@ def _rest(z: Array, latent: Array, explained: Mask, planes: Array) -> Posterior:
     variance = _STEEPER**2 * float((planes[1:] ** 2).sum(axis=0).max())
     if others.sum() >= dimension + 4 and np.ptp(latent[others]) > 0:
         evidence = Evidence(z[others], latent[others], 0.0, length_scatter=0.5)
-        covariance = evidence.minimise("matern52", evidence.start(), steps=40).covariance
+        covariance = evidence.minimise("matern52", evidence.start()).covariance
         own = Posterior(covariance, z[others], latent[others], covariance.noise).variance
         variance = own * (1 + 2 * math.sqrt(dimension) / others.sum() ** 0.75) ** 2
     centre, size = latent.mean(), math.sqrt(variance)

@@ -1,6 +1,7 @@
 """A Gaussian process with an unknown constant mean, given noisy values at some points."""
 
 from collections.abc import Iterator
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -13,15 +14,17 @@ from surrogates.kriging.covariance import (
     Covariance,
     correlation,
     correlation_and_decay,
-    distances_to,
+    left_factor,
+    right_factor,
     square_terms,
-    targets,
 )
 from surrogates.protocols import Array
 
 MOST_RUNS = 5000
 _NUMBERS_PER_CHUNK = 32_768  # stays in the processor's cache
 _MOST_ANCHORS = 600
+_BLOCK = 64  # rows of a triangular matrix that are multiplied at once
+_LEAST_COLUMNS = 256  # of such a product, which is slow if narrower
 
 
 class Posterior:
@@ -35,6 +38,7 @@ class Posterior:
         noise: Array | float,
         variance: float | None = None,
     ) -> None:
+        z = np.ascontiguousarray(z)  # rounding follows the layout, and a loaded model must repeat every digit
         self.covariance, self.z, self.values = covariance, z, values
         self._noise = np.broadcast_to(noise, len(z))
         matrix = covariance(z, z)
@@ -47,29 +51,37 @@ class Posterior:
         white -= shift * self._white_one
         self.variance = float(white @ white) / max(1, len(z) - 3) if variance is None else variance
         self._constant, self._weights = values[0] + shift, white @ self._root
-        self._trends, self._targets = covariance.trends(z), targets(z / covariance.lengths)
-        self._trend_weights = self._weights @ self._trends
+        self._trends, self._left = (
+            covariance.trends(z),
+            left_factor(covariance.kernel, z / covariance.lengths),
+        )
+        self._trend_weights, self._kernel_weights = (
+            self._weights @ self._trends,
+            covariance.weights[0] * self._weights,
+        )
 
     def mean(self, z: Array) -> Array:
-        mean = self._constant + self.covariance.trends(z) @ self._trend_weights
+        mean = np.empty(len(z))
         for part in self._chunks(z):
-            mean[part] += self._stationary(z[part]) @ (self.covariance.weights[0] * self._weights)
-        return np.asarray(mean)
+            mean[part] = self._mean(*self._features(z[part]))
+        return mean
 
     def mean_terms(self) -> tuple[float, Array, Array, Array]:
         """The mean's constant, and its weights of z, of z² - 1 and of the kernel at each run."""
         linear, square = np.split(self._trend_weights, 2)
         of_linear, of_square = np.sqrt(self.covariance.weights[1:] / len(linear) / [1, 2])
-        kernel = self.covariance.weights[0] * self._weights
-        return float(self._constant), of_linear * linear, of_square * square, kernel
+        return float(self._constant), of_linear * linear, of_square * square, self._kernel_weights
 
     def mean_and_variance(self, z: Array) -> tuple[Array, Array]:
         """The variance is that of the smooth function, without the noise."""
-        mean, variance = np.empty(len(z)), self.covariance.diagonal(z)
+        mean, variance = np.empty((2, len(z)))
         for part in self._chunks(z):
-            mean[part], explained, of_mean = self._project(z[part])
-            variance[part] += of_mean**2 - np.einsum("nr,nr->n", explained, explained)
-        return mean, self.variance * np.maximum(variance, 0.0)
+            features = self._features(z[part])
+            mean[part], variance[part] = (
+                self._mean(*features),
+                self._variance(features[0], self._project(*features)),
+            )
+        return mean, self.variance * variance
 
     def left_out_errors(self) -> Array:
         """By how much each value is missed when it is left out, with the covariance unchanged."""
@@ -85,34 +97,36 @@ class Posterior:
         gradient = linear + square * z
         for part in self._chunks(z):
             _, decay = correlation_and_decay(
-                self.covariance.kernel, distances_to(z[part] / lengths, self._targets)
+                self.covariance.kernel, self._left @ right_factor((z[part] / lengths).T)
             )
-            pull = decay * (weights[0] * self._weights)
+            pull = decay.T * self._kernel_weights
             gradient[part] += (pull @ self.z - pull.sum(axis=1)[:, None] * z[part]) / lengths**2
         return np.asarray(gradient)
 
     def errors(self, z: Array, count: int, rng: np.random.Generator) -> Array:
         """(count, n) joint draws about the mean: exact at up to some hundreds of anchors, interpolated beyond."""
         anchors = z[some_rows(len(z), _MOST_ANCHORS)]
-        _, *at_anchors = self._project(anchors)
+        at_anchors = self._project(*self._features(anchors))
         joint = self._between(anchors, at_anchors, anchors, at_anchors)
         least = max(1e-6 * joint.diagonal().mean(), 1e-13 * self.covariance.diagonal(anchors).max())
         factor, pivots, rank, _ = lapack.dpstrf(joint, tol=least, lower=True)
         if not rank:
             return np.zeros((count, len(z)))
-        kept = pivots[:rank] - 1
-        anchors, at_anchors = anchors[kept], [each[kept] for each in at_anchors]
-        weights, errors = rng.standard_normal((count, rank)), np.empty((count, len(z)))
+        factor, kept, std = np.tril(factor[:, :rank]), pivots[:rank] - 1, np.sqrt(self.variance)
+        weights = std * rng.standard_normal((count, rank))
+        if len(z) <= _MOST_ANCHORS:
+            return np.asarray(weights @ factor[np.argsort(pivots)].T)
+        errors = np.empty((count, len(z)))
         for part in chunks(len(z), 2048):
-            _, *projected = self._project(z[part])
-            between = self._between(anchors, at_anchors, z[part], projected)
-            modes = linalg.solve_triangular(factor[:rank, :rank], between, lower=True, check_finite=False)
-            errors[:, part] = weights @ modes
-            if len(z) > _MOST_ANCHORS:
-                own = self.covariance.diagonal(z[part]) + projected[1] ** 2 - (projected[0] ** 2).sum(axis=1)
-                rest = np.sqrt(np.maximum(own - (modes**2).sum(axis=0), 0.0))
-                errors[:, part] += rest * rng.standard_normal((count, len(rest)))
-        return np.asarray(np.sqrt(self.variance) * errors)
+            features = self._features(z[part])
+            projected = self._project(*features)
+            between = self._between(anchors[kept], at_anchors[:, kept], z[part], projected)
+            modes = linalg.solve_triangular(factor[:rank], between, lower=True, check_finite=False)
+            rest = np.maximum(
+                self._variance(features[0], projected) - np.einsum("rn,rn->n", modes, modes), 0.0
+            )
+            errors[:, part] = weights @ modes + std * np.sqrt(rest) * rng.standard_normal((count, len(rest)))
+        return errors
 
     def to_dict(self) -> Record:
         arrays = {"points": self.z, "values": self.values, "noise": self._noise}
@@ -132,29 +146,49 @@ class Posterior:
         noise = numbers(record, "noise", len(z)) if "noise" in record else covariance.noise
         return cls(covariance, z, numbers(record, "values", len(z)), noise, number(record, "variance"))
 
-    def _project(self, z: Array) -> tuple[Array, Array, Array]:
-        """The mean, and factors of the covariance that the runs explain and that the unknown constant adds."""
-        across = self._stationary(z)
-        across *= self.covariance.weights[0]
-        across += self.covariance.trends(z) @ self._trends.T
-        explained = across @ self._root.T
-        of_mean = (1 - explained @ self._white_one) / np.sqrt(self._precision_of_mean)
-        return self._constant + across @ self._weights, explained, of_mean
+    def _features(self, z: Array) -> tuple[Array, Array]:
+        """The trends, and the kernel to each run. Points are columns, since NumPy is slow along short rows."""
+        z = np.asfortranarray(z)
+        squares = self._left @ right_factor((z / self.covariance.lengths).T)
+        return self.covariance.trends(z).T, correlation(self.covariance.kernel, squares)
 
-    def _stationary(self, z: Array) -> Array:
-        return correlation(self.covariance.kernel, distances_to(z / self.covariance.lengths, self._targets))
+    def _mean(self, trends: Array, kernel: Array) -> Array:
+        return np.asarray(self._constant + self._trend_weights @ trends + self._kernel_weights @ kernel)
 
-    def _between(self, a: Array, of_a: list[Array], b: Array, of_b: list[Array]) -> Array:
-        return np.asarray(self.covariance(a, b) - of_a[0] @ of_b[0].T + np.outer(of_a[1], of_b[1]))
+    def _project(self, trends: Array, kernel: Array) -> Array:
+        """Factors of the covariance that the runs explain, and as the last row that which the constant adds."""
+        stacked, projected = np.concatenate([trends, kernel]), np.empty((len(kernel) + 1, kernel.shape[1]))
+        explained = projected[:-1]
+        for rows in chunks(len(kernel), _BLOCK):
+            used = len(trends) + rows.stop  # the rest of a triangular matrix is 0
+            np.matmul(self._whitening[rows, :used], stacked[:used], out=explained[rows])
+        projected[-1] = (1 - self._white_one @ explained) / np.sqrt(self._precision_of_mean)
+        return projected
+
+    @cached_property
+    def _whitening(self) -> Array:
+        return np.hstack([self._root @ self._trends, self.covariance.weights[0] * self._root])
+
+    def _variance(self, trends: Array, projected: Array) -> Array:
+        prior = self.covariance.weights[0] + np.einsum("tn,tn->n", trends, trends)
+        explained = np.einsum("rn,rn->n", projected[:-1], projected[:-1])
+        return np.asarray(np.maximum(prior + projected[-1] ** 2 - explained, 0.0))
+
+    def _between(self, a: Array, of_a: Array, b: Array, of_b: Array) -> Array:
+        signed = of_a.copy()
+        signed[-1] *= -1
+        return np.asarray(self.covariance(a, b) - signed.T @ of_b)
 
     def _chunks(self, z: Array) -> Iterator[slice]:
-        return chunks(len(z), max(64, _NUMBERS_PER_CHUNK // len(self.z)))
+        return chunks(len(z), max(_LEAST_COLUMNS, _NUMBERS_PER_CHUNK // len(self.z)))
 
 
 def inverse_factor(matrix: Array) -> Array:
     """The inverse of the Cholesky factor. Rounding can call for a little more on the diagonal."""
-    for jitter in (0.0, *np.geomspace(1e-12, 1.0, 7)):
-        factor, failed = lapack.dpotrf(matrix + jitter * np.diag(matrix.diagonal()), lower=True)
+    for jitter in (0.0, *(10.0**power for power in range(-12, 1, 2))):
+        attempt = matrix.copy()
+        attempt.flat[:: len(matrix) + 1] *= 1 + jitter
+        factor, failed = lapack.dpotrf(attempt.T, lower=True, overwrite_a=True)
         if not failed:
-            return np.asarray(lapack.dtrtri(factor, lower=True)[0])
+            return np.asarray(lapack.dtrtri(factor, lower=True, overwrite_c=True)[0])
     raise ValueError("the covariance is not positive definite")

@@ -74,8 +74,8 @@ class Kriging(Surrogate):
         return self._posterior.variance * self._posterior.covariance.noise
 
     def with_std(self, x: Array) -> tuple[Array, Array]:
-        low, _, high = self.band(x, 1.0)
-        return self(x), (high - low) / 2  # the band's centre differs from the prediction by rounding
+        low, centre, high = self.band(x, 1.0)
+        return centre, (high - low) / 2
 
     def _fit(self, x: Array, y: Array) -> None:
         if self.kernel not in (None, *KERNELS):

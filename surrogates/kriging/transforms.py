@@ -13,6 +13,7 @@ from surrogates.protocols import Array
 
 WarpKind: TypeAlias = Literal["linear", "log", "asinh"]
 LARGEST_EXPONENT = 100.0
+_SHIFTS = np.geomspace(0.05, 20, 22)  # times the way from the runs' median to their end
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,8 +40,10 @@ class InputScale:
         return cls(floor, raw.mean(axis=0), np.where(is_constant(x), 0.0, raw.std(axis=0)))
 
     def __call__(self, x: Array) -> Array:
+        x = np.asfortranarray(x)  # NumPy is slow along short rows
         if self._divisor is not None:
-            x = np.where(self.floor, _soft_log(x / self._divisor), x)
+            logs = _soft_log(x / self._divisor)
+            x = logs if self.floor.all() else np.where(self.floor, logs, x)
         return np.asarray((x - self.centre) * self._gain)
 
     def slopes(self, x: Array) -> Array:
@@ -95,9 +98,10 @@ class Warp:
     @classmethod
     def shifted_logs(cls, y: Array) -> Iterator[Self]:
         """Logarithms of the distance to a value beyond the runs, as suit a limit less a power law."""
+        median = float(np.median(y))
         for end in (float(y.min()), float(y.max())):
-            for share in np.geomspace(0.05, 20, 22) if (reach := end - float(np.median(y))) else ():
-                yield cls("log", end + share * reach, -share * reach / 8)
+            for distance in (_SHIFTS * (end - median)).tolist() if end != median else ():
+                yield cls("log", end + distance, -distance / 8)
 
     @property
     def is_tuned(self) -> bool:
@@ -110,7 +114,9 @@ class Warp:
 
     def inverse(self, latent: Array) -> Array:
         if self.kind == "log":
-            latent = np.minimum(latent, 0.0) + np.exp(np.minimum(np.maximum(latent, 0.0), LARGEST_EXPONENT))
+            bounded = np.clip(latent, 0.0, LARGEST_EXPONENT)
+            is_above = latent.min(initial=0.0) >= 0
+            latent = np.exp(bounded) if is_above else np.exp(bounded) + np.minimum(latent, 0.0)
         elif self.kind == "asinh":
             latent = np.sinh(np.clip(latent, -LARGEST_EXPONENT, LARGEST_EXPONENT))
         return self.centre + self.scale * latent
@@ -138,4 +144,6 @@ def _floor(values: Array) -> Array:
 
 
 def _soft_log(ratio: Array) -> Array:
+    if ratio.min(initial=1.0) >= 1:  # as nearly always, and at a third of the cost
+        return np.log(ratio)
     return np.log(np.maximum(ratio, 1.0)) + np.minimum(ratio - 1, 0.0)

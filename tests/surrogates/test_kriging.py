@@ -45,7 +45,7 @@ def test_the_likelihoods_gradient_matches_differences(kernel):
     costs = central_differences(
         lambda rows: np.array([evidence(kernel, row)[0] for row in rows]), point[None]
     )
-    assert evidence(kernel, point)[1] == pytest.approx(costs[0], rel=1e-5, abs=1e-5)
+    assert evidence(kernel, point)[1]()[0] == pytest.approx(costs[0], rel=1e-5, abs=1e-5)
 
 
 @pytest.mark.parametrize("shift", [0, 1e-9])
