@@ -45,7 +45,9 @@ def learn_beta(
         )
         x = learner.ask(g)
         if not len(x) or g.run_count >= budget:
-            result = assess(g, tolerance=tolerance, settled=not len(x), seed=seed)
+            result = assess(
+                g, tolerance=tolerance, settled=not len(x), doubt=learner.doubt(g, fine=True), seed=seed
+            )
             return replace(result, calls=g.run_count)
         emulator = emulator.told(TrainingSet.joined([emulator.runs, _run(model, x[: budget - g.run_count])]))
 

@@ -8,6 +8,7 @@ import numpy as np
 from reliability.design_points.form import form
 from reliability.learning.doubt import Doubt, allowed_half_width, measure_doubt
 from reliability.learning.emulated import Emulated
+from reliability.learning.sampling import sampled_beta
 from reliability.methods import failure_probability
 from reliability.result import DesignPoint, ReliabilityResult, probability_of
 from surrogates.inputs.random_inputs import RandomInputs
@@ -31,6 +32,7 @@ def assess(
     samples: int | None = None,
     settled: bool | None = None,
     floor: float | None = None,
+    doubt: Doubt | None = None,
     seed: int = 0,
     progress: Progress = no_progress,
 ) -> ReliabilityResult:
@@ -38,23 +40,27 @@ def assess(
 
     `settled` says how active learning ended: of its own accord (True) or at its budget (False). It is None
     where the runs were fixed beforehand. `floor` is a β that g is known to reach, if the runs had to show no more.
+    `doubt` is the fine measure of g, if that is at hand.
     """
     inputs = g.inputs
     own_rng, gap_rng = np.random.default_rng(seed).spawn(2)
-    sampling_tolerance = tolerance if samples or method in FIRST_ORDER_METHODS else tolerance / 2
-    result = failure_probability(
-        g,
-        inputs,
-        method=method,
-        tolerance=sampling_tolerance,
-        samples=samples,
-        seed=own_rng,
-        progress=progress,
-    )
+    if method == "auto" and samples is None:
+        result = sampled_beta(g, inputs, tolerance, own_rng, progress)
+    else:
+        share = 1.0 if samples or method in FIRST_ORDER_METHODS else 0.5
+        result = failure_probability(
+            g,
+            inputs,
+            method=method,
+            tolerance=share * tolerance,
+            samples=samples,
+            seed=own_rng,
+            progress=progress,
+        )
     if method in FIRST_ORDER_METHODS:
         result = _widened(result, *first_order_error(g, method, result, seed))
     else:
-        result = _with_sampled_error(result, measure_doubt(g, seed, fine=True))
+        result = _with_sampled_error(result, doubt or measure_doubt(g, seed, fine=True))
     if floor is not None and (result.beta is None or result.beta > floor + tolerance):
         return _as_inactive(result, g, floor, tolerance)
     had_budget = settled is not None and floor is None

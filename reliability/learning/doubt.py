@@ -115,7 +115,7 @@ def most_telling(errors: Array, distances: Array, count: int) -> list[int]:
     for _ in range(min(count, len(distances))):
         std = np.sqrt(np.maximum(covariance.diagonal(), least))
         doubt = ndtr(-np.minimum(distances / std, 30.0))
-        scores = np.sqrt(doubt) * (doubt @ np.minimum((covariance / std / std[:, None]) ** 2, 1.0))
+        scores = np.sqrt(doubt) * (doubt / std**2 @ covariance**2) / std**2  # by squared correlations
         scores[chosen] = -1
         chosen.append(best := int(scores.argmax()))
         covariance = covariance - np.outer(covariance[best], covariance[best] / std[best] ** 2)
@@ -124,8 +124,13 @@ def most_telling(errors: Array, distances: Array, count: int) -> list[int]:
 
 def _in_standard_deviations(margins: Array, draws: Array) -> tuple[Array, Array]:
     """Measured by quantiles and clipped, since a warped output has draws with very long tails."""
-    errors = np.nan_to_num(draws - margins, posinf=1e150, neginf=-1e150)
-    below, above = np.quantile(errors, [0.1587, 0.8413], axis=0)
+    errors = draws - margins
+    if not np.isfinite(errors).all():
+        errors = np.nan_to_num(errors, posinf=1e150, neginf=-1e150)
+    ordered = np.sort(errors, axis=0)  # several times as fast as np.quantile
+    ranks = (len(errors) - 1) * ndtr(np.array([-1.0, 1.0]))
+    lower, beyond = ranks.astype(int), ranks[:, None] % 1
+    below, above = (1 - beyond) * ordered[lower] + beyond * ordered[lower + 1]
     towards_zero = np.maximum(np.where(margins > 0, -below, above), 1e-150)
-    scaled = np.where(errors < 0, errors / np.maximum(-below, 1e-150), errors / np.maximum(above, 1e-150))
+    scaled = errors / np.where(errors < 0, np.maximum(-below, 1e-150), np.maximum(above, 1e-150))
     return np.nan_to_num(margins / towards_zero, nan=1e150), np.clip(scaled, -4.0, 4.0)

@@ -93,8 +93,10 @@ class Emulated:
         outputs = {}
         for name, source in self.sources.items():
             fit, features = source.surrogate(name), source.features(x)
-            centre = fit(features)
-            outputs[name] = centre + self._distrust[name] * (fit.draws(features, count, rng) - centre)
+            outputs[name] = fit.draws(features, count, rng)
+            if (distrust := self._distrust[name]) > 1:
+                centre = fit(features)
+                outputs[name] = centre + distrust * (outputs[name] - centre)
         values = self.formula(x, outputs)
         for boundary, source, gain in self._boundaries:
             values = self._with_collapse(values, gain * boundary.draws(source.features(x), count, rng))

@@ -43,20 +43,20 @@ class Learner:
 
     def __init__(self, pace: Pace, *, method: str = "auto", tolerance: float = 0.05, seed: int = 0) -> None:
         self._pace, self._method, self._tolerance, self._seed = pace, method, tolerance, seed
-        self._doubts: dict[bytes, Doubt] = {}
+        self._doubts: dict[tuple[bytes, bool], Doubt] = {}
 
     def narrow(self, g: Emulated) -> Array:
         """The first stage alone: no points once the interval is narrow."""
         if self._method == "cornell":
             return self._for_slopes(g)
-        doubt = self._doubt(g)
+        doubt = self.doubt(g)
         count = 0 if doubt.is_within(_NARROW * self._tolerance) else self._pace.runs_to_next(g.run_count)
         return g.inputs.to_physical(doubt.best_runs(count))
 
     def ask(self, g: Emulated) -> Array:
         if len(x := self.narrow(g)) or self._method == "cornell":
             return x
-        count, doubt = self._pace.runs_to_next(g.run_count), self._doubt(g)
+        count, doubt = self._pace.runs_to_next(g.run_count), self.doubt(g)
         rng = np.random.default_rng([self._seed, g.run_count])
         scouting, is_owed = scouts(g, doubt, count, rng)
         suspects, probability = disputed(g, count, rng)
@@ -79,7 +79,7 @@ class Learner:
         tried = self._runs_on_trial(g, needed)
         urgent = self._confirmations(g) if tried + count >= needed else scouting[:0]
         if tried >= needed and not len(urgent) and not is_owed:
-            doubt, scouting = measure_doubt(g, self._seed, fine=True), scouting[:0]
+            doubt, scouting = self.doubt(g, fine=True), scouting[:0]
             if doubt.is_within(SURROGATE_SHARE * self._tolerance):
                 return urgent
         looks = [scouting[: (count + 1) // 2], suspects[: (count + 1) // 2]]
@@ -97,6 +97,13 @@ class Learner:
         stages = [stage for index in shown if (stage := g.after(counts[index])).can_be_fitted()]
         return tuple(self._milestone(stage) for stage in stages)
 
+    def doubt(self, g: Emulated, *, fine: bool = False) -> Doubt:
+        """Measured once for each set of runs."""
+        key = b"".join(source.runs.digest for source in g.sources.values()), fine
+        if key not in self._doubts:
+            self._doubts[key] = measure_doubt(g, self._seed, fine=fine)
+        return self._doubts[key]
+
     def _for_slopes(self, g: Emulated) -> Array:
         """Cornell's index needs only the slopes at the means: a short step along each axis, and back if in doubt."""
         inputs = g.inputs
@@ -110,7 +117,7 @@ class Learner:
 
     def _milestone(self, g: Emulated) -> Milestone:
         """The doubt's own β is from a small sample, whose scatter would hide how β settles."""
-        doubt = self._doubt(g)
+        doubt = self.doubt(g)
         side = -1.0 if doubt.beta < 0 else 1.0
         with np.errstate(all="ignore"):
             event = sample_event(
@@ -127,17 +134,11 @@ class Learner:
         below, above = (math.hypot(end - doubt.beta, scatter) for end in (doubt.low, doubt.high))
         return Milestone(g.run_count, beta, beta - below, beta + above)
 
-    def _doubt(self, g: Emulated) -> Doubt:
-        key = b"".join(source.runs.digest for source in g.sources.values())
-        if key not in self._doubts:
-            self._doubts[key] = measure_doubt(g, self._seed)
-        return self._doubts[key]
-
     def _runs_on_trial(self, g: Emulated, needed: int) -> int:
         """For how many runs, up to about those needed, the interval has been narrow."""
         tried = 0
         for stage in g.predecessors(needed):
-            if tried >= needed or not self._doubt(stage).is_within(_NARROW * self._tolerance):
+            if tried >= needed or not self.doubt(stage).is_within(_NARROW * self._tolerance):
                 break
             tried = g.run_count - stage.run_count
         return tried

@@ -65,8 +65,9 @@ def disputed(g: Emulated, count: int, rng: np.random.Generator) -> tuple[Array, 
         if not len(u):
             return u, 0.0
         x = g.inputs.to_physical(u)
-        errors = np.nan_to_num(sceptic.draws(x, 200, rng) - sceptic(x), posinf=0.0, neginf=0.0)
-        chances = np.mean(sceptic(x) + errors <= 0, axis=0)
+        rough = sceptic(x)
+        errors = np.nan_to_num(sceptic.draws(x, 200, rng) - rough, posinf=0.0, neginf=0.0)
+        chances = np.mean(rough + errors <= 0, axis=0)
         # The deeper g takes a point to be on the safe side, the more it would mean to find it failing.
         weights = chances * np.nan_to_num(g(x) / errors.std(axis=0)).clip(0, 3)
     best = np.argsort(-weights, kind="stable")[: max(count, len(u) // 3)]
@@ -79,12 +80,12 @@ class _View:
 
     def __init__(self, g: Emulated, output: str, targets: Array, outposts: Array) -> None:
         source = g.sources[output]
-        sample = source.features(g.inputs.sample(2000, 0))
         own = g.inputs.select(source.names) if set(source.names) <= set(g.inputs.names) else None
 
         def scores(features: Array) -> Array:
             if own:
                 return np.clip(np.nan_to_num(own.to_standard(features)), -10, 10)
+            sample = source.features(g.inputs.sample(2000, 0))
             spread = sample.std(axis=0)
             return np.asarray((features - np.median(sample, axis=0)) / np.where(spread > 0, spread, np.inf))
 

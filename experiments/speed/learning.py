@@ -1,25 +1,31 @@
-"""Active learning beside that of OpenTURNS: python -m experiments.learning_peer_benchmark"""
+"""The own time of active learning, on models that cost nothing, beside that of OpenTURNS."""
 
-import time
-from statistics import median
+from functools import partial
 
 import numpy as np
 import openturns as ot
 from openturns import experimental
 from scipy.special import ndtri
 
-from experiments.learning_benchmark import trial
+import betasurf as bs
 from experiments.problems.reliability import PROBLEMS
+from experiments.speed.timing import Row, timed
 
 NAMES = ("rp22", "four_branch_6", "short_column", "nonlinear_oscillator", "truss_23")
-SEEDS = range(2)
 MOST_STEPS = 100  # its default
+TARGET = 10
 
 
-def peer_trial(problem, seed):
+def ours(problem):
+    result = bs.active_learning(problem.g, problem.inputs)
+    return result.calls, result.beta
+
+
+def openturns(problem):
     """Its U criterion and stopping rule as they come, on subset simulation, in standard normal space."""
-    ot.RandomGenerator.SetSeed(seed)
-    start, dimension, runs = time.process_time(), problem.inputs.dimension, []
+    ot.Log.Show(ot.Log.NONE)
+    ot.RandomGenerator.SetSeed(0)
+    dimension, runs = problem.inputs.dimension, []
 
     def model(u):
         runs.append(len(u))
@@ -40,30 +46,13 @@ def peer_trial(problem, seed):
     algorithm.setBlockSize(1000)
     algorithm.setMaximumIterations(MOST_STEPS)
     algorithm.run()
-    beta = -ndtri(algorithm.getResult().getProbabilityEstimate())
-    return sum(runs), abs(beta - problem.beta), time.process_time() - start
+    return sum(runs), -ndtri(algorithm.getResult().getProbabilityEstimate())
 
 
-def cells(trials):
-    runs, errors, seconds = zip(*trials, strict=True)
-    return f"{median(runs):g} | {max(errors):.3f} | {median(seconds):.1f}"
-
-
-def main():
-    ot.Log.Show(ot.Log.NONE)
-    ot.TBB.Disable()
-    print(
-        "| problem | runs | worst error | seconds | OpenTURNS: runs | worst error | seconds |\n|---|"
-        + "--:|" * 6
-    )
+def rows():
     for name in NAMES:
-        own = [trial(name, "exact", seed) for seed in SEEDS]
-        peer = [peer_trial(PROBLEMS[name], seed) for seed in SEEDS]
-        print(
-            f"| `{name}` | {cells((each.runs, each.error, each.seconds) for each in own)} | {cells(peer)} |",
-            flush=True,
-        )
-
-
-if __name__ == "__main__":
-    main()
+        problem = PROBLEMS[name]
+        seconds, own = timed(partial(ours, problem), repeats=2)
+        peer_seconds, peer = timed(partial(openturns, problem), repeats=1)
+        accuracies = (f"{runs} runs, β off by {abs(beta - problem.beta):.3f}" for runs, beta in (own, peer))
+        yield Row(f"active learning ({name})", "OpenTURNS", seconds, peer_seconds, TARGET, *accuracies)
