@@ -138,6 +138,7 @@ def build_command(
         env=section.env,
         executables=executables | {staged.command[0].removeprefix("./")},
         identity=staged.identity,
+        left_behind=staged.left_behind,
         reader_version=hashlib.sha256(reading_keys.encode()).hexdigest()[:16],
     )
 

@@ -19,7 +19,7 @@ from surrogates.protocols import Array
 MAX_LENGTH = 100_000
 MAX_DEPTH = 200
 
-POINT_NAME = r"([^\W\d]\w*)\[([\w.-]+)\]"  # a field's value at a point
+POINT_NAME = r"\b([^\W\d]\w*+)\[([\w.-]+)\]"  # a field's value at a point
 
 _TOKEN = re.compile(
     r"(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)"

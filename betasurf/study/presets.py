@@ -31,6 +31,7 @@ from fe_adapters.solvers.calculix.judge import CalculixJudge
 from fe_adapters.solvers.reductions import Across
 from fe_adapters.solvers.sofistik import protocol
 from fe_adapters.solvers.sofistik.outputs import ListingOutput, labelled_number
+from fe_adapters.text.decoding import without_mark
 from surrogates.errors import InputError
 
 _EXPORT_FOLDER = re.compile(r'\bFILE\s+"(?:\.[\\/])?(\w[\w\\/ -]*)[\\/][^"\\/]+"')
@@ -62,6 +63,11 @@ def build_preset(source: Source, name: str, section: AnyPreset, inputs: Sequence
     model = build_command(
         source, name, section, inputs, reader, _command(section, _deck_in_run(source, section))
     )
+    if isinstance(section, CalculixSection) and not section.command:
+        with source.at("models", name, "templates"):
+            templates = [replace(one, content=without_mark(one.content)) for one in model.templates]
+            files = {file: without_mark(content) for file, content in model.files.items()}
+        return replace(model, templates=templates, files=files)
     if not isinstance(section, AtenaSection):
         return model
     # ATENA may not make the folders into which its deck exports.

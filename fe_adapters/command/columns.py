@@ -3,16 +3,16 @@
 A table of runs may drop a bad row. A curve may not, as that row could be its peak.
 """
 
-import csv
 import re
 from collections.abc import Callable, Sequence
 from functools import partial
 
 from fe_adapters.command.result_files import UnreadableError
+from fe_adapters.tables.delimited import split_line
 from fe_adapters.text.numbers import is_no_value, is_number
 from surrogates.errors import suggest
 
-_UNIT = re.compile(r"\s*(\[.*\]|\(.*\))$")
+_UNIT = re.compile(r"(?<!\s)\s*+(\[.{0,80}\]|\(.{0,80}\))$")
 _TOUCHING = re.compile(r"(?<=[eEdD][-+]\d\d)(?=-\d?\.)|(?<=[eEdD][-+]\d\d\d)(?=-\d?\.)")
 _COMMENT_MARKS = "#%!$/ \t"
 _LINES_SAMPLED = 200
@@ -64,8 +64,7 @@ def _splitter(lines: Sequence[str]) -> Callable[[str], list[str]]:
 
 def _split_at(delimiter: str, line: str) -> list[str]:
     line = line.strip().strip("|").removesuffix(delimiter)
-    cells = next(csv.reader([line], delimiter=delimiter)) if '"' in line else line.split(delimiter)
-    return [cell.strip().strip('"') for cell in cells]
+    return [cell.strip('"') for cell in split_line(line, delimiter)]
 
 
 def _split_at_blanks(line: str) -> list[str]:

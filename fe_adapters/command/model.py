@@ -55,6 +55,7 @@ class CommandModel:
     executables: Collection[str] = ()
     identity: Sequence[str] | None = None
     reader_version: str = ""
+    left_behind: Sequence[str] = ()  # files beside the study that the command names
     fields: Sequence[NamedField] = ()  # their terms are among the inputs
 
     def __repr__(self) -> str:
@@ -198,6 +199,13 @@ class CommandModel:
                 Outcome.CRASHED, message=message, transient=not self.timeout or self.timeout > timeout
             )
         reading = self.read(folder, exit_code)
+        missing = [name for name in self.left_behind if not (folder / name).exists()]
+        if missing and reading.outcome is Outcome.CRASHED:
+            cure = (
+                f"The command names {missing[0]}, which lies beside the study but not in the run's folder. "
+                f"If the solver reads it, add files = {json.dumps(missing, ensure_ascii=False)} to the model."
+            )
+            reading = replace(reading, message=f"{reading.message} {cure}")
         if left_running and reading.outcome is Outcome.CRASHED:
             return replace(reading, message=f"{reading.message} {_LEFT_RUNNING}")
         return replace(reading, warnings=(*reading.warnings, _LEFT_RUNNING)) if left_running else reading

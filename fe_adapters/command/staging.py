@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path, PureWindowsPath
 
 from fe_adapters.text.decoding import read_bytes
+from fe_adapters.text.paths import as_on_disk
 from surrogates.errors import InputError
 
 _SCRIPT_SUFFIXES = {
@@ -35,6 +36,7 @@ class StagedCommand:
     command: tuple[str, ...]  # to be run in a run's folder
     identity: tuple[str, ...]  # the same for the fingerprint, free of the study's location
     scripts: Mapping[str, Path]  # to be copied
+    left_behind: tuple[str, ...]  # arguments that name a file beside the study which no run's folder gets
 
 
 def name_in_run(path: Path, home: Path) -> str:
@@ -81,11 +83,13 @@ def stage_command(command: Sequence[str], home: Path, staged: Mapping[str, Path]
     they are. The content of either kind counts in the fingerprint.
     """
     name_of = {_plain(path): name for name, path in staged.items()}
-    arguments, identity = [], []
+    arguments, identity, left_behind = [], [], []
     scripts: dict[str, Path] = {}
     for position, argument in enumerate(command):
         written = Path(os.path.expanduser(argument.replace("\\", "/")))  # noqa: PTH111
         path, is_program = _plain(home / written), position == 0
+        if path.suffix and (as_on_disk(path) in name_of or path.suffix.lower() in _SCRIPT_SUFFIXES):
+            path = as_on_disk(path)
         if path in name_of or (not written.is_absolute() and _is_script(path, is_program=is_program)):
             name = name_of.get(path) or name_in_run(path, home)
             folder = name.removesuffix(path.name)
@@ -105,7 +109,10 @@ def stage_command(command: Sequence[str], home: Path, staged: Mapping[str, Path]
             is_nearby = is_program and len(written.parts) > 1 and not PureWindowsPath(argument).drive
             arguments.append(str(path) if is_nearby else argument)
             identity.append(argument.replace(str(_plain(home)), "."))
-    return StagedCommand(tuple(arguments), tuple(identity), scripts)
+            value = argument.rpartition("=")[2].replace("\\", "/")  # as in --loads=loads.csv
+            if not is_program and not Path(value).is_absolute() and os.path.isfile(home / value):  # noqa: PTH113
+                left_behind.append(value)
+    return StagedCommand(tuple(arguments), tuple(identity), scripts, tuple(left_behind))
 
 
 def _plain(path: Path) -> Path:

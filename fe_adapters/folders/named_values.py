@@ -20,7 +20,7 @@ _RESULTS_FILE = re.compile(rf"(?:results?|outputs?|responses?|out){_ENDING}", re
 _ASSIGNMENT = re.compile(
     r"""\{?\s*["']?([^\W\d][^=:"'#]*?)["']?\s*(?:\[[^]]*\]\s*)?[=:]\s*([^\s;}#]+?),?(?:[\s;}#].*)?"""
 )
-_DAKOTA_COUNT = re.compile(r"\s*(?:(\d+)\s+variables|\{\s*DAKOTA_VARS\s*=\s*(\d+)\s*\})\s*")
+_DAKOTA_COUNT = re.compile(r"\s*(?:(\d{1,9})\s+variables|\{\s*DAKOTA_VARS\s*=\s*(\d{1,9})\s*\})\s*")
 
 
 def inputs_file(folder: Path) -> Path | None:

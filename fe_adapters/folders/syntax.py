@@ -79,9 +79,9 @@ _ANY = _dialect(
 )
 _SIGNS = {
     KEYWORD_DECK: re.compile(
-        r"^\s*\*\s*(?:NODE|ELEMENT|STEP|MATERIAL|ELASTIC|[CD]LOAD)\s*(?:,|$)", re.I | re.M
+        r"^[ \t]*\*\s*(?:NODE|ELEMENT|STEP|MATERIAL|ELASTIC|[CD]LOAD)\s*(?:,|$)", re.I | re.M
     ),
-    _SOFISTIK: re.compile(r"^\s*[-+]PROG\s", re.I | re.M),
+    _SOFISTIK: re.compile(r"^[ \t]*[-+]PROG\s", re.I | re.M),
 }
 
 

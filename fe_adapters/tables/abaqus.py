@@ -10,7 +10,7 @@ from surrogates.errors import InputError
 
 # The titles may be translated, so a report is known by its rule of asterisks and its database.
 _OPENING = re.compile(r"^\*{40,}\s*$", re.MULTILINE)
-_ORIGIN = re.compile(r"\s*(?:ODB|Step|Frame)\s*:\s*(?:.*[/\\](?=.*\.odb))?(.*\S)", re.IGNORECASE)
+_ORIGIN = re.compile(r"\s*(?:ODB|Step|Frame)\s*:\s*+(?:.*[/\\](?=[^/\\]*\.odb))?(.*\S)", re.IGNORECASE)
 _RULE = re.compile(r"\s*-{20,}\s*")
 _WIDE_GAP = re.compile(r"\s{2,}|\t")
 

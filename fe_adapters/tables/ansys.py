@@ -1,9 +1,9 @@
 """ANSYS Workbench's DesignPointLog.csv, a growing log whose columns and model change along the way."""
 
-import csv
 import re
 from collections.abc import Sequence
 
+from fe_adapters.tables.delimited import split_line
 from fe_adapters.tables.grid import Grid, Heading, Row, count_numbers, extent
 from surrogates.errors import InputError
 
@@ -82,8 +82,8 @@ def _headings(line: str) -> dict[str, Heading]:
 
 
 def _cells(line: str, separator: str) -> list[str]:
-    cells = next(csv.reader([line.strip()], delimiter=separator, skipinitialspace=True), [])
-    return [cell.strip() for cell in cells[: extent(cells)]]
+    cells = split_line(line.strip(), separator)
+    return list(cells[: extent(cells)])
 
 
 def _in_order(cells: Sequence[str], own: Sequence[str], columns: Sequence[str]) -> Sequence[str]:

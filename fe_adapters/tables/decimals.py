@@ -86,7 +86,7 @@ def _ambiguity(cell: str) -> str:
     return (
         f"{quoted(cell)} is {number_or_none(cell, '.'):g} with a decimal point and "
         f"{number_or_none(cell, ','):g} with a decimal comma, and nothing in the file settles which. "
-        'Set `decimal` to "." or ",".'
+        f'Set `decimal` to "." or ",", or if the mark is a decimal one, write {quoted(cell + "0")}.'
     )
 
 

@@ -10,8 +10,10 @@ from itertools import islice
 from fe_adapters.tables.cells import LineCells
 from fe_adapters.tables.grid import Grid, Row, check_size, count_numbers, extent, is_word, sample, usual_width
 from fe_adapters.text.numbers import is_no_value, is_number
+from surrogates.errors import InputError
 
 COMMENT_MARKS = ("#", "%", "//", "!")
+MAX_LINE_LENGTH = 1_000_000
 
 _SEPARATORS = ",;\t| "
 _SEPARATOR_LINE = re.compile(r'\s*"?sep=([^\w"\n])"?[,;\t ]*\n', re.IGNORECASE)
@@ -27,6 +29,7 @@ _TRAILING_COMMENT = re.compile(r"\s(?:#|//|!|%)(?:\s|$)")
 _TWO_DECIMAL_COMMAS = re.compile(r"\d,\d+(?:[eEdD][-+]?\d+)?[\s;|]+[-+−]?\d+,\d")
 _TABS = re.compile(r"\t[ \t]*")
 _TOP_LINES = 60
+_MOST_JUDGED = 200_000  # characters
 _MOST_LINES_IN_A_CELL = 30
 # Splitting at blanks also finds the numbers inside labels, so it has to win by a margin.
 _WEIGHT_OF_BLANKS = 0.75
@@ -38,6 +41,7 @@ def split_text(text: str) -> Grid:
         text = "\n" * stated[0].count("\n") + text[stated.end() :]
     check_size(text.count("\n"), 1)
     lines = text.split("\n")
+    _check_line_lengths(lines)
     separator = stated[1] if stated else _find_separator(lines)
     if separator == "\t" and _aligned_by_tabs(lines):
         lines = [_TABS.sub("\t", line.strip()) for line in lines]
@@ -46,6 +50,15 @@ def split_text(text: str) -> Grid:
         warning = f"Line {len(lines)} has no line end. If its program was stopped, the last number may be cut short."
         return replace(grid, warnings=(warning,))
     return grid
+
+
+def _check_line_lengths(lines: Sequence[str]) -> None:
+    longest = max(lines, key=len)
+    if len(longest) > MAX_LINE_LENGTH:
+        raise InputError(
+            f"line {lines.index(longest) + 1} is over the limit of {MAX_LINE_LENGTH:,} characters. "
+            "A table has one run per line."
+        )
 
 
 def _ends_like_a_cut_recorder(grid: Grid, line_count: int) -> bool:
@@ -62,7 +75,7 @@ def _find_separator(lines: Sequence[str]) -> str:
     for separator in _SEPARATORS:
         if separator == " " or any(separator in line for line in judged):
             sound = [line for line in judged if separator != "," or not _TWO_DECIMAL_COMMAS.search(line)]
-            cells = (cell for line in sound for cell in _split(line, separator))
+            cells = (cell for line in sound for cell in split_line(line, separator))
             digits = sum(sum(map(str.isdigit, cell)) for cell in cells if is_number(cell))
             found[separator] = digits * (_WEIGHT_OF_BLANKS if separator == " " else 1)
     close = [separator for separator, digits in found.items() if digits >= max(found.values()) / 2]
@@ -83,16 +96,18 @@ def _fits_a_header(lines: Sequence[str], separator: str) -> bool:
 def _aligned_by_tabs(lines: Sequence[str]) -> bool:
     """Whether runs of tabs only line the columns up: rows differ in length, but not in their filled cells."""
     judged = [*_content_sample(lines[:_TOP_LINES]), *_content_sample(lines)]
-    rows = [_split(line, "\t") for line in judged if "\t" in line.strip()]
+    rows = [split_line(line, "\t") for line in judged if "\t" in line.strip()]
     return len({sum(map(bool, cells)) for cells in rows}) == 1 < len(set(map(extent, rows)))
 
 
 def _content_sample(lines: Sequence[str]) -> list[str]:
-    return sample([line for line in lines if line.strip() and not line.lstrip().startswith(COMMENT_MARKS)])
+    judged = sample([line for line in lines if line.strip() and not line.lstrip().startswith(COMMENT_MARKS)])
+    # Of very wide lines, fewer tell as much.
+    return judged[:: sum(map(len, judged)) // _MOST_JUDGED + 1] if judged[10:] else judged
 
 
 def _width(lines: Sequence[str], separator: str) -> int:
-    return usual_width(_split(line, separator) for line in _content_sample(lines))
+    return usual_width(split_line(line, separator) for line in _content_sample(lines))
 
 
 def _split_lines(lines: Sequence[str], separator: str, width: int) -> Grid:
@@ -108,7 +123,7 @@ def _split_lines(lines: Sequence[str], separator: str, width: int) -> Grid:
         mark = _comment_mark(line)
         if mark:
             line = line.lstrip().removeprefix(mark)
-        cells = _split(line, separator)
+        cells = split_line(line, separator)
         if separator == " " and len(cells) != width:
             cells = _split_to_fit(line, width) or cells
         if any(cells):
@@ -148,7 +163,7 @@ def _records(lines: Sequence[str], separator: str) -> Iterator[tuple[int, str]]:
         yield number, line
 
 
-def _split(line: str, separator: str) -> Sequence[str]:
+def split_line(line: str, separator: str) -> Sequence[str]:
     if separator == " ":
         if line.isascii() and '"' not in line:
             return tuple(line.split())

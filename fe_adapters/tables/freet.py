@@ -10,7 +10,7 @@ from fe_adapters.text.numbers import parse_number, quoted
 from surrogates.errors import InputError
 
 _SECTION = re.compile(r"\[([A-Za-z]\w*)\]")
-_PAIR = re.compile(r"\[(\d+)\s*,\s*(\d+)\]")
+_PAIR = re.compile(r"\[(\d{1,9})\s*,\s*(\d{1,9})\]")
 _FAMILIES = {"NORM": "normal", "LGN2": "lognormal", "GUMX": "gumbel", "RECT": "uniform"}
 
 
@@ -39,7 +39,8 @@ def split_freet_project(text: str) -> Grid:
     variables = [section for section in sections if section.title == "variable"]
     if not variables or not variables[0].values:
         raise InputError("this FReET project holds no samples. Generate them in FReET and save it again.")
-    count = next(section for section in sections if section.title == "general").number("countofsimulations")
+    general = next((section for section in sections if section.title == "general"), sections[0])
+    count = general.number("countofsimulations")
     for variable in variables:
         if len(variable.values) != count:
             raise InputError(

@@ -4,7 +4,17 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
-from fe_adapters.tables.grid import Grid, Row, count_numbers, extent, is_word, on_lines, sample, usual_width
+from fe_adapters.tables.grid import (
+    Grid,
+    Row,
+    check_size,
+    count_numbers,
+    extent,
+    is_word,
+    on_lines,
+    sample,
+    usual_width,
+)
 from fe_adapters.tables.names import is_units_label, look_like_units
 from fe_adapters.tables.workbook import UNCALCULATED, WHY_UNCALCULATED
 from fe_adapters.text.numbers import is_no_value, is_number
@@ -70,6 +80,7 @@ def find_layout(grid: Grid) -> Layout:
 def _usual_shape(grid: Grid) -> _Shape:
     rows = [row.cells for row in sample(grid.rows)]
     width = usual_width(rows)
+    check_size(1, width)
     if not width and any(UNCALCULATED in cells for cells in rows):
         raise InputError(f"{WHY_UNCALCULATED}.")
     if not width:
@@ -82,7 +93,8 @@ def _usual_shape(grid: Grid) -> _Shape:
     runs = [cells for cells, count in counted if count > most / 2]
     columns = list(zip(*runs, strict=True))
     counts = [count_numbers(column) for column in columns]
-    numeric = [index for index, count in enumerate(counts) if count >= max(counts) / 2]
+    enough = max(counts) / 2
+    numeric = [index for index, count in enumerate(counts) if count >= enough]
     filled = [index for index, column in enumerate(columns) if sum(map(bool, column)) >= len(runs) / 2]
     return _Shape(width, numeric, filled, grid.separator == " ")
 
@@ -156,7 +168,7 @@ def _without_header(grid: Grid, shape: _Shape, first: Row) -> Layout:
     if titles:
         title = titles[-1]
         warning += f" Line {title.line} was taken for a title: it does not name {shape.width} columns."
-        if grid.separator == "," and not title.comment_mark and 1 < len(title.cells) < shape.width:
+        if grid.separator == "," and not title.comment_mark and 1 < extent(title.cells) < shape.width:
             raise InputError(misfit(title.cells, grid.rows[start], grid.separator))
     return Layout([""] * shape.width, [""] * shape.width, grid.rows[start:], shape.numeric, (warning,))
 

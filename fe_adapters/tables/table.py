@@ -74,11 +74,12 @@ class Table:
         cells = zip(self.text(name), self.values[:, self._columns([name])[0]].tolist(), strict=True)
         return tuple(str(int(value)) if value.is_integer() else cell for cell, value in cells)
 
-    def numbers(self, names: Sequence[str]) -> Array:
-        """Every row of these columns, shape (rows, names). A cell that is no number is an InputError."""
+    def numbers(self, names: Sequence[str], *, lines: Sequence[int] | None = None) -> Array:
+        """These columns, shape (rows, names), of all rows or those on `lines`. A gap is an InputError."""
         columns = self._columns(names)
-        values = self.values[:, columns]
-        bad = np.flatnonzero(np.isnan(values).any(axis=1))
+        rows = np.arange(self.row_count) if lines is None else np.flatnonzero(np.isin(self.lines, lines))
+        values: Array = self.values[np.ix_(rows, np.array(columns, dtype=np.intp))]
+        bad = rows[np.isnan(values).any(axis=1)]
         if bad.size:
             more = f" There are {bad.size} such rows." if bad.size > 1 else ""
             raise InputError(f"{self._fault(bad[0], columns)}. Correct the row or delete it.{more}")

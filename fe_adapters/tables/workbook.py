@@ -1,5 +1,6 @@
 """An xlsx workbook to a grid."""
 
+import re
 import warnings
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
@@ -18,6 +19,8 @@ if TYPE_CHECKING:
 UNCALCULATED = "#FORMULA!"
 WHY_UNCALCULATED = "a formula has no stored result (open the workbook in a spreadsheet and save it)"
 
+_LAST_ROW = 1_048_576
+_FORMULA_TAG = re.compile(rb"[<:]f[\s/>]")
 _ZIP = b"PK\x03\x04"
 _OLD_OFFICE = b"\xd0\xcf\x11\xe0"
 
@@ -39,7 +42,7 @@ def split_workbook(data: bytes, sheet: str | int | None) -> Grid:
         numbers = {title: _count_numbers(rows) for title, rows in sheets.items()}
         title = max(titles, key=numbers.__getitem__)
     cells = sheets[title]
-    if not all(map(all, cells)):
+    if not all(map(all, cells)) and _has_formulas(data):
         _mark_uncalculated(data, title, cells)
     others = [f"'{other}'" for other in titles if numbers[other] and other != title]
     note = f"This sheet was read as it has the most numbers. Set `sheet` to read another: {listed(others)}."
@@ -81,7 +84,9 @@ def _cells(sheet: Any) -> list[list[str]]:
     rows: list[list[str]] = []
     size = 0
     for values in sheet.iter_rows():
-        rows.append([_text(cell) for cell in values])
+        if len(rows) == _LAST_ROW:
+            raise InputError(f"the sheet has rows beyond a workbook's last, {_LAST_ROW:,}. Save it as CSV.")
+        rows.append([_text(cell) for cell in values] if values else [])
         size += len(values) + 1
         check_size(size, 1)
     return rows
@@ -96,6 +101,19 @@ def _text(cell: Any) -> str:
 
 def _count_numbers(rows: list[list[str]]) -> int:
     return sum(isinstance(cell, StoredNumber) or is_number(cell) for cells in rows for cell in cells)
+
+
+def _has_formulas(data: bytes) -> bool:
+    """Far quicker than reading the sheet a second time."""
+    try:
+        with ZipFile(BytesIO(data)) as archive:
+            return any(
+                _FORMULA_TAG.search(archive.read(name))
+                for name in archive.namelist()
+                if name.endswith(".xml")
+            )
+    except Exception:  # The damage is in a part that is not needed.
+        return True
 
 
 def _mark_uncalculated(data: bytes, title: str, rows: list[list[str]]) -> None:

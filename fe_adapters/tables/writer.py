@@ -40,6 +40,8 @@ def _heading(name: str) -> str:
 
 
 def _cell(value: object) -> str:
+    if type(value) is float:  # nearly every cell, and much the quickest test
+        return repr(value)
     if isinstance(value, float | np.floating):
         return repr(float(value))
     if isinstance(value, int | np.integer | np.bool_):

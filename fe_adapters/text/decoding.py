@@ -1,7 +1,9 @@
 """Files and bytes to text, whichever program saved them."""
 
 import codecs
+import os
 import re
+from contextlib import suppress
 from itertools import compress
 from os import PathLike
 from pathlib import Path
@@ -18,10 +20,14 @@ _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+# Python knows these too, but they can give half characters that cannot be written, or take hours.
+_NO_CHARACTER_SETS = {"unicode-escape", "raw-unicode-escape", "utf-7", "punycode", "idna"}
 _SAMPLE_SIZE = 65_536
 _CONTROL_CHARACTER = re.compile(r"[\x00-\x06\x0e-\x19\x1c-\x1f]")
 _MOST_CONTROL_SHARE = 0.03
 _COLOUR_CODE = re.compile(r"\x1b\[[0-9;]*[mK]")
+# In cp1250, the ÝŠ of VÝŠKA and the ĚŽ of VĚŽ are valid UTF-8 too, for signs that never follow a Latin letter.
+_PASSES_FOR_UTF8 = re.compile(rb"(?<=[B-TV-Z])[\xc9\xcc\xcd\xd3\xd8\xd9\xda\xdd][\x8a\x8d\x8e]")
 
 # The code page is the one in which the accents spell a single language best.
 _ALPHABETS = (
@@ -40,14 +46,14 @@ _TYPICAL = {
 }
 
 
-def read_text(path: str | PathLike[str], encoding: str | None = None) -> str:
+def read_text(path: str | PathLike[str], encoding: str | None = None, *, most: int = MAX_FILE_BYTES) -> str:
     """The text of a file, decoded as `decode` does. Errors name the path."""
-    data = read_bytes(path)
+    data = read_bytes(path, most=most)
     with located(str(path)):
         return decode(data, encoding)
 
 
-def read_bytes(path: str | PathLike[str]) -> bytes:
+def read_bytes(path: str | PathLike[str], *, most: int = MAX_FILE_BYTES) -> bytes:
     """The content of a file, or an InputError that says why it cannot be had."""
     file = Path(path)
     try:
@@ -55,12 +61,14 @@ def read_bytes(path: str | PathLike[str]) -> bytes:
             problem = "this lies outside the uploaded files."
         elif file.is_dir():
             problem = "this is a folder, not a file. Name a file in it."
-        elif file.stat().st_size > MAX_FILE_BYTES:
-            problem = f"the file is over the limit of {MAX_FILE_BYTES // 10**6} MB. Save only what is needed."
+        elif file.stat().st_size > most:
+            problem = f"the file is over the limit of {most // 10**6} MB. Save only what is needed."
         else:
             return file.read_bytes()
     except FileNotFoundError:
         problem = "there is no such file. Check the name and the folder."
+        if os.name != "nt" and re.search(r"(?:^|/)[A-Za-z]:[/\\]", str(path)):
+            problem = "this names a Windows drive, which this computer lacks. Give a relative path."
     except PermissionError:
         problem = "the file may not be read. Close any program that holds it open, or check its permissions."
     except (OSError, ValueError) as error:
@@ -91,6 +99,13 @@ def decode(data: bytes, encoding: str | None = None) -> str:
     return text
 
 
+def without_mark(data: bytes) -> bytes:
+    """For a program that knows neither byte-order marks nor UTF-16. Any other file stays as it is."""
+    if data.startswith(tuple(_BYTE_ORDER_MARKS)):
+        return decode(data).encode()
+    return data.removeprefix(codecs.BOM_UTF8)
+
+
 def _marked_encoding(data: bytes, stated: str | None) -> str | None:
     if stated and data.startswith(codecs.BOM_UTF8):
         return "utf-8"
@@ -107,6 +122,8 @@ def _unmarked_utf16(data: bytes) -> str | None:
 
 def _decode_as(data: bytes, encoding: str) -> str:
     try:
+        if codecs.lookup(encoding).name in _NO_CHARACTER_SETS:
+            raise LookupError(encoding)
         return data.decode(encoding)
     except UnicodeDecodeError as error:
         line = data[: error.start].count(b"\n") + 1
@@ -118,15 +135,21 @@ def _decode_as(data: bytes, encoding: str) -> str:
 
 
 def _decode_unknown(data: bytes) -> str:
-    try:
-        return data.decode()
-    except UnicodeDecodeError:
-        lines = data.splitlines(keepends=True)
+    if not _PASSES_FOR_UTF8.search(data, 0, _SAMPLE_SIZE):
+        with suppress(UnicodeDecodeError):
+            return data.decode()
+    lines = data.splitlines(keepends=True)
     # Line by line, because a file edited in two programs can hold both UTF-8 and a code page.
-    legacy = [line.decode(errors="ignore").encode() != line for line in lines]
+    legacy = list(map(_is_in_code_page, lines))
     code_page = _code_page(b"".join(compress(lines, legacy))[:_SAMPLE_SIZE])
     return "".join(
         line.decode(code_page if old else "utf-8", "replace") for line, old in zip(lines, legacy, strict=True)
+    )
+
+
+def _is_in_code_page(line: bytes) -> bool:
+    return not line.isascii() and (
+        line.decode(errors="ignore").encode() != line or bool(_PASSES_FOR_UTF8.search(line))
     )
 
 

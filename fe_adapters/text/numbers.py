@@ -12,6 +12,7 @@ _NO_VALUE = re.compile(
     re.IGNORECASE,
 )
 _LONGEST_QUOTE = 40
+_LONGEST_LABEL = 18
 
 
 def _grammar(decimal: str, thousands: str) -> re.Pattern[str]:
@@ -63,6 +64,11 @@ def number_or_none(text: str, decimal: str) -> float | None:
 def is_number(text: str) -> bool:
     """Whether `text` is a number with either decimal mark."""
     return number_or_none(text, ".") is not None or number_or_none(text, ",") is not None
+
+
+def is_label(text: str) -> bool:
+    """Whether `text` is the number of a node, a step or the like. A longer run of digits is damage."""
+    return text.isdecimal() and len(text) <= _LONGEST_LABEL
 
 
 def is_no_value(text: str) -> bool:

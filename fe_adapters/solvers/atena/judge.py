@@ -57,7 +57,9 @@ class Convergence:
         steps: list[int | None] = []
         current = None
         for line in text.split("\n"):
-            if (named := step.search(line)) and (number := re.search(r"\d+", named[named.lastindex or 0])):
+            if (named := step.search(line)) and (
+                number := re.search(r"\d{1,9}", named[named.lastindex or 0] or "")
+            ):
                 current = int(number[0])
             if unconverged.search(line):
                 steps.append(current)

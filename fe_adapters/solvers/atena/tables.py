@@ -16,7 +16,7 @@ from surrogates.protocols import Array
 _RULE = re.compile(r"[-=;\s]*")
 _UNITS = re.compile(r"[;\s]*Units\b.*|(\s*\[[^\]]*\])+\s*", re.IGNORECASE)
 _REQUEST = re.compile(r"request\s*:[\s;]*([^;\n]+)|\b(MONITOR_SET_[^;\n]+)", re.IGNORECASE)
-_STEP = re.compile(r"^[\s;]*Step\s*:[\s;]*(\d+)", re.IGNORECASE | re.MULTILINE)
+_STEP = re.compile(r"^[ \t;]*+Step\s*:[\s;]*(\d{1,9})\b", re.IGNORECASE | re.MULTILINE)
 _STEP_COLUMN = re.compile(r"step|krok|schritt", re.IGNORECASE)
 
 
@@ -91,7 +91,7 @@ def _table(heading: list[str], lines: list[str]) -> Table:
     if len({len(line.rstrip()) for line in lines[:-1]}) == 1 and ";" not in header and len(lines) > 2:
         # In columns of fixed width, a short last line has lost the end of its number.
         rows[-1] = rows[-1] if len(lines[-1].rstrip()) >= len(lines[0].rstrip()) else rows[-1][:1]
-    values = [[_number(cell) for cell in [*row, *[""] * width][:width]] for row in rows]
+    values = [[*map(_number, row), *[np.nan] * (width - len(row))] for row in rows]
     names = next(
         (names for names in (_cells(header), re.split(r"\s\s+|\t", header.strip())) if len(names) == width),
         [f"column {place + 1}" for place in range(width)],

@@ -5,10 +5,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from fe_adapters.text.numbers import number_or_none
+from fe_adapters.text.numbers import is_label, number_or_none
 from surrogates.protocols import Array, Indices
 
-_TITLE = re.compile(r"\s*([a-z][a-z ]*?) *(?:\(.*\))? *for set +(\S+) +and time +(\S+)")
+_TITLE = re.compile(r"\s*([a-z](?: *+[a-z])*?) *+(?:\(.*\))? *+for set +(\S+) +and time +(\S+)")
 _HEADING = re.compile(r"\s*(?:[A-Z] +){3}")  # spaced capitals
 _FREQUENCIES, _BUCKLING, _MODE = "EIGENVALUEOUTPUT", "BUCKLINGFACTOROUTPUT", "EIGENVALUENUMBER"
 # The columns of labels and of values. A letter or a name may follow them where the axes are local.
@@ -36,7 +36,7 @@ class Printed:
         """The node or element of each row (0 for a total), and its values, NaN where they are not numbers."""
         labels, width = _COLUMNS[self.title]
         rows = [row.split() for row in self.rows]
-        numbers = [int(row[0]) if labels and row[0].isdecimal() else 0 for row in rows]
+        numbers = [int(row[0]) if labels and is_label(row[0]) else 0 for row in rows]
         values = [[_number(text) for text in [*row[labels:], *[""] * width][:width]] for row in rows]
         return np.array(numbers, dtype=np.intp), np.array(values).reshape(-1, width)
 

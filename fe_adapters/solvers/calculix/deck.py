@@ -1,5 +1,6 @@
 """A CalculiX deck as ccx sees it: keyword cards with rows of fields, and included files in their place."""
 
+import codecs
 import math
 import re
 from collections.abc import Iterator, Mapping
@@ -10,7 +11,7 @@ from typing import Literal, NamedTuple, TypeAlias
 
 from fe_adapters.text.confinement import is_file_in_reach
 from fe_adapters.text.decoding import read_bytes
-from fe_adapters.text.numbers import number_or_none
+from fe_adapters.text.numbers import is_label, number_or_none
 from surrogates.errors import InputError, suggest
 
 Member: TypeAlias = Literal["node", "element"]
@@ -18,7 +19,7 @@ Member: TypeAlias = Literal["node", "element"]
 BYTE_ORDER_MARK = "\ufeff"
 _INCLUDE = re.compile(r'\s*\*\s*INCLUDE\s*,\s*INPUT\s*=\s*(?:"([^"]*)"|([^,]*))', re.IGNORECASE)
 _SET_KEYWORDS = {"node": ("NODE", "NSET"), "element": ("ELEMENT", "ELSET")}
-_NODES_IN_TYPE = re.compile(r"D?C3D(\d+)")
+_NODES_IN_TYPE = re.compile(r"D?C3D(\d\d?)")
 _IN_TIME = ("STATIC", "DYNAMIC", "VISCO", "MODALDYNAMIC", "HEATTRANSFER", "COUPLEDTEMP", "UNCOUPLEDTEMP")
 _SMALLEST_INCREMENT = 1e-5  # of the period, where the step states none
 
@@ -112,7 +113,7 @@ class Deck:
         found = {}
         for row in (row for card in self.having("NODE") for row in card.rows):
             number, *texts = [*row.fields, "", "", ""][:4]
-            if number.isdecimal() and int(number) in wanted:
+            if is_label(number) and int(number) in wanted:
                 place = [number_or_none(text or "0", ".") for text in texts]
                 if None in place:
                     raise InputError(
@@ -149,9 +150,13 @@ class Deck:
 
 def _lines(folder: Path, name: str, included: list[str], above: tuple[str, ...] = ()) -> Iterator[Line]:
     # Not decoded like other text: a byte-order mark matters to ccx, so it has to stay visible.
-    texts = read_bytes(folder / name).decode(errors="replace").split("\n")
+    data = read_bytes(folder / name)
+    is_wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    texts = data.decode("utf-16" if is_wide else "utf-8", "replace").split("\n")
     for number, text in enumerate(texts, start=1):
-        if include := _INCLUDE.match(text):
+        if include := _INCLUDE.match(text.removeprefix(BYTE_ORDER_MARK)):
+            if text.startswith(BYTE_ORDER_MARK):
+                yield Line(name, number, text.rstrip())
             # ccx looks in the job's folder, also for a file that an included file includes.
             file = include[1] or "".join((include[2] or "").split())
             included.append(file)
@@ -169,7 +174,7 @@ def _defined(card: Card) -> Iterator[int]:
         fields = row.fields
         if to_come <= 0:
             to_come = 1 + int(solid[1]) if solid else 0
-            if fields[0].isdecimal():
+            if is_label(fields[0]):
                 yield int(fields[0])
         to_come -= len(fields)
 
@@ -178,7 +183,7 @@ def _listed(card: Card, sets: Mapping[str, set[int]]) -> Iterator[int]:
     for fields in (row.fields for row in card.rows):
         if "GENERATE" not in card.parameters:
             for text in filter(None, fields):
-                yield from [int(text)] if text.isdecimal() else sets.get(text, ())
-        elif len(fields) > 1 and all(text.isdecimal() for text in fields):
+                yield from [int(text)] if is_label(text) else sets.get(text, ())
+        elif len(fields) > 1 and all(map(is_label, fields)):
             first, last, stride = [*map(int, fields), 1][:3]
             yield from (number for number in sets[""] if number in range(first, last + 1, stride or 1))

@@ -1,14 +1,17 @@
 """The .frd file: nodal fields in fixed columns. It can be huge, so a block is read only when asked for."""
 
 import os
+import re
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
+from fe_adapters.command.result_files import UnreadableError
 from fe_adapters.text.numbers import number_or_none
 from surrogates.protocols import Array, Indices
 
+_STEP = re.compile(rb"\s*1PSTEP\s+\d+\s+(\d{1,9})\s+(\d{1,9})\s")
 _END = b"9999"
 _VALUES_FROM = 13  # after the key and the node
 _MODE_SHAPES = (b"2", b"4")  # of a frequency step and of a buckling step
@@ -38,10 +41,15 @@ class Field:
                 if line.startswith(b" -3"):
                     break
                 if line.startswith(b" -1"):
-                    nodes.append(int(line[3:_VALUES_FROM]))
+                    nodes.append(self._node(line))
                     rows.append(_values(line[_VALUES_FROM:].rstrip().decode("latin-1"), width))
         values = np.array(rows).reshape(-1, width)
         return np.array(nodes, dtype=np.intp), values[:, _AS_IN_DAT] if width == len(_AS_IN_DAT) else values
+
+    def _node(self, line: bytes) -> int:
+        if not line[3:_VALUES_FROM].strip().isdigit():
+            raise UnreadableError(f"{self.path.name} is damaged: a row of {self.name} names no node")
+        return int(line[3:_VALUES_FROM])
 
 
 def list_fields(path: Path) -> list[Field]:
@@ -54,7 +62,9 @@ def list_fields(path: Path) -> list[Field]:
             if line.startswith(b" -1") or not line.endswith(b"\n"):
                 continue
             if line.startswith(b"    1PSTEP"):
-                increment, step = map(int, line.split()[2:4])
+                if not (numbers := _STEP.match(line)):
+                    raise UnreadableError(f"{path.name} is damaged: a block names no step")
+                increment, step = map(int, numbers.groups())
             elif line.startswith(b"  100C"):
                 time = number_or_none(line[12:24].decode("latin-1"), ".") or 0.0
                 wanted = line[56:58].strip() not in _MODE_SHAPES and line.rstrip().endswith(_TEXT_FORMAT)

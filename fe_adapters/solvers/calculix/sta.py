@@ -5,7 +5,9 @@ from typing import NamedTuple
 
 from fe_adapters.text.numbers import number_or_none
 
-_ROW = re.compile(r"^ *(\d+) +(\d+) +(\d+)(U?) +\d+ +(\S+) +(\S+) +(\S+E[-+]\d\d+) *$", re.MULTILINE)
+_ROW = re.compile(
+    r"^ *(\d{1,9}) +(\d{1,9}) +(\d{1,9})(U?) +\d+ +(\S+) +(\S+) +(\S+E[-+]\d\d+) *$", re.MULTILINE
+)
 
 
 class Attempt(NamedTuple):

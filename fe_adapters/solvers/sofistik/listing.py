@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-_UNIT = re.compile(r"([^\s\[\]]*)\[[^\]\s]*\]")
+_UNIT = re.compile(r"(?<![^\s\[\]])([^\s\[\]]*+)\[[^\]\s]*\]")
 _WORD = re.compile(r"\S+?(?=\s|$|(?<=[\d.])-\d)")  # a minus sign may touch the number before it
 _ROW = re.compile(r"\s*[-+]?\.?\d")
 _SLACK = 1  # characters by which the end of a number may miss the end of its unit
@@ -23,7 +23,7 @@ class ListingTable:
 
     @property
     def load_case(self) -> int | None:
-        number = re.search(r"(?<!\S)\d+(?!\S)", self.title)
+        number = re.search(r"(?<!\S)\d{1,9}(?!\S)", self.title)
         return int(number[0]) if number else None
 
 

@@ -18,7 +18,7 @@ DIVERGED = r"(?i)\b191 +\w+ +Program\w* +VERS\b|Kein Gleichgewicht in|\bno (?:eq
 
 _LOCKED = r"WAIT FOR LOCK"
 _MARK = "+++++"
-_NUMBERED = re.compile(r"\s*\+{5} *([^\W\d]+) +[^\W\d]{1,3}[.°] *(\d+)")
+_NUMBERED = re.compile(r"\s*\+{5} *([^\W\d]+) +[^\W\d]{1,3}[.°] *(\d{1,9})")
 _MOST_LINES_QUOTED = 2
 _MOST_WARNINGS = 10
 
