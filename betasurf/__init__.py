@@ -11,6 +11,7 @@ from betasurf.version import __version__
 
 if TYPE_CHECKING:
     from betasurf.api import load_study
+    from betasurf.columns import read_table
     from betasurf.design_functions import inverse, optimise
     from betasurf.functions import active_learning, design, failure_probability, sensitivity
     from surrogates.errors import InputError
@@ -38,6 +39,7 @@ __all__ = [
     "load_study",
     "load_surrogate",
     "optimise",
+    "read_table",
     "sensitivity",
 ]
 
@@ -56,6 +58,7 @@ _MODULES = {
     "load_study": "betasurf.api",
     "load_surrogate": "surrogates.storage",
     "optimise": "betasurf.design_functions",
+    "read_table": "betasurf.columns",
     "sensitivity": "betasurf.functions",
 }
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from surrogates.errors import InputError, suggest
 from surrogates.fitting.base import Surrogate
-from surrogates.fitting.file_format import FilePath, entry, read_file, write_file
+from surrogates.fitting.file_format import FilePath, Record, entry, read_file, write_file
 from surrogates.fitting.kinds import KINDS
 from surrogates.fitting.quality import FitQuality
 from surrogates.fitting.runs import as_matrix
@@ -86,6 +86,17 @@ def _side_by_side(columns: list[Array]) -> Array:
     return columns[0] if len(columns) == 1 else np.column_stack(columns)
 
 
+def _restored(record: Record) -> Surrogate:
+    """Tried once amid its runs, as damaged numbers of the right form show only in what they give."""
+    with np.errstate(all="ignore"):
+        model = KINDS[record["kind"]].from_dict(record)
+        middle = (model.domain.ranges @ [[0.5, 0.4], [0.5, 0.6]]).T
+        model.domain.excludes(middle)
+        if not np.isfinite(model(middle)).all() or np.isnan(model.with_std(middle)).any():
+            raise ValueError("it predicts no number")
+    return model
+
+
 def load_surrogate(path: FilePath) -> SurrogateSet:
     """Open a file that `save` wrote. Nothing in it is executed, and nothing is fitted again."""
     document = read_file(path)
@@ -96,7 +107,7 @@ def load_surrogate(path: FilePath) -> SurrogateSet:
         records = entry(document, "outputs", dict)
         unknown = [record["kind"] for record in records.values() if record["kind"] not in KINDS]
         if not unknown:
-            models = {output: KINDS[record["kind"]].from_dict(record) for output, record in records.items()}
+            models = {output: _restored(record) for output, record in records.items()}
             columns = {output: model.input_names() for output, model in models.items()}
             return SurrogateSet(tuple(inputs), models, units, columns)
     except (LookupError, TypeError, ValueError, AttributeError, ArithmeticError) as error:

@@ -1,6 +1,7 @@
 """The building blocks of the study file's schema."""
 
 import math
+import sys
 from typing import Annotated, Any, TypeAlias
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainValidator, model_validator
@@ -9,9 +10,9 @@ from surrogates.errors import suggest
 
 
 class UnknownKeyError(ValueError):
-    def __init__(self, key: str, known: list[str]) -> None:
+    def __init__(self, key: str, known: list[str], table: dict[str, Any]) -> None:
         super().__init__(f"unknown key '{key}'. {suggest(key, known)}")
-        self.key = key
+        self.key, self.known, self.table = key, known, table
 
 
 class Section(BaseModel):
@@ -26,7 +27,7 @@ class Section(BaseModel):
             known = [field.alias or name for name, field in cls.model_fields.items()]
             for key in table:
                 if key not in known:
-                    raise UnknownKeyError(key, known)
+                    raise UnknownKeyError(key, known, table)
         return table
 
 
@@ -35,6 +36,8 @@ def _quantity(value: Any) -> float | str:
         raise ValueError(f"give a number, or an expression in quotes, not {value!r}.")
     if isinstance(value, float) and math.isnan(value):
         raise ValueError("give a number, not nan.")
+    if isinstance(value, int) and abs(value) > sys.float_info.max:
+        raise ValueError("the number is too large.")
     return value if isinstance(value, str) else float(value)
 
 

@@ -1,5 +1,6 @@
 """A study's text: parsing it as TOML, and pointing at places in it."""
 
+import os
 import re
 import tomllib
 import unicodedata
@@ -10,17 +11,26 @@ from pathlib import Path
 from typing import Any
 
 from fe_adapters.text.decoding import read_text
+from fe_adapters.text.paths import as_on_disk
 from surrogates.errors import InputError, located
 
+MAX_STUDY_BYTES = 10_000_000
+
 _HEADER = re.compile(r"\s*\[+([^\[\],]+)\]+\s*(?:#.*)?$")
-_ASSIGNMENT = re.compile(r"\s*([^=#\[{]+?)\s*=")
+_ASSIGNMENT = re.compile(r"([^=#\[{]+)=")
 _PATH_VALUE = re.compile(
-    r"""\b(?:path|files?|table|deck|measured|templates|existing|logs)\s*=\s*(?:"[^"\n]*"|\[[^\]]*\])"""
+    r"""\b(?:path|files?|table|deck|measured|templates|existing|logs|job|protocol)\s*=\s*(?:"[^"\n]*"|\[[^\]]*\])""",
+    re.IGNORECASE,
 )
 # Other backslashes in a command are escapes, so only what looks like a path is taken for one.
-_COMMAND = re.compile(r"""\bcommand\s*=\s*(?:"[^"\n]*"|\[(?:"(?:\\.|[^"\\])*"|'[^']*'|[^\]"'])*\])""")
+_COMMAND = re.compile(
+    r"""(?i)\b(?:command|program)\s*=\s*(?:"[^"\n]*"|\[(?:"(?:\\.|[^"\\])*"|'[^']*'|[^\]"'])*\])"""
+)
 _RELATIVE_PATH = re.compile(r'"[\w. -]+(?:\\[\w. -]+)+\.\w+"')
 _DRIVE_PATH = re.compile(r'"[A-Za-z]:\\[^"\n]*"')
+_NETWORK_PATH = re.compile(r'"\\\\[\w.$-]+\\(?!\\)[^"\n]*"')
+_FENCE = re.compile(r"\A\s*+```\w*|```\s*+\Z")  # copied with the study from a manual
+_LONG_KEY = re.compile(r"^[ \t\[]*+(?:[^.=#,\n]++\.){100}", re.MULTILINE)  # tomllib takes quadratic time
 _BACKSLASH = re.compile(r"\\\\|\\(?!u[0-9a-fA-F]{4})")
 _SYNTAX_ADVICE = (
     (r"[“”„‘’]", 'Replace the curly quotes by plain ones (").'),
@@ -47,26 +57,34 @@ class Source:
     def read(cls, path: Path) -> "Source":
         if (path / "study.toml").is_file():
             path = path / "study.toml"
-        return cls(path, read_text(path))
+        return cls(path, read_text(path, most=MAX_STUDY_BYTES))
 
     def parse(self) -> dict[str, Any]:
         # In "runs\new.csv" the user means a folder, where TOML would read a line break.
-        text = _DRIVE_PATH.sub(_keep_backslashes, _PATH_VALUE.sub(_keep_backslashes, self.text))
+        text = _FENCE.sub(lambda fence: "\n" * fence[0].count("\n"), self.text)
+        text = _NETWORK_PATH.sub(lambda path: path[0].replace("\\", "\\\\"), text)
+        text = _DRIVE_PATH.sub(_keep_backslashes, _PATH_VALUE.sub(_keep_backslashes, text))
         text = _COMMAND.sub(lambda command: _RELATIVE_PATH.sub(_keep_backslashes, command.group()), text)
         text = unicodedata.normalize("NFC", text).replace("\u00a0", " ").replace("−", "-")
+        if key := _LONG_KEY.search(text):
+            raise self._syntax_error(
+                f"A name has too many dots (at line {text.count(chr(10), 0, key.start()) + 1})"
+            )
         try:
             return tomllib.loads(text)
         except (ValueError, RecursionError) as error:
             raise self._syntax_error(str(error)) from None
 
     def file(self, written: str) -> Path:
-        """A path as the study gives it: relative to the study, with either kind of slash."""
-        return self.path.parent / Path(written.replace("\\", "/")).expanduser()
+        """A path as the study gives it: relative to the study, with either kind of slash, in any letter case."""
+        if "\0" in written:
+            raise self.error(f"the path {written[:60]!r} holds a zero byte. Write it between single quotes.")
+        return as_on_disk(self.path.parent / os.path.expanduser(written.replace("\\", "/")))  # noqa: PTH111
 
     def place(self, *keys: str) -> str:
         """Such as `roof.toml, line 12, [variables] E`."""
-        known = (keys[:depth] for depth in range(len(keys), 0, -1) if keys[:depth] in self._lines)
-        line = next((f"line {self._lines[prefix]}" for prefix in known), "")
+        prefixes = (one[:depth] for depth in range(len(keys), 0, -1) for one in (keys, _lower(keys)))
+        line = next((f"line {self._lines[prefix]}" for prefix in prefixes if prefix in self._lines), "")
         if len(keys) == 1 and f"[{keys[0]}" not in self.text:
             name = keys[0]
         else:
@@ -92,7 +110,7 @@ class Source:
                 lines.setdefault(table, number)
             elif assignment := _ASSIGNMENT.match(line):
                 lines.setdefault(table + _split_keys(assignment.group(1)), number)
-        return lines
+        return {_lower(keys): number for keys, number in lines.items()} | lines
 
     def _syntax_error(self, problem: str) -> InputError:
         lines = self.text.rstrip().split("\n")
@@ -111,6 +129,10 @@ class Source:
 
 def _keep_backslashes(value: re.Match[str]) -> str:
     return _BACKSLASH.sub(r"\\\\", value.group())
+
+
+def _lower(keys: tuple[str, ...]) -> tuple[str, ...]:
+    return tuple(map(str.lower, keys))
 
 
 def _split_keys(dotted: str) -> tuple[str, ...]:

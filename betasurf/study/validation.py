@@ -1,7 +1,7 @@
 """Checking a parsed study against the schema, and telling its first fault in plain words."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any, TypeVar
 
 from pydantic import ValidationError
@@ -13,6 +13,7 @@ from betasurf.study.source import Source
 from surrogates.errors import InputError, suggest
 
 _SectionT = TypeVar("_SectionT", bound=Section)
+_DEEPEST_TABLE = 8
 _EXPECTED = {
     "bool_type": "true or false",
     "dict_type": "a table, such as { key = value }",
@@ -27,14 +28,39 @@ _EXPECTED = {
 
 
 def validate(source: Source, document: dict[str, Any]) -> StudyFile:
-    models = document.get("models")
-    for model in models.values() if isinstance(models, dict) else ():
-        if isinstance(model, dict) and "kind" in model:
+    """Keys in another letter case are put right in `document` itself, one level with each try."""
+    _lower_keys(document, StudyFile.model_fields)
+    models = _tables_in(document.get("models"))
+    # The schema copies these tables, or takes any key in them, so it cannot point to them.
+    for table in (*models, *_tables_in(document.get("variables")), document.get("optimise")):
+        if isinstance(table, dict):
+            _lower_keys(table, {key.lower() for key in table})
+    for model in models:
+        if "kind" in model:
             model["kind"] = lower_case(model["kind"])
-    try:
-        return StudyFile.model_validate(document)
-    except ValidationError as error:
-        raise _explain(source, error.errors()[0]) from None
+    tries = 0
+    while True:
+        try:
+            return StudyFile.model_validate(document)
+        except ValidationError as error:
+            causes = [fault.get("ctx", {}).get("error") for fault in error.errors()]
+            mended = [_lower_keys(one.table, one.known) for one in causes if isinstance(one, UnknownKeyError)]
+            tries += 1
+            if not any(mended) or tries > _DEEPEST_TABLE:
+                raise _explain(source, error.errors()[0]) from None
+
+
+def _tables_in(section: object) -> list[dict[str, Any]]:
+    return [one for one in section.values() if isinstance(one, dict)] if isinstance(section, dict) else []
+
+
+def _lower_keys(table: dict[str, Any], known: Collection[str]) -> bool:
+    """Whether any key changed. In a symbol of one or two letters, the case may carry a meaning."""
+    renamed = False
+    for key in list(table):
+        if len(key) > 2 and key.lower() in known and key.lower() not in table:
+            table[key.lower()], renamed = table.pop(key), True
+    return renamed
 
 
 def overridden(file: StudyFile, changes: Mapping[tuple[str, ...], object]) -> StudyFile:
