@@ -9,7 +9,9 @@ from betasurf.analysis.models import ModelAtWork
 from betasurf.analysis.surrogate_choice import compare_kinds
 from betasurf.analysis.training import Learning
 from betasurf.analysis.workbench import Goal, Workbench
+from reliability.design_points.form import form
 from reliability.learning.doubt import measure_doubt
+from reliability.learning.emulated import Emulated
 from reliability.learning.emulator import Emulator
 from surrogates.fitting.comparison import Comparison
 from surrogates.fitting.quality import ROUGH_Q2, FitQuality
@@ -17,6 +19,7 @@ from surrogates.protocols import Array
 from surrogates.storage import SurrogateSet
 
 _LEAST_WEIGHT = 0.1
+_MANY_RUNS = 5000
 
 
 @dataclass(frozen=True)
@@ -82,7 +85,7 @@ def _weights(bench: Workbench, model: ModelAtWork, output: str, served: Sequence
     values = emulator.known_runs(output)[1]
     nearness = np.zeros(len(values))
     for goal in served:
-        points = measure_doubt(bench.emulated(goal), goal.study.file.seed).points[:50]
+        points = _near_failure(bench.emulated(goal), goal.study.file.seed, len(values))
         critical = emulator.surrogate(output)(
             model.feature_values(goal.study.inputs.to_physical(points), goal.study)
         )
@@ -90,6 +93,13 @@ def _weights(bench: Workbench, model: ModelAtWork, output: str, served: Sequence
         width = max(float(critical.std()), float(np.quantile(distances, 0.3)), 1e-100)
         nearness = np.fmax(nearness, np.exp(-0.5 * np.minimum(distances / width, 30.0) ** 2))
     return np.asarray(_LEAST_WEIGHT + nearness)
+
+
+def _near_failure(g: Emulated, seed: int, runs: int) -> Array:
+    """Points in standard normal space. Measuring the doubt takes further fits, which a large table can be spared."""
+    if runs > _MANY_RUNS and (found := form(g, g.inputs, seed=seed).design_points):
+        return np.array([point.u for point in found])
+    return measure_doubt(g, seed).points[:50]
 
 
 def _as_local(quality: FitQuality) -> FitQuality:

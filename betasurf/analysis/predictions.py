@@ -1,6 +1,9 @@
 """Predictions of a saved surrogate, with all that speaks against trusting them."""
 
+import math
+from collections.abc import Container, Iterator
 from dataclasses import dataclass
+from itertools import islice
 from typing import TextIO
 
 import numpy as np
@@ -100,19 +103,32 @@ class Predictor:
 
 def write_predictions(stream: TextIO, table: Table, predictions: Predictions) -> None:
     """As CSV, after the table's own columns."""
-    columns = {**_own_columns(table, taken=set(predictions.columns)), **predictions.columns}
-    write_csv(stream, list(columns), zip(*columns.values(), strict=True))
+    header = [
+        *(_heading(name, table, taken=predictions.columns) for name in table.names),
+        *predictions.columns,
+    ]
+    rows = zip(_own_rows(table), zip(*predictions.columns.values(), strict=True), strict=True)
+    write_csv(stream, header, ([*own, *found] for own, found in rows))
 
 
-def _own_columns(table: Table, *, taken: set[str]) -> dict[str, list[object]]:
-    """The table's columns, with numbers in plain form. One that holds a result already gets another name."""
-    columns: dict[str, list[object]] = {}
-    for name, values in zip(table.names, table.values.T, strict=True):
-        heading = name
-        while heading in taken or (heading != name and heading in table.names):
-            heading += "_observed"
-        columns[heading] = [
-            text if np.isnan(value) else int(value) if text.isdecimal() and value < 1e15 else value
-            for text, value in zip(table.cells[name], values.tolist(), strict=True)
-        ]
-    return columns
+def _heading(name: str, table: Table, *, taken: Container[str]) -> str:
+    """A column that holds a result already gets another name."""
+    heading = name
+    while heading in taken or (heading != name and heading in table.names):
+        heading += "_observed"
+    return heading
+
+
+def _own_rows(table: Table) -> Iterator[list[object]]:
+    """With numbers in plain form. Only a cell that is no number, or a whole one, is looked up as written."""
+    columns = [iter(table.cells[name]) for name in table.names]
+    for part in chunks(table.row_count, ROWS_AT_ONCE):
+        values = table.values[part]
+        rows, texts = values.tolist(), [list(islice(column, len(values))) for column in columns]
+        for row, column in np.argwhere(np.isnan(values) | (values == np.floor(values))).tolist():
+            text, value = texts[column][row], rows[row][column]
+            if math.isnan(value):
+                rows[row][column] = text
+            elif text.isdecimal() and value < 1e15:
+                rows[row][column] = int(value)
+        yield from rows

@@ -8,7 +8,7 @@ from surrogates.protocols import Array, Progress
 
 _FEWEST_FOLDS, _FEWEST_RUNS = 2, 6  # before a kind is dropped
 _TELLING_FOLD = 100  # points, from which one fold is enough for that
-_SAME_MISSES = 0.4  # how far two kinds' predictions may lie apart, as a share of their error
+_SAME_MISSES = 0.25  # how far two kinds' predictions may lie apart, as a share of their error
 _EVEN_MISSES = 0.7  # mean size over RMS, which is 0.8 for normal scatter
 _LUCK = 4.0  # over m runs, chance alone seldom makes one RMS error exp(_LUCK / sqrt(m)) times another
 

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import special, stats
 
 from surrogates.errors import InputError
-from surrogates.fitting.runs import is_constant
+from surrogates.fitting.runs import is_constant, some_rows
 from surrogates.inputs import nataf
 from surrogates.inputs.distribution import Distribution
 from surrogates.inputs.random_inputs import Pair, RandomInputs
@@ -17,12 +17,14 @@ from surrogates.protocols import Array
 _FALSE_ALARM = 0.01  # chance of finding any correlation among independent inputs
 _NEGLIGIBLE_CORRELATION = 0.05
 _MOST_LEVELS_OF_A_GRID = 12
+_MOST_RUNS_JUDGED = 20_000  # enough to tell the families apart, and to find every notable correlation
 
 
 def infer_inputs(x: Array, names: Sequence[str]) -> RandomInputs:
     """For each column the likeliest common family, and the rank correlations that chance does not explain."""
     marginals = {name: _marginal(column) for name, column in zip(names, x.T, strict=True)}
-    return RandomInputs(marginals, _correlations(x, names), correlation_kind="spearman")
+    correlations = _correlations(x[some_rows(len(x), _MOST_RUNS_JUDGED)], names)
+    return RandomInputs(marginals, correlations, correlation_kind="spearman")
 
 
 def _marginal(column: Array) -> Distribution:
@@ -31,8 +33,9 @@ def _marginal(column: Array) -> Distribution:
     levels = len(np.unique(column))
     if levels <= min(_MOST_LEVELS_OF_A_GRID, len(column) / 2):
         return Distribution("uniform", lower=float(column.min()), upper=float(column.max()))
+    judged = column[some_rows(len(column), _MOST_RUNS_JUDGED)]
     scores = {
-        law: float(np.log(np.maximum(law.pdf(column), 1e-300)).sum()) - penalty
+        law: float(np.log(np.maximum(law.pdf(judged), 1e-300)).sum()) - penalty
         for law, penalty in _candidates(column)
     }
     return max(scores, key=scores.__getitem__)

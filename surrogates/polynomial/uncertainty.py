@@ -135,7 +135,7 @@ def _residual_scale(fit: LeastSquares, x: Array, y: Array, held_out: Array) -> f
     """The standard deviation of residuals at which least squares would expect the cross-validated errors."""
     tested = np.isfinite(held_out)
     if tested.any():
-        variance = float(np.mean((y - held_out)[tested] ** 2 / fit.inflation(x)[tested]))
+        variance = float(np.mean((y - held_out)[tested] ** 2 / fit.inflation(x[tested])))
         freedom = len(y) - len(fit.basis) if fit.penalties is None else len(y) // 2
     elif (freedom := int(twin_groups(x).max()) + 1 - len(fit.basis)) > 0:
         variance = fit.residual_squares / freedom
