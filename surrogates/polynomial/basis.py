@@ -6,10 +6,13 @@ from functools import cached_property
 import numpy as np
 
 from surrogates.fitting.runs import chunks
+from surrogates.polynomial.horner import Horner
 from surrogates.polynomial.univariate import LOWEST_LOGARITHM, Family, safe_log
 from surrogates.protocols import Array, Indices
 
 _CHUNK_VALUES = 2**17
+_BLOCK_VALUES = 2**15
+_MANY_POINTS = 2000  # from here on, an array call for each term costs less than the matrix products
 
 
 class Basis:
@@ -26,10 +29,11 @@ class Basis:
         self._inputs = np.argsort(-degrees, kind="stable")[: np.count_nonzero(degrees)]
         widths = [int(np.count_nonzero(degrees > k)) for k in range(degrees.max())]
         self._starts = np.cumsum([1, *widths])
-        self._steps = [
-            np.array([[[self.families[i].centres[k]], [self.families[i].norms[k]]] for i in self._inputs[:n]])
-            for k, n in enumerate(widths)
-        ]
+        steps = np.zeros((len(widths), len(self._inputs), 2, 1))
+        for row, i in enumerate(self._inputs):
+            steps[: degrees[i], row, 0, 0] = self.families[i].centres
+            steps[: degrees[i], row, 1, 0] = self.families[i].norms
+        self._steps = [step[:n] for step, n in zip(steps, widths, strict=True)]
         place = np.zeros(len(degrees), dtype=np.intp)
         place[self._inputs] = np.arange(len(self._inputs))
         rows = np.where(indices > 0, self._starts[indices - 1] + place, 0)
@@ -50,6 +54,8 @@ class Basis:
 
     def combine(self, coefficients: Array, x: Array) -> Array:
         """The sum of the terms. Those that differ only in their last factor share the product of the rest."""
+        if len(x) >= _MANY_POINTS:
+            return self._horner(coefficients, x)
         stems, stem_of_term = self._stems
         weights = np.zeros((len(stems), self._starts[-1]))
         weights[stem_of_term, self._factors[:, -1]] = coefficients
@@ -77,6 +83,10 @@ class Basis:
             for row, i in enumerate(self._inputs):
                 gradient[part, i] *= self.families[i].slope(x[part, i], z[row])
         return gradient
+
+    @cached_property
+    def _horner(self) -> Horner:
+        return Horner(self.families, self.indices)
 
     @cached_property
     def _stems(self) -> tuple[Indices, Indices]:
@@ -147,8 +157,15 @@ def _parts(x: Array, height: int) -> Iterator[slice]:
 
 
 def _products(table: Array, factors: Indices) -> Array:
+    """For each row of `factors`, the product of those rows of the table."""
     if factors.shape[1] == 0:
         return table[:1]
+    most = max(8, _BLOCK_VALUES // max(1, table.shape[1]))
+    if len(factors) > most:
+        products = np.empty((len(factors), table.shape[1]))
+        for part in chunks(len(factors), most):
+            products[part] = _products(table, factors[part, factors[part].any(axis=0)])
+        return products
     products = table[factors[:, 0]]
     for rows in factors.T[1:]:
         products *= table[rows]

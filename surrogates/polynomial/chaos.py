@@ -12,7 +12,7 @@ from surrogates.polynomial.basis import Basis
 from surrogates.polynomial.expansion import Expansion
 from surrogates.polynomial.least_squares import MOST_FULL_TERMS, LeastSquares, require_runs
 from surrogates.polynomial.marginals import assumptions, candidate_bases, inferred_marginal, outside_support
-from surrogates.polynomial.selection import select_terms
+from surrogates.polynomial.selection import GOOD_ENOUGH, select_terms
 from surrogates.polynomial.shrinkage import shrunk_terms
 from surrogates.polynomial.terms import TermSpace
 from surrogates.polynomial.univariate import MAX_DEGREE, Family
@@ -20,7 +20,6 @@ from surrogates.protocols import Array, Indices
 
 _MOST_RUNS_SEARCHED = 2500
 _SELECTION_OPTIMISM = 4  # how far the search may understate its own error
-_GOOD_ENOUGH = 1e-10  # share of the variance
 
 
 class PolynomialChaos(Expansion):
@@ -103,16 +102,16 @@ def _sparse_fit(bases: list[list[Family]], degree: int | None, x: Array, y: Arra
     values = (np.bincount(groups, y - y[0]) / np.bincount(groups))[rows]
     if is_constant(values + y[0]):
         return LeastSquares.of(Basis(bases[0], np.zeros((1, x.shape[1]), dtype=np.intp)), x, y)
-    values = (values - values.mean()) / values.std()
-    selection = select_terms(bases, degree or MAX_DEGREE, points, values)
-    if selection.error > _GOOD_ENOUGH:
-        basis, penalties = shrunk_terms(selection, bases, degree or MAX_DEGREE, points, values)
-        shrunk = LeastSquares.of(basis, points, values, penalties)
-        if (
-            np.mean((values - shrunk.leave_one_out(points, values)) ** 2)
-            < _SELECTION_OPTIMISM * selection.error
-        ):
-            return LeastSquares.of(basis, x, y, penalties)
+    standard = (values - values.mean()) / values.std()
+    selection = select_terms(bases, degree or MAX_DEGREE, points, standard)
+    if selection.error > GOOD_ENOUGH:
+        basis, penalties = shrunk_terms(selection, bases, degree or MAX_DEGREE, points, standard)
+        are_all = len(points) == len(x)
+        runs = (x, y) if are_all else (points, values)
+        shrunk = LeastSquares.of(basis, *runs, penalties)
+        misses = (runs[1] - shrunk.leave_one_out(*runs)) / values.std()
+        if np.mean(misses**2) < _SELECTION_OPTIMISM * selection.error:
+            return shrunk if are_all else LeastSquares.of(basis, x, y, penalties)
     return LeastSquares.of(Basis(selection.families, selection.terms), x, y)
 
 

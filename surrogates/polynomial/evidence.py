@@ -16,12 +16,24 @@ class Posterior:
     informed: Array  # for each coefficient, the share of its prior variance that the runs remove
     misfit: float  # the squared residuals, in noise variances
 
+    def by_log_variances(self) -> tuple[Array, Array]:
+        """The cost's slopes, and curvatures halfway between the expected and the observed ones."""
+        informed = self.informed.clip(0, 1)
+        return (self.informed - self.sizes) / 2, informed * (informed + self.sizes) / 4
+
+    def by_log_noise(self, runs: int) -> tuple[float, float]:
+        """The same for the variance of the noise."""
+        spare = max(runs - float(self.informed.sum()), 1e-9)
+        expected = spare - float(self.informed @ (1 - self.informed))
+        return (spare - self.misfit) / 2, max(expected * (1 + self.misfit / spare), 1.0) / 4
+
 
 class Evidence:
     """A linear model with Gaussian priors, solved over the runs or over the terms, whichever are fewer."""
 
     def __init__(self, columns: Array, y: Array) -> None:
         self._columns, self._y = columns, y
+        self.runs = len(y)
 
     def posterior(self, variances: Array, noise: float) -> Posterior:
         scales = np.sqrt(variances / noise)
@@ -33,7 +45,9 @@ class Evidence:
             weights, informed = white @ white_y, np.einsum("tn,tn->t", white, white)
             residuals = white_y @ whitening
         else:
-            whitening = _whitening(self._gram * np.outer(scales, scales))
+            scaled = self._gram * scales
+            scaled *= scales[:, None]
+            whitening = _whitening(scaled)
             weights = whitening @ (scales * (self._columns @ y)) @ whitening
             informed = 1 - np.einsum("st,st->t", whitening, whitening)
             residuals = y - (scales * weights) @ self._columns

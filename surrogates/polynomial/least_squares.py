@@ -55,7 +55,7 @@ class LeastSquares:
     @cached_property
     def root(self) -> Array:
         """The inverse of R: root @ root.T is the coefficients' covariance for residuals of unit variance."""
-        return np.asarray(solve_triangular(self.triangle, np.eye(len(self.basis))))
+        return np.asarray(lapack.dtrtri(self.triangle)[0])
 
     def inflation(self, x: Array) -> Array:
         """The variance of each run's error when it and its twins are left out, in residual variances."""

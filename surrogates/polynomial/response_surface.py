@@ -1,8 +1,8 @@
 """Classical first- and second-order response surfaces."""
 
+import math
 from collections.abc import Sequence
 from functools import cached_property
-from itertools import combinations
 from numbers import Real
 
 import numpy as np
@@ -86,13 +86,13 @@ class ResponseSurface(Expansion):
         simpler = [(2, False), (1, first[1]), (1, False)] if self.degree is None else []
         refusals = []
         for degree, cross_terms in dict.fromkeys([first, *simpler]):
-            name = _form_name(degree, cross_terms)
             try:
-                fit = _determined_fit(families, _terms(families, degree, cross_terms), x, y, name)
+                fit = _determined_fit(families, degree, cross_terms, x, y)
             except InputError as refusal:
                 refusals.append(refusal)
                 continue
             if refusals:
+                name = _form_name(degree, cross_terms)
                 self.warnings_.append(Remark(f"A {name} was fitted in place of a fuller one. {refusals[0]}"))
             return fit
         raise refusals[-1]
@@ -122,16 +122,22 @@ def _form_name(degree: int, cross_terms: bool) -> str:
     return f"{order} surface {'with' if cross_terms else 'without'} cross terms"
 
 
-def _terms(families: list[Family], degree: int, cross_terms: bool) -> Indices:
-    linear = np.eye(len(families), dtype=np.intp)[[family.degree > 0 for family in families]]
+def _terms(varying: Indices, dimension: int, degree: int, cross_terms: bool) -> Indices:
+    linear = np.eye(dimension, dtype=np.intp)[varying]
+    first, second = np.triu_indices(len(linear) if cross_terms else 0, 1)
     squares = 2 * linear if degree == 2 else linear[:0]
-    crosses = [first + second for first, second in combinations(linear, 2)] if cross_terms else []
-    return np.vstack([np.zeros(len(families), dtype=np.intp), linear, squares, *crosses])
+    return np.vstack([np.zeros(dimension, dtype=np.intp), linear, squares, linear[first] + linear[second]])
 
 
-def _determined_fit(families: list[Family], terms: Indices, x: Array, y: Array, name: str) -> LeastSquares:
-    alternative = "a simpler surface or a sparse polynomial chaos"
-    require_runs(len(terms), x, f"A {name}", alternative)
+def _determined_fit(
+    families: list[Family], degree: int, cross_terms: bool, x: Array, y: Array
+) -> LeastSquares:
+    name, alternative = _form_name(degree, cross_terms), "a simpler surface or a sparse polynomial chaos"
+    varying = np.flatnonzero([family.degree for family in families])
+    require_runs(
+        1 + degree * len(varying) + cross_terms * math.comb(len(varying), 2), x, f"A {name}", alternative
+    )
+    terms = _terms(varying, len(families), degree, cross_terms)
     fit = LeastSquares.of(Basis(families, terms), x, y)
     if (dependent := fit.dependent_term()) is not None:
         term = term_name(terms[dependent], [f"(input {i + 1})" for i in range(len(families))])

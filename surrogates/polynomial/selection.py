@@ -1,5 +1,6 @@
 """Sparse choice of terms: forward selection from a pool of candidates that follows the terms chosen."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -11,10 +12,16 @@ from surrogates.polynomial.terms import TermSpace, union
 from surrogates.polynomial.univariate import Family
 from surrogates.protocols import Array, Indices
 
+MANY_RUNS = 300  # from here on, selection alone tells the bases apart
+GOOD_ENOUGH = 1e-10  # share of the variance
+
 _EXACT = 1e-22  # share of the variance that is only rounding
 _POOL = 600
 _MOST_SCREENED = 6000
 _MOST_ROUNDS = 12
+_BROAD_DEGREE = 8
+_LONE_TERMS = 50
+_CLEARLY_WORSE = 4
 _SIMPLICITY = 0.85  # of two terms that explain alike, the one of lower degree is more likely real
 
 
@@ -39,8 +46,10 @@ def select_terms(choices: Sequence[Sequence[Family]], degree: int, x: Array, y: 
         before, best = best, min(found, key=_error)
         if round_:
             found = [best]
-            if best.error > 0.9 * before.error or len(best.terms) >= _most_terms(x):
+            if _is_settled(best, before, _most_terms(x)):
                 break
+        elif len(y) >= MANY_RUNS:
+            found = [each for each in found if each.error <= _CLEARLY_WORSE * best.error]
     return _pruned(best, x, y) if best.error <= _EXACT else best
 
 
@@ -63,6 +72,12 @@ def _most_terms(x: Array) -> int:
     return max(150, 2 * dimension, min(400, runs // 4))
 
 
+def _is_settled(best: Selection, before: Selection, most: int) -> bool:
+    """A round must gain more where little is left to gain: the terms run out, or the error is negligible."""
+    share = 0.1 if best.error <= GOOD_ENOUGH else 0.5 if len(best.terms) > 0.85 * most else 0.9
+    return best.error > share * before.error or len(best.terms) >= most
+
+
 def _error(selection: Selection) -> float:
     return selection.error
 
@@ -83,6 +98,12 @@ def _improved(last: Selection, degree: int, x: Array, y: Array) -> Selection:
     if space.count(2) <= min(_MOST_SCREENED, 20 * len(y)):
         offered = union(offered, space.complete(min(2, space.degree)))
     pool = union(known, best_correlated(last.families, offered[len(known) :], x, last.residuals, _POOL))
+    if len(y) >= MANY_RUNS:  # enough to pick out a lone high term, to which no chosen one leads
+        broad = TermSpace.of(last.families, min(degree, _BROAD_DEGREE)).lowest(
+            min(_MOST_SCREENED, 4 * len(y))
+        )
+        lone = union(offered, broad)[len(offered) :]
+        pool = union(pool, best_correlated(last.families, lone, x, last.residuals, _LONE_TERMS))
     most = max(3 * len(last.terms), 2 * x.shape[1], 40)
     return _forward(last.families, pool, x, y, most=min(most, _most_terms(x)))
 
@@ -100,46 +121,46 @@ def _forward(families: Sequence[Family], pool: Indices, x: Array, y: Array, *, m
     lengths = np.einsum("tn,tn->t", columns, columns)
     unexplained, correlations = lengths.copy(), columns @ y
     preference = _SIMPLICITY ** pool.sum(axis=1)
-    directions, root = np.zeros((most, runs)), np.zeros((most, most))
+    directions, overlaps, root = np.empty((most, runs)), np.empty((most, len(pool))), np.zeros((most, most))
+    least = 1e-9 * np.maximum(lengths, runs)
     residuals, spare, spread, luck = y, np.ones(runs), 0.0, 0.0
     chosen: list[int] = []
-    best = Selection(families, pool[:1], np.inf, y)
+    best_size, best_error, best_residuals = 1, math.inf, y
     for size in range(most):
-        usable = unexplained > 1e-9 * np.maximum(lengths, runs)
-        if not usable.any():
-            break
-        gains = np.where(usable, preference * correlations**2 / np.maximum(unexplained, 1e-9), -1)
-        term = int(gains.argmax()) if size else 0
-        direction, root[: size + 1, size] = _orthogonalised(
-            columns[term], directions[:size], root[:size, :size]
+        gains = np.where(
+            unexplained > least, preference * correlations**2 / np.maximum(unexplained, least), -1
         )
-        directions[size] = direction
+        term = int(gains.argmax()) if size else 0
+        if gains[term] < 0:
+            break
+        direction, length = _orthogonalised(columns[term], directions[:size], overlaps[:size, term])
+        root[size, :size], root[size, size] = overlaps[:size, term] @ root[:size, :size] / -length, 1 / length
+        directions[size], overlaps[size], effect = direction, columns @ direction, direction @ residuals
         chosen.append(term)
-        overlaps, effect = columns @ direction, direction @ residuals
-        unexplained -= overlaps**2
-        correlations -= effect * overlaps
+        unexplained -= overlaps[size] ** 2
+        correlations -= effect * overlaps[size]
         residuals = residuals - effect * direction
         spare -= direction**2
-        spread += float(root[:, size] @ root[:, size])
-        luck += 2 * np.log(len(pool) / (size + 1)) / (runs - size)
+        spread += float(root[size] @ root[size])  # the rows of `root` are the columns of the inverse of R
+        luck += 2 * math.log(len(pool) / (size + 1)) / (runs - size)
         correction = runs / (runs - size - 1) * (1 + spread) * np.exp(luck)
         misses = residuals / np.maximum(spare, 1e-6)
         error = float(misses @ misses / runs * correction)
-        if error < best.error:
-            best = Selection(families, pool[chosen], error, residuals)
-        stalled = most < len(pool) and size > 1.3 * len(best.terms) + 15 + x.shape[1]
+        if error < best_error:
+            best_size, best_error, best_residuals = size + 1, error, residuals
+        stalled = most < len(pool) and size > 1.3 * best_size + 15 + x.shape[1]
         if error <= _EXACT or stalled:
             break
-    return best
+    return Selection(families, pool[chosen[:best_size]], best_error, best_residuals)
 
 
-def _orthogonalised(column: Array, directions: Array, root: Array) -> tuple[Array, Array]:
-    """The column's new unit direction, and the column that it adds to the inverse of R."""
-    overlaps = directions @ column
+def _orthogonalised(column: Array, directions: Array, overlaps: Array) -> tuple[Array, float]:
+    """The unit direction and the length of what the column adds to the `directions`."""
     rest = column - overlaps @ directions
-    rest -= (directions @ rest) @ directions  # a second pass keeps the directions orthogonal
-    length = np.sqrt(rest @ rest)
-    return rest / length, np.append(-root @ overlaps, 1) / length
+    if rest @ rest < 0.3 * (overlaps @ overlaps):  # much has cancelled, so rounding needs a second pass
+        rest -= (directions @ rest) @ directions
+    length = math.sqrt(rest @ rest)
+    return rest / length, length
 
 
 def _pruned(exact: Selection, x: Array, y: Array) -> Selection:

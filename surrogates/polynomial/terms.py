@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import combinations_with_replacement
 
 import numpy as np
@@ -23,10 +24,7 @@ class TermSpace:
 
     def count(self, degree: int) -> int:
         """The number of terms up to a total degree, without listing them."""
-        by_degree = [1] + [0] * degree
-        for limit in self.limits:
-            by_degree = [sum(by_degree[max(0, k - limit) : k + 1]) for k in range(degree + 1)]
-        return sum(by_degree)
+        return _count(tuple(self.limits.tolist()), degree)
 
     def complete(self, degree: int) -> Indices:
         """Every term up to a total degree, lowest first."""
@@ -61,6 +59,14 @@ class TermSpace:
     def within(self, terms: Indices) -> Indices:
         allowed = ((terms >= 0) & (terms <= self.limits)).all(axis=1)
         return np.asarray(terms[allowed & (terms.sum(axis=1) <= self.degree)])
+
+
+@lru_cache(maxsize=256)
+def _count(limits: tuple[int, ...], degree: int) -> int:
+    by_degree = [1] + [0] * degree
+    for limit in limits:
+        by_degree = [sum(by_degree[max(0, k - limit) : k + 1]) for k in range(degree + 1)]
+    return sum(by_degree)
 
 
 def union(*sets: Indices) -> Indices:

@@ -37,6 +37,8 @@ class Family:
         return len(self.centres)
 
     def up_to(self, degree: int) -> Self:
+        if degree >= self.degree:
+            return self
         return replace(self, centres=self.centres[:degree], norms=self.norms[:degree])
 
     def same_argument(self, other: "Family") -> bool:

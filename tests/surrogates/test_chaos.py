@@ -10,6 +10,7 @@ from surrogates.inputs.random_inputs import RandomInputs
 from surrogates.polynomial.basis import Basis
 from surrogates.polynomial.chaos import PolynomialChaos
 from surrogates.polynomial.marginals import candidate_bases
+from surrogates.polynomial.terms import TermSpace
 
 
 def uniform(*ranges):
@@ -209,3 +210,37 @@ def test_stated_inputs_pick_a_tables_columns_by_name():
 def test_bad_settings_are_named(settings):
     with pytest.raises(InputError, match=next(iter(settings))):
         PolynomialChaos(**settings).fit(np.eye(2), [0, 1])
+
+
+def test_lone_high_terms_are_found_among_many_runs():
+    """No term is a step away from another, so a search that only follows its choices would miss them."""
+    inputs = uniform(*[(-1, 1)] * 10)
+
+    def function(x):
+        return x[:, 0] + x[:, 1:5].prod(axis=1) + x[:, 6:].prod(axis=1)
+
+    x, new = inputs.sample(400, 0), inputs.sample(100, 1)
+    model = PolynomialChaos(inputs).fit(x, function(x))
+    assert len(model.coefficients_) == 4
+    assert model.predict(new) == pytest.approx(function(new), abs=1e-10)
+
+
+@pytest.mark.parametrize("count", [1, 2, 30, 300])
+def test_many_points_give_the_same_sum_as_the_terms_one_by_one(count):
+    skewed = [Distribution(name, mean=3, cov=0.2) for name in ("lognormal", "gumbel", "gamma", "frechet")]
+    marginals = [*skewed, Distribution("normal", mean=1, std=0), Distribution("uniform", lower=-1, upper=2)]
+    rng = np.random.default_rng(count)
+    x = RandomInputs(dict(zip("abcdef", marginals, strict=True))).sample(6001, rng)
+    for families in candidate_bases(marginals, x):
+        terms = TermSpace.of(families, 7).complete(7)
+        basis = Basis(families, np.vstack([terms[:1], rng.permutation(terms[1:])[: count - 1]]))
+        coefficients, values = rng.standard_normal(count), basis.matrix(x)
+        errors = basis.combine(coefficients, x) - coefficients @ values
+        assert (np.abs(errors) < 1e-11 * np.abs(values).sum(axis=0)).all()
+
+
+def test_the_luck_of_selected_terms_is_not_taken_for_a_rule_in_many_inputs():
+    inputs, weights = uniform(*[(-1, 1)] * 60), 0.5 / np.arange(1, 61)
+    x, new = inputs.sample(300, 2), inputs.sample(2000, 99)
+    model = PolynomialChaos(inputs).fit(x, np.exp(x @ weights))
+    assert model.score(new, np.exp(new @ weights)) > 0.99
