@@ -6,7 +6,7 @@ from numbers import Integral
 import numpy as np
 
 from surrogates.errors import InputError
-from surrogates.inputs.random_inputs import RandomInputs
+from surrogates.inputs.random_inputs import CACHED_ROWS, RandomInputs
 from surrogates.protocols import Array, BatchFunction, Differentiable, Linearisable
 
 FARTHEST = 37.0
@@ -48,8 +48,9 @@ class StandardLimitState:
     def __call__(self, u: Array) -> Array:
         self._spend(len(u))
         values = np.empty(len(u))
-        for start in range(0, len(u), self.batch_size):
-            rows = slice(start, start + self.batch_size)
+        size = min(self.batch_size, 2 * CACHED_ROWS)
+        for start in range(0, len(u), size):
+            rows = slice(start, start + size)
             values[rows] = self._evaluate(u[rows])
         self._note_gaps(u, values)
         return values

@@ -1,6 +1,8 @@
 """Crude Monte Carlo, in chunks so that memory stays bounded."""
 
 import math
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 from scipy.special import betaincinv, ndtri
@@ -71,10 +73,9 @@ class Tally:
     def draw(self, count: float) -> None:
         """Add `count` samples, or as many as the budget allows."""
         total = self.samples + int(min(count, self._limit_state.remaining))
-        while self.samples < total:
-            size = min(total - self.samples, self._limit_state.batch_size)
-            values = self._limit_state(self._points(size))
-            self.samples += size
+        for points in self._batches(total - self.samples):
+            values = self._limit_state(points)
+            self.samples += len(values)
             self.failures += int(np.count_nonzero(values <= 0))
             self.gaps += int(np.count_nonzero(np.isnan(values)))
             self._progress("Monte Carlo", self.samples, total)
@@ -92,6 +93,19 @@ class Tally:
         best = binomial_estimate(self.failures, self.samples) if self.gaps else None
         method = "lhs" if self._latin else "mc"
         return summarise(method, self._limit_state, self.estimate, tolerance=tolerance, if_gaps_are_safe=best)
+
+    def _batches(self, count: int) -> Iterator[Array]:
+        """While the caller evaluates one batch, a thread draws the next, from the same stream and in order."""
+        size = self._limit_state.batch_size
+        if count <= 0:
+            return
+        points = self._points(min(size, count))
+        with ThreadPoolExecutor(1) as thread:
+            for done in range(size, count, size):
+                following = thread.submit(self._points, min(size, count - done))
+                yield points
+                points = following.result()
+        yield points
 
     def _points(self, count: int) -> Array:
         dimension = self._limit_state.dimension

@@ -34,9 +34,14 @@ class Distribution:
                 raise InputError(f"{key} must be a number, not {value!r}.")
         self.name = dist.strip().lower()
         self.parameters: Mapping[str, float] = {key: float(value) for key, value in parameters.items()}
-        with np.errstate(all="ignore"):
-            self._law: Law = build_law(self.name, self.parameters)
-        self.lower, self.upper = self._law.support()
+        try:
+            with np.errstate(all="ignore"):
+                self.law: Law = build_law(self.name, self.parameters)
+        except (OverflowError, ZeroDivisionError):
+            raise InputError(
+                "a parameter is too large or too small to compute with. Check the exponents."
+            ) from None
+        self.lower, self.upper = self.law.support()
 
     @property
     def mean(self) -> float:
@@ -48,7 +53,7 @@ class Distribution:
 
     @property
     def is_constant(self) -> bool:
-        return isinstance(self._law, Constant)
+        return isinstance(self.law, Constant)
 
     @property
     def characteristic(self) -> float | None:
@@ -57,23 +62,23 @@ class Distribution:
 
     def from_normal(self, z: ArrayLike) -> Array:
         """The value that has the same probability below it as the standard normal value `z`."""
-        return _applied(self._law.from_normal, z)
+        return _applied(self.law.from_normal, z)
 
     def to_normal(self, x: ArrayLike) -> Array:
         """The inverse of `from_normal`; infinite outside the support."""
-        return _applied(self._law.to_normal, x)
+        return _applied(self.law.to_normal, x)
 
     def normal_slope(self, z: ArrayLike) -> Array:
         """dx/dz of `from_normal`."""
 
         def slope(z: Array) -> Array:
-            ratio = np.exp(log_normal_pdf(z) - self._law.log_pdf(self._law.from_normal(z)))
+            ratio = np.exp(log_normal_pdf(z) - self.law.log_pdf(self.law.from_normal(z)))
             return np.where(np.isfinite(ratio), ratio, 0.0)  # x has reached a bound in floating point
 
         return _applied(slope, z)
 
     def pdf(self, x: ArrayLike) -> Array:
-        return _applied(lambda x: np.exp(self._law.log_pdf(x)), x)
+        return _applied(lambda x: np.exp(self.law.log_pdf(x)), x)
 
     def cdf(self, x: ArrayLike) -> Array:
         if self.is_constant:
@@ -94,7 +99,7 @@ class Distribution:
             return self._stretched(mean, std)
         name, kept = self._family_by_moments()
         changed = Distribution(name, mean=mean, std=std, **kept)
-        if isinstance(changed._law, Scaled):
+        if isinstance(changed.law, Scaled):
             return changed
 
         def trial(step: Array) -> "Distribution":
@@ -138,11 +143,11 @@ class Distribution:
 
     @cached_property
     def _moments(self) -> tuple[float, float]:
-        if isinstance(self._law, Scaled) and "mean" in self.parameters and self.name != "exponential":
+        if isinstance(self.law, Scaled) and "mean" in self.parameters and self.name != "exponential":
             mean = self.parameters["mean"]  # as stated, free of round-off
             return mean, self.parameters.get("std") or self.parameters["cov"] * abs(mean)
         with np.errstate(all="ignore"):
-            return self._law.moments()
+            return self.law.moments()
 
     def _family_by_moments(self) -> tuple[str, dict[str, float]]:
         """The family's name, and the parameters that stay when its mean and std are restated."""

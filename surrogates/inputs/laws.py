@@ -6,11 +6,13 @@ The maps never pass through a probability near 1, where floating point has no di
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import lru_cache, partial
 from typing import Any, Protocol, TypeAlias
 
 import numpy as np
 from scipy import special
 
+from surrogates.inputs.quick_map import QuickMap
 from surrogates.protocols import Array
 
 Map: TypeAlias = Callable[[Array], Array]
@@ -94,13 +96,10 @@ class Truncated:
         self._lower, self._upper = max(lower, parent.support()[0]), min(upper, parent.support()[1])
         self._cuts = parent.to_normal(np.array([self._lower, self._upper]))
         self.log_mass = float(_log_mass_between(self._cuts[:1], self._cuts[1:])[0])
+        self._to_parent = QuickMap(partial(_normal_between, self._cuts[0], self._cuts[1], self.log_mass))
 
     def from_normal(self, z: Array) -> Array:
-        low, high = self._cuts
-        log_below = np.logaddexp(special.log_ndtr(low), self.log_mass + special.log_ndtr(z))
-        log_above = np.logaddexp(special.log_ndtr(-high), self.log_mass + special.log_ndtr(-z))
-        parent_z = _normal_from_log_tails(log_below, log_above)
-        return np.clip(self._parent.from_normal(parent_z), self._lower, self._upper)
+        return np.clip(self._parent.from_normal(self._to_parent(z)), self._lower, self._upper)
 
     def to_normal(self, x: Array) -> Array:
         low, high = (np.full_like(x, cut) for cut in self._cuts)
@@ -129,7 +128,7 @@ class Maximum:
     count: float
 
     def from_normal(self, z: Array) -> Array:
-        return self.parent.from_normal(normal_from_gumbel(gumbel_from_normal(z) + math.log(self.count)))
+        return self.parent.from_normal(_greatest_normal(self.count)(z))
 
     def to_normal(self, x: Array) -> Array:
         return normal_from_gumbel(gumbel_from_normal(self.parent.to_normal(x)) - math.log(self.count))
@@ -147,6 +146,7 @@ class Maximum:
         return _moments_by_quadrature(self, self.parent)
 
 
+@QuickMap
 def gumbel_from_normal(z: Array) -> Array:
     """-ln(-ln Φ(z)), from which every extreme-value law follows."""
     y = np.asarray(-np.log(-special.log_ndtr(z)))
@@ -157,6 +157,18 @@ def gumbel_from_normal(z: Array) -> Array:
 
 def normal_from_gumbel(y: Array) -> Array:
     return np.asarray(np.where(y > 400, -special.ndtri_exp(-np.abs(y)), special.ndtri_exp(-np.exp(-y))))
+
+
+@lru_cache(maxsize=64)
+def _greatest_normal(count: float) -> Map:
+    return QuickMap(lambda z: normal_from_gumbel(gumbel_from_normal(z) + math.log(count)))
+
+
+def _normal_between(low: float, high: float, log_mass: float, z: Array) -> Array:
+    """The value of a standard normal, cut at `low` and `high`, that has the same probability below it as z."""
+    log_below = np.logaddexp(special.log_ndtr(low), log_mass + special.log_ndtr(z))
+    log_above = np.logaddexp(special.log_ndtr(-high), log_mass + special.log_ndtr(-z))
+    return _normal_from_log_tails(log_below, log_above)
 
 
 def _normal_from_log_tails(log_below: Array, log_above: Array) -> Array:

@@ -16,6 +16,9 @@ from surrogates.protocols import Array, Seed
 CorrelationKind: TypeAlias = Literal["pearson", "spearman"]
 Pair: TypeAlias = tuple[str, str, float]
 
+CACHED_ROWS = 8192
+"""So many points at a time stay in the cache, yet outweigh the cost of an array call."""
+
 
 class RandomInputs:
     """Named marginals, joined by the Nataf model.
@@ -97,10 +100,14 @@ class RandomInputs:
 
     def from_normals(self, z: Array) -> Array:
         """Physical values from normals that are already correlated."""
-        x = np.empty_like(z, dtype=float)
-        for column, marginal in enumerate(self.marginals):
-            x[..., column] = marginal.from_normal(z[..., column])
-        return x
+        rows = np.asarray(z, dtype=float).reshape(-1, self.dimension)
+        x = np.empty(rows.shape)
+        with np.errstate(all="ignore"):
+            for start in range(0, len(rows), CACHED_ROWS):
+                block = slice(start, start + CACHED_ROWS)
+                for column, marginal in enumerate(self.marginals):
+                    x[block, column] = marginal.law.from_normal(rows[block, column])
+        return x.reshape(z.shape)
 
     def to_normals(self, x: Array) -> Array:
         z = np.empty_like(x, dtype=float)

@@ -1,12 +1,14 @@
 """Maps between a standard normal and any continuous SciPy family, accurate in both tails."""
 
 from collections.abc import Mapping
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 from scipy import interpolate, special, stats
 
 from surrogates.inputs.laws import Map
+from surrogates.inputs.quick_map import QuickMap
 from surrogates.protocols import Array
 
 # Cells reach e^80 spreads from the median, and are finest near it.
@@ -16,6 +18,13 @@ _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(4)
 
 def normal_maps(family: Any, shapes: Mapping[str, float]) -> tuple[Map, Map]:
     """The maps z → y and y → z of the family with location 0 and scale 1."""
+    return _normal_maps(family, tuple(shapes.items()))
+
+
+@lru_cache(maxsize=256)
+def _normal_maps(family: Any, named_shapes: tuple[tuple[str, float], ...]) -> tuple[Map, Map]:
+    """Remembered, since a search for a design states the same shapes again and again."""
+    shapes = dict(named_shapes)
     # SciPy's fall-backs for these are 1 - cdf, which is 0 in the tail, and a root search per point.
     if any(
         getattr(type(family), name) is getattr(stats.rv_continuous, name) for name in ("_sf", "_ppf", "_isf")
@@ -33,7 +42,7 @@ def normal_maps(family: Any, shapes: Mapping[str, float]) -> tuple[Map, Map]:
         below, above = family.cdf(y, **shapes), family.sf(y, **shapes)
         return np.asarray(np.where(below < above, special.ndtri(below), -special.ndtri(above)))
 
-    return forward, backward
+    return QuickMap(forward, positive=bool(family.support(**shapes)[0] == 0)), backward
 
 
 def _tabulated_maps(family: Any, shapes: Mapping[str, float]) -> tuple[Map, Map]:

@@ -1,5 +1,6 @@
 import dataclasses
 import json
+import threading
 
 import numpy as np
 import pytest
@@ -184,3 +185,16 @@ def test_bad_options_are_named(option, words):
 )
 def test_meets_target(beta, interval, target, met):
     assert ReliabilityResult("mc", beta, None, interval, target_beta=target).meets_target is met
+
+
+def test_monte_carlo_draws_ahead_from_one_stream_and_calls_g_in_the_callers_thread():
+    inputs = standard_normals(100)
+    threads = set()
+
+    def g(x):
+        threads.add(threading.get_ident())
+        return 1 - x[:, 7]
+
+    u = np.random.default_rng(3).standard_normal((25_000, 100))
+    assert monte_carlo(g, inputs, samples=len(u), seed=3).pf == pytest.approx(np.mean(u[:, 7] >= 1), rel=1e-9)
+    assert threads == {threading.get_ident()}
