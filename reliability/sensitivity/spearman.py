@@ -1,7 +1,6 @@
 """Spearman's rank correlation, which needs no runs beyond those already made."""
 
 import numpy as np
-from scipy.stats import rankdata
 
 from reliability.sensitivity.shares import is_rounding
 from surrogates.errors import InputError
@@ -35,5 +34,7 @@ def _unit_ranks(values: Array) -> Array | None:
     least, greatest = float(values.min()), float(values.max())
     if least == greatest or (np.isfinite(least) and is_rounding(greatest - least, least)):
         return None
-    centred = rankdata(values) - (len(values) + 1) / 2
+    # SciPy's `rankdata` would take several times as long, for a stable sort that mean ranks do not need.
+    _, levels, counts = np.unique(values, return_inverse=True, return_counts=True)
+    centred = (np.cumsum(counts) - (counts + len(values)) / 2)[levels]
     return np.asarray(centred / np.linalg.norm(centred))
