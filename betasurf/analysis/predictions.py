@@ -83,7 +83,7 @@ class Predictor:
         for _, model, inputs in self._parts:
             ranges[inputs, 0] = np.fmin(ranges[inputs, 0], model.domain.ranges[:, 0])
             ranges[inputs, 1] = np.fmax(ranges[inputs, 1], model.domain.ranges[:, 1])
-        return np.nan_to_num(ranges)
+        return np.where(np.isnan(ranges), 0.0, ranges)
 
     def _keys(self, output: str) -> tuple[str, str]:
         return output, self._free(f"{output}_std")

@@ -4,7 +4,6 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import reduce
 
 import numpy as np
 
@@ -93,7 +92,8 @@ def _grid(section: FieldSection, numbers: Numbers) -> Points:
     places = np.column_stack([each.ravel(order="F") for each in np.meshgrid(*lines, indexing="ij")])
     shares = [np.where(np.isin(np.arange(len(line)), (0, len(line) - 1)), 0.5, 1.0) for line in lines]
     labels = tuple(str(number + 1) for number in range(count))
-    return Points(labels, places, reduce(np.kron, shares[::-1]), fills_box=True)
+    weights = np.prod(np.meshgrid(*shares, indexing="ij"), axis=0).ravel(order="F")
+    return Points(labels, places, weights, fills_box=True)
 
 
 def _from_table(table: Table, stated: Mapping[str, str]) -> Points:
