@@ -15,18 +15,6 @@ from fe_adapters.text.numbers import quoted
 from surrogates.errors import InputError
 from surrogates.protocols import Array
 
-__all__ = [
-    "ColumnOutput",
-    "NoValueError",
-    "OutputReader",
-    "PatternOutput",
-    "Reduction",
-    "UnreadableError",
-    "Value",
-    "compile_pattern",
-    "reduce_curve",
-]
-
 Reduction: TypeAlias = Literal["last", "first", "max", "min", "absmax"]
 
 _NO_VALUE = r"(?i:[-+]?(?:nanq?|inf(?:inity)?|novalue)(?![a-z])|\*{3,}|[-+]?1\.\#\w+)"

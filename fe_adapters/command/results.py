@@ -9,8 +9,8 @@ from math import isfinite
 from pathlib import Path
 from typing import Protocol
 
-from fe_adapters.command.outputs import NoValueError, OutputReader, UnreadableError, compile_pattern
-from fe_adapters.command.result_files import is_stale, matching_files
+from fe_adapters.command.outputs import OutputReader, compile_pattern
+from fe_adapters.command.result_files import NoValueError, UnreadableError, is_stale, matching_files
 from fe_adapters.runs.model import Outcome, Reading
 from fe_adapters.text.decoding import decode
 from surrogates.errors import InputError

@@ -7,7 +7,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from fe_adapters.command.outputs import NoValueError, UnreadableError, Value
+from fe_adapters.command.outputs import Value
+from fe_adapters.command.result_files import NoValueError, UnreadableError
 from fe_adapters.folders.discovery import files_in
 from fe_adapters.tables.names import find_name
 from fe_adapters.text.decoding import read_text

@@ -7,8 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
-from fe_adapters.command.outputs import ColumnOutput, OutputReader, PatternOutput, UnreadableError
-from fe_adapters.command.result_files import matching_files
+from fe_adapters.command.outputs import ColumnOutput, OutputReader, PatternOutput
+from fe_adapters.command.result_files import UnreadableError, matching_files
 from fe_adapters.folders.named_values import NamedOutput, inputs_file, read_named_values, results_file
 from fe_adapters.folders.naming import unused
 from fe_adapters.folders.roles import decks_in, results_in

@@ -5,7 +5,8 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 
-from fe_adapters.command.outputs import NoValueError, Value
+from fe_adapters.command.outputs import Value
+from fe_adapters.command.result_files import NoValueError
 from surrogates.protocols import Array
 
 Across: TypeAlias = Literal["max", "min", "absmax", "sum", "mean"]

@@ -1,6 +1,6 @@
 import pytest
 
-from fe_adapters.command.outputs import UnreadableError
+from fe_adapters.command.result_files import UnreadableError
 from fe_adapters.runs.model import Outcome
 from fe_adapters.solvers.atena.tables import read_tables
 from fe_adapters.text.decoding import read_text

@@ -4,7 +4,7 @@ import shutil
 import numpy as np
 import pytest
 
-from fe_adapters.command.outputs import UnreadableError
+from fe_adapters.command.result_files import UnreadableError
 from fe_adapters.runs.model import Outcome
 from fe_adapters.solvers.calculix.frd import list_fields
 from surrogates.errors import InputError

@@ -1,6 +1,6 @@
 import pytest
 
-from fe_adapters.command.outputs import UnreadableError
+from fe_adapters.command.result_files import UnreadableError
 from fe_adapters.runs.model import Outcome
 from fe_adapters.solvers.sofistik.listing import read_listing
 from fe_adapters.solvers.sofistik.protocol import read_messages

@@ -1,12 +1,7 @@
 import pytest
 
-from fe_adapters.command.outputs import (
-    ColumnOutput,
-    NoValueError,
-    PatternOutput,
-    UnreadableError,
-    reduce_curve,
-)
+from fe_adapters.command.outputs import ColumnOutput, PatternOutput, reduce_curve
+from fe_adapters.command.result_files import NoValueError, UnreadableError
 from fe_adapters.command.results import PatternJudge, ResultReader
 from fe_adapters.runs.model import Outcome
 

@@ -8,7 +8,8 @@ import numpy as np
 import pytest
 from openpyxl import Workbook
 
-from fe_adapters.command.outputs import ColumnOutput, PatternOutput, UnreadableError
+from fe_adapters.command.outputs import ColumnOutput, PatternOutput
+from fe_adapters.command.result_files import UnreadableError
 from fe_adapters.command.template import Template
 from fe_adapters.solvers.atena.tables import read_tables
 from fe_adapters.solvers.calculix import dat, frd, lint, sta

@@ -7,8 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
-from fe_adapters.command.outputs import NoValueError, UnreadableError, Value, reduce_curve
-from fe_adapters.command.result_files import matching_files, result_text
+from fe_adapters.command.outputs import Value, reduce_curve
+from fe_adapters.command.result_files import NoValueError, UnreadableError, matching_files, result_text
 from fe_adapters.runs.model import Outcome
 from fe_adapters.solvers.atena.judge import AtenaJudge
 from fe_adapters.solvers.atena.tables import Table, read_tables

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fe_adapters.command.outputs import UnreadableError
+from fe_adapters.command.result_files import UnreadableError
 from fe_adapters.solvers.calculix.dat import Printed
 from fe_adapters.solvers.calculix.deck import Member
 from fe_adapters.solvers.calculix.frd import Field

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 from itertools import chain
 from pathlib import Path
 
-from fe_adapters.command.outputs import UnreadableError
+from fe_adapters.command.result_files import UnreadableError
 from fe_adapters.command.results import LOG_NAMES, PatternJudge, read_logs
 from fe_adapters.runs.model import Outcome, Reading
 from fe_adapters.solvers.calculix import lint

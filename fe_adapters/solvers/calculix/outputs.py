@@ -6,7 +6,8 @@ from typing import Literal
 
 import numpy as np
 
-from fe_adapters.command.outputs import NoValueError, Reduction, UnreadableError, Value, reduce_curve
+from fe_adapters.command.outputs import Reduction, Value, reduce_curve
+from fe_adapters.command.result_files import NoValueError, UnreadableError
 from fe_adapters.solvers.calculix.history import Frame, Place, history
 from fe_adapters.solvers.calculix.job import Instant, Job, same_time
 from fe_adapters.solvers.reductions import ACROSS, Across, collapse_load

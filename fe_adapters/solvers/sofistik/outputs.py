@@ -7,8 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
-from fe_adapters.command.outputs import UnreadableError, Value
-from fe_adapters.command.result_files import matching_files, result_number, result_text
+from fe_adapters.command.outputs import Value
+from fe_adapters.command.result_files import UnreadableError, matching_files, result_number, result_text
 from fe_adapters.solvers.names import plain
 from fe_adapters.solvers.reductions import ACROSS, Across
 from fe_adapters.solvers.sofistik.listing import ListingTable, read_listing

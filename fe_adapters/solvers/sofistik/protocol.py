@@ -5,8 +5,7 @@ from dataclasses import KW_ONLY, dataclass, field, replace
 from pathlib import Path
 from typing import NamedTuple
 
-from fe_adapters.command.outputs import UnreadableError
-from fe_adapters.command.result_files import result_file, result_text
+from fe_adapters.command.result_files import UnreadableError, result_file, result_text
 from fe_adapters.command.results import LOG_NAMES, PatternJudge, matching_lines, read_logs
 from fe_adapters.runs.model import Outcome, Reading
 
