@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -11,12 +12,14 @@ from sklearn.base import clone
 from reliability.learning.pace import Pace
 from surrogates.errors import InputError, located
 from surrogates.fitting.base import Surrogate
-from surrogates.fitting.runs import chunks
+from surrogates.fitting.runs import chunks, some_rows
 from surrogates.kriging.boundary import Boundary
-from surrogates.protocols import Array, Mask
+from surrogates.protocols import Array, Indices, Mask
 from surrogates.training import TrainingSet
 
 _RUNS_JUDGED = 6
+_RUNS_SCREENED = 2000
+_DISTANCES_AT_ONCE = 4_000_000
 _WORST_MISS = 5.0  # in standard deviations; one surprise must not outweigh everything
 _BESIDE = 0.15  # in standard deviations of the runs
 
@@ -114,9 +117,16 @@ class Emulator:
     def gaps(self, output: str, x: Array) -> Mask:
         """Where the model seems unable to answer: all that is nearest to a systematic failure."""
         failed, found = self.systematic_failures(output), np.zeros(len(x), dtype=bool)
-        if failed.any():
-            for part in chunks(len(x), 2048):
-                found[part] = failed[self._distances(self.features(x[part])).argmin(axis=1)]
+        if not failed.any():
+            return found
+        # Most points are cleared by one of a few other runs, which spares them the search of a large table.
+        few = np.union1d(np.flatnonzero(failed), some_rows(len(failed), _RUNS_SCREENED))
+        for part in chunks(len(x), 2048):
+            features = self.features(x[part])
+            near = failed[few[self._distances(features, few).argmin(axis=1)]]
+            if len(few) < len(failed):
+                near[near] = failed[self._nearest(features[near])[0]]
+            found[part] = near
         return found
 
     def systematic_failures(self, output: str) -> Mask:
@@ -148,22 +158,27 @@ class Emulator:
 
     def distance_to_runs(self, x: Array) -> Array:
         """In standard deviations of the runs."""
-        return np.asarray(self._distances(self.features(x)).min(axis=1))
+        return self._nearest(self.features(x))[1]
 
     def _failures(self, output: str) -> tuple[Mask, Mask]:
+        if output in self._known_failures:
+            return self._known_failures[output]
         known = self.runs.known(output)
         failed = ~self.runs.collapsed & ~known
         lone, clustered = failed.copy(), failed.copy()
         if failed.any():
             rows, good = self.runs.x[failed], self.runs.x[known]
-            distances = self._distances(rows)
-            distances[np.arange(len(rows)), np.flatnonzero(failed)] = np.inf
-            clustered[failed] = failed[distances.argmin(axis=1)]
+            nearest, distances = self._nearest(rows, but=np.flatnonzero(failed))
+            clustered[failed] = failed[nearest]
             beyond = (
                 (rows < good.min(axis=0, initial=np.inf)) | (rows > good.max(axis=0, initial=-np.inf))
             ).any(axis=1)
-            lone[failed] = beyond & (distances.min(axis=1) > _BESIDE) & ~clustered[failed]
-        return lone, clustered
+            lone[failed] = beyond & (distances > _BESIDE) & ~clustered[failed]
+        return self._known_failures.setdefault(output, (lone, clustered))
+
+    @cached_property
+    def _known_failures(self) -> dict[str, tuple[Mask, Mask]]:
+        return {}
 
     def _latest_misses(self, output: str) -> Array:
         key = output, len(self.runs)
@@ -182,7 +197,22 @@ class Emulator:
             self._misses[key] = np.minimum(np.abs(errors), _WORST_MISS * allowed) / allowed
         return self._misses[key]
 
-    def _distances(self, features: Array) -> Array:
+    def _nearest(self, features: Array, *, but: Indices | None = None) -> tuple[Indices, Array]:
+        """Each point's nearest run, other than its entry in `but`, and the distance to it."""
+        nearest, least = np.empty(len(features), dtype=np.intp), np.empty(len(features))
+        for part in chunks(len(features), max(1, _DISTANCES_AT_ONCE // max(1, len(self.runs)))):
+            distances = self._distances(features[part], slice(None))
+            if but is not None:
+                distances[np.arange(len(distances)), but[part]] = np.inf
+            nearest[part], least[part] = distances.argmin(axis=1), distances.min(axis=1)
+        return nearest, least
+
+    def _distances(self, features: Array, rows: Indices | slice) -> Array:
+        spread, scaled = self._scaled_runs
+        return np.asarray(cdist(features / spread, scaled[rows]))
+
+    @cached_property
+    def _scaled_runs(self) -> tuple[Array, Array]:
         spread = self.runs.x.std(axis=0)
         spread = np.where(spread > 0, spread, 1.0)
-        return np.asarray(cdist(features / spread, self.runs.x / spread))
+        return spread, self.runs.x / spread

@@ -14,6 +14,7 @@ from reliability.learning.pace import Pace
 from reliability.learning.scouting import disputed, scouts
 from reliability.result import ReliabilityResult
 from reliability.simulation.rare_event import sample_event
+from surrogates.kriging.one_thread import one_thread
 from surrogates.protocols import Array
 
 _NARROW = 0.8  # of the tolerance; the rest is for the sampling error
@@ -45,6 +46,7 @@ class Learner:
         self._pace, self._method, self._tolerance, self._seed = pace, method, tolerance, seed
         self._doubts: dict[tuple[bytes, bool], Doubt] = {}
 
+    @one_thread()
     def narrow(self, g: Emulated) -> Array:
         """The first stage alone: no points once the interval is narrow."""
         if self._method == "cornell":
@@ -53,6 +55,7 @@ class Learner:
         count = 0 if doubt.is_within(_NARROW * self._tolerance) else self._pace.runs_to_next(g.run_count)
         return g.inputs.to_physical(doubt.best_runs(count))
 
+    @one_thread()
     def ask(self, g: Emulated) -> Array:
         if len(x := self.narrow(g)) or self._method == "cornell":
             return x

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from surrogates.kriging.covariance import Covariance
+from surrogates.kriging.one_thread import one_thread
 from surrogates.kriging.posterior import Posterior
 from surrogates.kriging.propagation import BLUR, propagate
 from surrogates.kriging.transforms import InputScale
@@ -19,6 +20,7 @@ class Boundary:
     Its shape is chosen by how well it predicts each run from the rest.
     """
 
+    @one_thread()
     def __init__(self, x: Array, inside: Mask) -> None:
         signs, lengths = np.where(inside, 1.0, -1.0), np.full(x.shape[1], 1.5 * math.sqrt(x.shape[1]))
         best = -math.inf

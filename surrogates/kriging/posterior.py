@@ -18,6 +18,7 @@ from surrogates.kriging.covariance import (
     right_factor,
     square_terms,
 )
+from surrogates.kriging.one_thread import one_thread
 from surrogates.protocols import Array
 
 MOST_RUNS = 5000
@@ -30,6 +31,7 @@ _LEAST_COLUMNS = 256  # of such a product, which is slow if narrower
 class Posterior:
     """`noise` is each value's variance. `variance` scales the covariance; by default the values estimate it."""
 
+    @one_thread()
     def __init__(
         self,
         covariance: Covariance,
@@ -103,6 +105,7 @@ class Posterior:
             gradient[part] += (pull @ self.z - pull.sum(axis=1)[:, None] * z[part]) / lengths**2
         return np.asarray(gradient)
 
+    @one_thread()
     def errors(self, z: Array, count: int, rng: np.random.Generator) -> Array:
         """(count, n) joint draws about the mean: exact at up to some hundreds of anchors, interpolated beyond."""
         anchors = z[some_rows(len(z), _MOST_ANCHORS)]

@@ -11,6 +11,7 @@ from surrogates.fitting.quality import Remark
 from surrogates.fitting.runs import is_constant, twin_groups
 from surrogates.kriging.covariance import KERNELS, Covariance, Kernel
 from surrogates.kriging.facets import Facets
+from surrogates.kriging.one_thread import one_thread
 from surrogates.kriging.posterior import MOST_RUNS, Posterior
 from surrogates.kriging.selection import Choice, choose, choose_lengths_alike
 from surrogates.kriging.transforms import InputScale, Warp
@@ -77,6 +78,7 @@ class Kriging(Surrogate):
         low, centre, high = self.band(x, 1.0)
         return centre, (high - low) / 2
 
+    @one_thread()
     def _fit(self, x: Array, y: Array) -> None:
         if self.kernel not in (None, *KERNELS):
             raise InputError(f"there is no kernel {self.kernel!r}. {suggest(str(self.kernel), KERNELS)}")

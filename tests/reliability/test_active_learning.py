@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy.special import ndtr, ndtri
@@ -5,7 +7,11 @@ from scipy.special import ndtr, ndtri
 import betasurf as bs
 from experiments.learning_benchmark import trial
 from reliability.learning.pace import Pace
+from reliability.learning.sampling import sampled_beta
+from reliability.methods import failure_probability
+from surrogates.inputs.random_inputs import RandomInputs
 from surrogates.kriging.boundary import Boundary
+from surrogates.protocols import no_progress
 
 NORMALS = {name: {"dist": "normal", "mean": 0, "std": 1} for name in ("a", "b")}
 CURVED_BETA = 2.63496  # by quadrature
@@ -139,3 +145,21 @@ def test_one_input_and_no_point_asked_twice():
     result = bs.active_learning(lambda x: asked.extend(x[:, 0]) or 2 - x[:, 0], {"a": NORMALS["a"]})
     assert (result.status, len(set(asked))) == ("converged", len(asked))
     assert result.beta == pytest.approx(2, abs=0.01)
+
+
+def test_sampling_is_sharpened_about_the_design_point_with_few_calls():
+    result = sampled_beta(curved, RandomInputs(NORMALS), 0.05, np.random.default_rng(0), no_progress)
+    assert result.beta == pytest.approx(CURVED_BETA, abs=0.005)
+    assert holds(result, CURVED_BETA)
+    assert result.calls < 500_000
+
+
+def test_sampling_counts_failures_behind_a_design_point_that_was_missed(monkeypatch):
+    def half_blind(*arguments, **options):
+        found = failure_probability(*arguments, **options)
+        return replace(found, design_points=found.design_points[:1])
+
+    monkeypatch.setattr("reliability.learning.sampling.failure_probability", half_blind)
+    inputs, rng = RandomInputs(NORMALS), np.random.default_rng(0)
+    result = sampled_beta(lambda u: 4.5 - np.abs(u[:, 0]), inputs, 0.05, rng, no_progress)
+    assert result.beta == pytest.approx(-ndtri(2 * ndtr(-4.5)), abs=0.02)

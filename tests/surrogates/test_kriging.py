@@ -1,9 +1,12 @@
 import numpy as np
 import pytest
+from scipy import optimize
+from threadpoolctl import threadpool_info, threadpool_limits
 
 from surrogates.errors import InputError
 from surrogates.kriging.covariance import KERNELS, Covariance
 from surrogates.kriging.evidence import Evidence
+from surrogates.kriging.facets import _roof_above
 from surrogates.kriging.posterior import Posterior
 from surrogates.kriging.regressor import MOST_RUNS, Kriging
 from tests.surrogates.differences import central_differences
@@ -46,6 +49,41 @@ def test_the_likelihoods_gradient_matches_differences(kernel):
         lambda rows: np.array([evidence(kernel, row)[0] for row in rows]), point[None]
     )
     assert evidence(kernel, point)[1]()[0] == pytest.approx(costs[0], rel=1e-5, abs=1e-5)
+
+
+@each_kernel
+def test_the_search_ends_where_a_general_one_finds_little_more(kernel):
+    x = runs(30)
+    evidence = Evidence((x - 2) / 0.6, wavy(x) + 0.05 * np.random.default_rng(0).normal(size=30), 0.0)
+    found = evidence.minimise(kernel, evidence.start())
+    bounds = [(-25, 25)] * 6
+    polished = optimize.minimize(lambda point: evidence(kernel, point)[0], found.parameters, bounds=bounds)
+    assert found.cost < min(polished.fun + 0.1, evidence(kernel, evidence.start())[0] - 1)
+
+
+def test_noise_that_only_all_the_runs_can_show_is_found():
+    x = runs(400, 10)
+    noise = 0.05 * np.random.default_rng(1).normal(size=400)
+    y = 10 * np.sin(np.pi * (x[:, 0] - 1) * (x[:, 1] - 1) / 4) + 5 * (x[:, 2] - 2) ** 2 + 5 * x[:, 3] + noise
+    assert Kriging().fit(x, y).noise_std_ == pytest.approx(0.05, rel=0.2)
+
+
+def test_threads_change_no_digit_and_are_given_back():
+    x, new, found = runs(150), runs(5, seed=1), []
+    for threads in (1, 2):
+        with threadpool_limits(threads, "blas"):
+            before = threadpool_info()
+            found.append(Kriging().fit(x, wavy(x)).predict(new))
+            assert threadpool_info() == before
+    assert np.array_equal(*found)
+
+
+@pytest.mark.parametrize("dimension", [1, 4, 12])
+def test_a_roof_is_that_of_the_linear_programme(dimension):
+    terms = np.column_stack([np.ones(40), runs(40, dimension) - 2])
+    heights, point = np.cos(terms[:, 1:].sum(axis=1)), terms[:20].mean(axis=0)
+    expected = optimize.linprog(point, -terms, -heights, bounds=(None, None)).x
+    assert _roof_above(point, terms, heights) == pytest.approx(expected, abs=1e-6)
 
 
 @pytest.mark.parametrize("shift", [0, 1e-9])
