@@ -1,10 +1,10 @@
 """The sensitivity analysis of one output, by the best method that applies."""
 
 import sys
-from numbers import Integral
 
 import numpy as np
 
+from reliability.limit_state import require_count
 from reliability.sensitivity.coefficients import chaos_shares
 from reliability.sensitivity.naming import named_result
 from reliability.sensitivity.partial_cov import USUAL_SLICES, partial_covs
@@ -46,9 +46,9 @@ def sensitivity(
     (6d if correlated). `function` is evaluated at no more than `max_calls` points. If it is `Uncertain`,
     the intervals include its error. A group of `inputs` counts as one input.
     """
-    _check_count("samples", samples)
+    require_count("samples", samples)
     require_drawable(samples)
-    _check_count("max_calls", max_calls)
+    require_count("max_calls", max_calls)
     rng, counted = np.random.default_rng(seed), _Counted(function, max_calls or sys.maxsize)
     varying = varying_columns(inputs)
     method: Method = "sampling" if inputs.independent else "kucherenko"
@@ -87,11 +87,6 @@ class _Counted:
     @property
     def calls_left(self) -> int:
         return self._max_calls - self.calls
-
-
-def _check_count(name: str, value: int | None) -> None:
-    if value is not None and not (isinstance(value, Integral) and value >= 1):
-        raise InputError(f"{name} must be a whole number of at least 1, not {value}.")
 
 
 def _sampled_spearman(

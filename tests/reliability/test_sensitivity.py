@@ -295,7 +295,7 @@ def test_spearman_averages_tied_ranks_and_leaves_out_failed_runs(seed):
 
 
 def test_bad_arguments_are_named():
-    with pytest.raises(InputError, match="samples must be a whole number"):
+    with pytest.raises(InputError, match="samples is 0; give a whole number"):
         sensitivity(weighted_sum, PAIR, samples=0)
     with pytest.raises(InputError, match="one value for each row"):
         sensitivity(lambda x: x[0] + x[1], PAIR)
