@@ -53,9 +53,10 @@ class Basis:
             yield part, self.matrix(x[part])
 
     def combine(self, coefficients: Array, x: Array) -> Array:
-        """The sum of the terms. Those that differ only in their last factor share the product of the rest."""
+        """The sum of the terms."""
         if len(x) >= _MANY_POINTS:
             return self._horner(coefficients, x)
+        # Terms that differ only in their last factor share the product of the rest.
         stems, stem_of_term = self._stems
         weights = np.zeros((len(stems), self._starts[-1]))
         weights[stem_of_term, self._factors[:, -1]] = coefficients
