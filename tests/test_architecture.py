@@ -73,14 +73,15 @@ def test_a_foreign_package_of_the_same_name_is_named(tmp_path):
     assert "environment of its own" in ended.stderr
 
 
-def test_the_wheel_carries_the_examples_and_the_report(tmp_path):
+def test_the_wheel_carries_the_examples_and_every_file_that_is_no_code(tmp_path):
     built = python("-m", "build", "--wheel", "--no-isolation", "--outdir", tmp_path, ROOT)
     assert built.returncode == 0, built.stderr
     with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
         wheel.extractall(tmp_path / "site")
         names = wheel.namelist()
-    assert {"betasurf/py.typed", "betasurf/report/templates/report.html"} <= set(names)
+    shipped = ("py.typed", "study.schema.json", "report/templates/report.html", "service/page/index.html")
+    assert {f"betasurf/{name}" for name in shipped} <= set(names)
     assert not [name for name in names if ".out/" in name or "__pycache__" in name]
-    ended = python("-m", "betasurf", "init", "beam", tmp_path / "copy", cwd=tmp_path / "site")
+    ended = python("-m", "betasurf", "init", "run-folders", tmp_path / "copy", cwd=tmp_path / "site")
     assert ended.returncode == 0, ended.stderr
-    assert (tmp_path / "copy" / "beam.py").is_file()
+    assert (tmp_path / "copy" / "runs" / "run01" / "beam.dat").is_file()

@@ -65,11 +65,10 @@ def _show(results: "Results", *, as_json: bool, saved: Path | None = None) -> No
 @_command
 def init(
     name: Annotated[
-        str | None, Argument(metavar="[NAME]", help="The example; with --from, the folder.")
+        str | None,
+        Argument(metavar="NAME", help="The example, or none to list them; with --from, the folder."),
     ] = None,
-    folder: Annotated[
-        Path | None, Argument(metavar="[DIR]", help="Where to put it; by default NAME.")
-    ] = None,
+    folder: Annotated[Path | None, Argument(metavar="DIR", help="Where to put it; by default NAME.")] = None,
     *,
     data: Annotated[
         Path | None, Option("--from", metavar="DATA", help="Draft a study from these runs.")
@@ -243,7 +242,7 @@ def plan(study: options.Study, flags: RunFlags, json: options.Json = False) -> N
 def collect(
     study: options.Study,
     folder: Annotated[
-        Path | None, Argument(metavar="[FOLDER]", help="Where the runs are, if not where plan put them.")
+        Path | None, Argument(metavar="FOLDER", help="Where the runs are, if not where plan put them.")
     ] = None,
     *,
     flags: StudyFlags,
@@ -260,7 +259,7 @@ def collect(
 @_command
 def serve(
     files: Annotated[
-        list[Path] | None, Argument(metavar="[FILE]...", help="Saved surrogates and studies to offer.")
+        list[Path] | None, Argument(metavar="FILE", help="Saved surrogates and studies to offer.")
     ] = None,
     port: Annotated[int, Option(min=0, max=65535, metavar="N", help="0 takes a free port.")] = 4242,
     host: Annotated[str, Option(metavar="H", help="Any but a loopback address needs a token.")] = "127.0.0.1",

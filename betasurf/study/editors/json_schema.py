@@ -98,7 +98,7 @@ def _add_parameters(variable: Schema) -> None:
     keys["dist"] = either({"enum": list(FAMILIES)}, TEXT) | {"description": keys["dist"]["description"]}
     keys |= {key: quantity | {"description": text} for key, text in DISTRIBUTION_PARAMETERS.items()}
     variable["if"] = {"properties": {"dist": any_case(FAMILIES)}}
-    variable["then"] = {"propertyNames": {"enum": list(keys)}}
+    variable["then"] = {"properties": {key: {} for key in keys}, "additionalProperties": False}
 
 
 def _add_solver_keys(data: Schema, presets: list[Schema]) -> None:
