@@ -6,14 +6,13 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from betasurf.analysis.models import ModelAtWork
-from betasurf.analysis.surrogate_choice import compare_kinds
 from betasurf.analysis.training import Learning
 from betasurf.analysis.workbench import Goal, Workbench
 from reliability.design_points.form import form
 from reliability.learning.doubt import measure_doubt
 from reliability.learning.emulated import Emulated
 from reliability.learning.emulator import Emulator
-from surrogates.fitting.comparison import Comparison
+from surrogates.fitting.comparison import Comparison, compare
 from surrogates.fitting.quality import ROUGH_Q2, FitQuality
 from surrogates.protocols import Array
 from surrogates.storage import SurrogateSet
@@ -47,8 +46,12 @@ def final_fits(
             fits[output] = steering = bench.emulator(model).surrogate(output)
             if bench.study.file.surrogate.kind == "auto":
                 weights = _weights(bench, model, output, served)
-                comparison = compare_kinds(
-                    bench.emulator(model), output, model.distributions, weights, bench.progress
+                comparison = compare(
+                    *bench.emulator(model).known_runs(output),
+                    inputs=model.distributions,
+                    weights=weights,
+                    known=[steering],
+                    progress=bench.progress,
                 )
                 comparisons[output], notes = comparison, comparison.notes
                 if not all(goal in learning for goal in served):

@@ -8,7 +8,7 @@ import numpy as np
 
 from betasurf.analysis.results import Results
 from betasurf.analysis.surrogate_choice import new_surrogate
-from betasurf.analysis.tables import TableRuns, choose_columns, table_runs
+from betasurf.analysis.tables import TableRuns, table_runs
 from betasurf.study.schema import SurrogateSection
 from fe_adapters.tables.table import Table
 from reliability.learning.emulated import Emulated
@@ -23,9 +23,13 @@ from surrogates.storage import SurrogateSet
 
 
 def read_runs(table: Table, inputs: Sequence[str] | None, outputs: Sequence[str]) -> TableRuns:
-    input_columns, output_columns, assumed = choose_columns(table, inputs, outputs)
-    runs = table_runs(table, input_columns, output_columns)
-    return replace(runs, notes=assumed)
+    """Under the table's own names, with a note of what was assumed where no inputs were given."""
+    assumed: tuple[str, ...] = ()
+    if not inputs:
+        guess = table.guess_inputs(outputs)
+        inputs, assumed = guess.names, guess.warnings
+    given, results = ({column: column for column in map(table.resolve, names)} for names in (inputs, outputs))
+    return replace(table_runs(table, given, results), notes=assumed)
 
 
 def fit_runs(

@@ -3,14 +3,11 @@
 import math
 
 from betasurf.study.schema import SurrogateSection
-from reliability.learning.emulator import Emulator
 from surrogates.fitting.base import Surrogate
-from surrogates.fitting.comparison import Comparison, compare
 from surrogates.fitting.kinds import KINDS
 from surrogates.inputs.random_inputs import RandomInputs
 from surrogates.polynomial.chaos import PolynomialChaos
 from surrogates.polynomial.response_surface import ResponseSurface
-from surrogates.protocols import Array, Progress
 
 _MOST_RUNS_STEERED_BY_KRIGING = 1500
 
@@ -25,15 +22,6 @@ def new_surrogate(settings: SurrogateSection, inputs: RandomInputs | None, runs:
     if settings.kind == "pce" or (settings.kind == "auto" and runs > _MOST_RUNS_STEERED_BY_KRIGING):
         return PolynomialChaos(inputs, settings.degree, settings.sparse)
     return KINDS["kriging" if settings.kind == "auto" else settings.kind]()
-
-
-def compare_kinds(
-    emulator: Emulator, output: str, inputs: RandomInputs | None, weights: Array | None, progress: Progress
-) -> Comparison:
-    x, y = emulator.known_runs(output)
-    return compare(
-        x, y, inputs=inputs, weights=weights, known=[emulator.surrogate(output)], progress=progress
-    )
 
 
 def least_runs(settings: SurrogateSection, dimension: int) -> int:

@@ -183,15 +183,3 @@ def _as_listed(table: Table, read: TableRuns) -> TableRuns:
             runs.append(replace(run, outcome=ended, message=message))
             places.append(line)
     return replace(read, runs=tuple(runs), places=tuple(places)).with_outcomes_told()
-
-
-def choose_columns(
-    table: Table, inputs: Sequence[str] | None, outputs: Sequence[str]
-) -> tuple[dict[str, str], dict[str, str], tuple[str, ...]]:
-    """Inputs and outputs under the table's own names, and what was assumed where no inputs were given."""
-    assumed: tuple[str, ...] = ()
-    if not inputs:
-        guess = table.guess_inputs(outputs)
-        inputs, assumed = guess.names, guess.warnings
-    chosen = [{table.resolve(name): table.resolve(name) for name in names} for names in (inputs, outputs)]
-    return chosen[0], chosen[1], assumed

@@ -1,6 +1,8 @@
 import numpy as np
 import pytest
+from scipy.spatial import KDTree
 
+from reliability.learning.emulator import Emulator
 from reliability.methods import failure_probability
 from reliability.sensitivity.analysis import sensitivity
 from surrogates.designs.plans import design
@@ -9,6 +11,7 @@ from surrogates.fitting.folds import CrossValidation, Folds
 from surrogates.fitting.kinds import KINDS
 from surrogates.fitting.runs import level_counts, twin_groups
 from surrogates.inputs.random_inputs import RandomInputs
+from surrogates.training import TrainingSet
 
 NORMAL = {"dist": "normal", "mean": 0, "std": 1}
 
@@ -67,3 +70,13 @@ def test_rows_that_differ_only_in_a_late_input_are_no_twins():
     groups = twin_groups(x)
     assert (groups[0] != groups[1], groups[2] == groups[2999], groups.max()) == (True, True, 2998)
     assert level_counts(np.column_stack([np.arange(3000) % 7, np.ones(3000)])).tolist() == [7, 1]
+
+
+def test_the_gaps_of_a_large_table_are_those_of_a_search_of_every_run():
+    x, new = normal(5000, 2), np.random.default_rng(1).normal(size=(400, 2))
+    y = np.where(x[:, 0] > 1.5, np.nan, 0.0)
+    emulator = Emulator(("a", "b"), np.asarray, {}, TrainingSet.of(x, {"y": y}))
+    nearest = KDTree(x / x.std(axis=0)).query(new / x.std(axis=0))[1]
+    expected = emulator.systematic_failures("y")[nearest]
+    assert expected.any()
+    assert np.array_equal(emulator.gaps("y", new), expected)
