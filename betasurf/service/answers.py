@@ -11,7 +11,7 @@ from fastapi.exceptions import RequestValidationError
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 
-from betasurf.service.errors import RefusalError
+from betasurf.service.errors import RefusalError, in_api_words
 from surrogates.errors import InputError
 
 _LONGEST_MESSAGE = 2000
@@ -62,7 +62,7 @@ def _explained(error: Exception) -> tuple[int, str, Sequence[str] | None]:
         case RefusalError():
             return error.status, error.fault.message, error.fault.field
         case InputError():
-            return 422, str(error), error.keys
+            return 422, in_api_words(str(error)), error.keys
         case HTTPException():
             return error.status_code, _PLAINER.get(error.detail, error.detail), None
         case RequestValidationError():

@@ -4,6 +4,7 @@ from collections.abc import AsyncIterator, Iterator, Sequence
 from contextlib import ExitStack, asynccontextmanager, contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from threading import Event
 from typing import Any
 
 from anyio import CapacityLimiter
@@ -23,6 +24,14 @@ from betasurf.service.state import Service
 from betasurf.version import __version__
 
 _HEAVY_AT_ONCE = 2
+_DESCRIPTION = """
+1. Upload a table of runs, or a zip of run folders, with `POST /api/v1/data`.
+2. Start a job with `POST /api/v1/jobs`, whose examples show a fit, Sobol indices, a reliability index, an inverse
+   design and an optimisation. `POST /api/v1/data/{id}/draft` writes a first study for your data.
+3. Ask for `GET /api/v1/jobs/{id}` until its `state` is neither `queued` nor `running`. Its `verdicts` say whether the
+   `results` can be trusted. A limit state fails where g <= 0.
+4. Predict with the job's `surrogate` through `POST /api/v1/surrogates/{name}/predict`, or through UM-Bridge.
+"""
 _REFUSED: dict[int | str, dict[str, Any]] = {"4XX": {"model": FaultResponse, "description": "Refused"}}
 
 
@@ -36,13 +45,14 @@ def open_service(
     with ExitStack() as stack:
         root = data or stack.enter_context(TemporaryDirectory(prefix="betasurf-", ignore_cleanup_errors=True))
         root = stack.enter_context(open_folder(Path(root)))
-        shelf = Shelf(root / "surrogates", surrogate_files, limits)
+        stopping = Event()
+        shelf = Shelf(root / "surrogates", surrogate_files, limits, stopping)
         yield Service(
             root=root,
             keeps_data=data is not None,
             surrogates=shelf,
             data=DataStore(root),
-            jobs=JobQueue(root, limits, shelf, studies),
+            jobs=JobQueue(root, limits, shelf, studies, stopping),
             limits=limits,
             studies=studies,
         )
@@ -53,6 +63,8 @@ def create_app(service: Service, *, token: str | None = None) -> FastAPI:
         title="betasurf",
         version=__version__,
         summary="Surrogates, Sobol indices and structural reliability.",
+        description=_DESCRIPTION,
+        generate_unique_id_function=lambda route: route.name,  # what a generated client calls its methods
         docs_url=None,
         redoc_url=None,
         redirect_slashes=False,

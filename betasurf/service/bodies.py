@@ -12,6 +12,7 @@ from fastapi import Request, Response
 from fastapi.routing import APIRoute
 from pydantic import BaseModel
 from pydantic_core import to_json
+from starlette.datastructures import FormData, UploadFile
 
 from betasurf.analysis.predictions import Predictions
 from betasurf.service.errors import RefusalError
@@ -20,6 +21,15 @@ from surrogates.fitting.runs import chunks
 from surrogates.protocols import Array
 
 SMALL_BYTES = 20_000
+FILE = {"schema": {"type": "string", "format": "binary"}}
+FORM = {
+    "multipart/form-data": {
+        "schema": {"type": "object", "properties": {"file": FILE["schema"]}, "required": ["file"]}
+    }
+}
+FILE_BODY = {"requestBody": {"required": True, "content": {"application/octet-stream": FILE, **FORM}}}
+FILE_ANSWER: dict[int | str, dict[str, Any]] = {200: {"content": {"*/*": FILE}}}
+MOST_FIELDS = 20
 _NUMBERS_AT_ONCE = 10_000
 _T = TypeVar("_T")
 
@@ -45,12 +55,20 @@ async def in_turn(request: Request, work: Callable[[], _T]) -> _T:
 
 async def file_content(request: Request) -> bytes:
     """The body itself, or the file in a form."""
-    if not request.headers.get("content-type", "").startswith("multipart/"):
+    if not is_form(request):
         return await request.body()
-    async with request.form(max_files=1, max_fields=10) as form:
-        for part in form.values():
-            if not isinstance(part, str):
-                return await part.read()
+    async with request.form(max_files=1, max_fields=MOST_FIELDS) as form:
+        return await file_in(form).read()
+
+
+def is_form(request: Request) -> bool:
+    return request.headers.get("content-type", "").lower().startswith("multipart/form-data")
+
+
+def file_in(form: FormData) -> UploadFile:
+    for part in form.values():
+        if isinstance(part, UploadFile):
+            return part
     raise InputError("The form holds no file. Send one as `file`.", ["file"])
 
 

@@ -12,7 +12,7 @@ from betasurf.service import data as stored_data
 from betasurf.service.errors import RefusalError
 from betasurf.service.folder import link, scratch
 from betasurf.service.jobs import STUDY
-from betasurf.service.processes import StoppedError, call_apart
+from betasurf.service.processes import call_apart
 from betasurf.service.records import (
     CheckedStudy,
     Choice,
@@ -200,17 +200,14 @@ def _link_data(original: Path, target: Path) -> None:
 
 def _call(service: Service, task: str, *arguments: object, among: Path, is_quick: bool = False) -> Any:
     limits = service.limits
-    try:
-        return call_apart(
-            task,
-            *arguments,
-            seconds=limits.check_seconds if is_quick else limits.reading_seconds,
-            memory=limits.worker_bytes,
-            stop=service.jobs.stopping,
-            hidden=(among, service.root),
-        )
-    except StoppedError:
-        raise RefusalError(HTTPStatus.SERVICE_UNAVAILABLE, "The server is stopping.") from None
+    return call_apart(
+        task,
+        *arguments,
+        seconds=limits.check_seconds if is_quick else limits.reading_seconds,
+        memory=limits.worker_bytes,
+        stop=service.jobs.stopping,
+        hidden=(among, service.root),
+    )
 
 
 def _refusal(message: str, *field: str) -> RefusalError:

@@ -30,7 +30,9 @@ _INTERRUPTED = Fault(
 class JobQueue:
     """Every change of state is written before it can be seen. Progress is kept in memory alone."""
 
-    def __init__(self, root: Path, limits: Limits, shelf: Shelf, studies: Mapping[str, Path]) -> None:
+    def __init__(
+        self, root: Path, limits: Limits, shelf: Shelf, studies: Mapping[str, Path], stopping: Event
+    ) -> None:
         self._root, self.folder = root, root / "jobs"
         self._limits, self._shelf, self._studies = limits, shelf, studies
         self._changed = Condition()
@@ -38,7 +40,7 @@ class JobQueue:
         self._waiting: list[str] = []
         self._running: dict[str, Event] = {}  # each with the signal to stop it
         self._runners: list[Thread] = []
-        self.stopping = Event()
+        self.stopping = stopping
 
     def start(self) -> None:
         warm_up()
@@ -173,7 +175,7 @@ class JobQueue:
                 hidden=(self.folder / key / STUDY, self.folder / key, *([local.parent] if local else [])),
                 progress=show,
             )
-            return "done", changes | {"surrogate": self._shelve(stored, changes["files"])}
+            return "done", changes | self._shelve(stored, changes)
         except StoppedError:
             return ("interrupted", {"error": _INTERRUPTED}) if self.stopping.is_set() else ("cancelled", {})
         except RefusalError as error:
@@ -193,16 +195,19 @@ class JobQueue:
             raise RefusalError(HTTPStatus.CONFLICT, message)
         return self._studies[order.local_study]
 
-    def _shelve(self, stored: StoredJob, files: list[str]) -> str | None:
+    def _shelve(self, stored: StoredJob, changes: dict[str, Any]) -> dict[str, Any]:
+        """Further changes to the job's record."""
         order = stored.order
-        if "surrogate.json" not in files or not (order.name or order.task == "fit"):
-            return None
+        if not (order.name or order.task == "fit"):
+            return {}
+        if "surrogate.json" not in changes["files"]:
+            warning = "This job made no surrogate, so none was stored under its `name`."
+            return {"warnings": [*changes["warnings"], warning]}
         text = (self.folder / stored.job.id / FILES / "surrogate.json").read_text("utf-8")
         with self._changed:
             name = order.name or self._shelf.free_name(Path(stored.job.title).stem)
-            self._shelf.check_name(name)  # the shelf may have changed since the job was taken
-            write_whole(self._root / "surrogates" / f"{name}.json", text)
-        return name
+            self._shelf.write(name, text)
+        return {"surrogate": name}
 
     def _interrupt_active(self) -> None:
         with self._changed:

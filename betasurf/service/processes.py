@@ -20,7 +20,7 @@ from typing import Any, TypeAlias
 
 import psutil
 
-from betasurf.service.errors import RefusalError
+from betasurf.service.errors import RefusalError, in_api_words
 from fe_adapters.command.guard import end_tree
 from fe_adapters.command.process import guarded
 from surrogates.errors import InputError
@@ -30,13 +30,23 @@ _POLL_SECONDS = 0.05
 _START_SECONDS = 300
 _CRASHED = "The work ended without a result: it crashed, ran out of memory or was killed."
 _SPARES = 2
+_NICENESS = 10
 
 _Worker: TypeAlias = tuple[BaseProcess, Any]  # with our end of its pipe, whose class depends on the system
 _spares: deque[_Worker] = deque()
 
 
-class StoppedError(Exception):
+class StoppedError(RefusalError):
     """The caller asked for the end."""
+
+    def __init__(self) -> None:
+        super().__init__(HTTPStatus.SERVICE_UNAVAILABLE, "The server is stopping.")
+
+
+class BeyondLimitError(RefusalError):
+    def __init__(self, limit: str) -> None:
+        message = f"The work was stopped at the limit of {limit}. Make it smaller, or use the command line."
+        super().__init__(HTTPStatus.UNPROCESSABLE_ENTITY, message)
 
 
 @cache
@@ -101,7 +111,7 @@ def call_apart(
         try:
             os.write(lifeline.fileno(), str(process.pid).encode())
             # The task goes out only now, so that no worker is ever busy and unguarded.
-            ours.send((task, arguments, hidden, progress is not None))
+            ours.send((task, arguments, hidden, _NICENESS if progress else 0))
             return _answer(ours, psutil.Process(process.pid), seconds, memory, stop, progress)
         except (EOFError, OSError, psutil.Error):
             raise RefusalError(HTTPStatus.UNPROCESSABLE_ENTITY, _CRASHED) from None
@@ -134,17 +144,10 @@ def _answer(
         elif worker.status() == psutil.STATUS_ZOMBIE:  # and a process that it started holds the pipe
             raise EOFError
         if time.monotonic() > deadline:
-            raise _beyond(f"{seconds or _START_SECONDS:g} s")
+            raise BeyondLimitError(f"{seconds or _START_SECONDS:g} s")
         if memory and worker.memory_info().rss > memory:
-            raise _beyond(f"{memory / 1e6:.0f} MB of memory")
+            raise BeyondLimitError(f"{memory / 1e6:.0f} MB of memory")
     raise StoppedError
-
-
-def _beyond(limit: str) -> RefusalError:
-    return RefusalError(
-        HTTPStatus.UNPROCESSABLE_ENTITY,
-        f"The work was stopped at the limit of {limit}. Make it smaller, or use the command line.",
-    )
 
 
 def _serve(pipe: Connection) -> None:
@@ -155,25 +158,25 @@ def _serve(pipe: Connection) -> None:
     )
     tasks = import_module(_TASKS)
     with suppress(EOFError, ConnectionError, KeyboardInterrupt):
-        task, arguments, hidden, is_long = pipe.recv()
-        if is_long:
-            _step_back()
+        task, arguments, hidden, niceness = pipe.recv()
+        if is_long := niceness > 0:
+            _step_back(niceness)
         pipe.send(("started",))
         try:
             extra = (_reporter(pipe),) if is_long else ()
             pipe.send(("done", getattr(tasks, task)(*arguments, *extra)))
         except Exception as error:
             status, message, field = _refusal(error)
-            pipe.send(("refused", status, tasks.without_folders(message, hidden), field))
+            pipe.send(("refused", status, in_api_words(tasks.without_folders(message, hidden)), field))
         pipe.recv()  # stay until killed, so that the id is still this process's then
 
 
-def _step_back() -> None:
+def _step_back(niceness: int) -> None:
     with suppress(OSError, psutil.Error):
         if sys.platform == "win32":
             psutil.Process().nice(psutil.BELOW_NORMAL_PRIORITY_CLASS)
         else:
-            os.nice(10)
+            os.nice(niceness)
 
 
 def _reporter(pipe: Connection) -> Callable[[str, int, int | None], None]:

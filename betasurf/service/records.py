@@ -58,8 +58,10 @@ class _Request(BaseModel):
 
 
 class Choice(_Request):
-    inputs: _Names | None = Field(default=None, description="Columns; guessed if left out.")
-    outputs: _Names | None = None
+    inputs: _Names | None = Field(
+        default=None, description="Columns, in the order to save; guessed if left out."
+    )
+    outputs: _Names | None = Field(default=None, description="The result columns.")
 
 
 class Draft(BaseModel):
@@ -117,20 +119,6 @@ class Order(Choice):
 
 class JobRequest(Order):
     """Give one of `data`, `study` and `local_study`."""
-
-    model_config = ConfigDict(
-        json_schema_extra={
-            "examples": [
-                {
-                    "task": "reliability",
-                    "study": {
-                        "variables": {"R": {"dist": "lognormal", "mean": 300, "cov": 0.1}},
-                        "limit_states": {"uls": "R - 200"},
-                    },
-                }
-            ]
-        }
-    )
 
     study: StudyInput | None = None
 

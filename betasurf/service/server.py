@@ -11,7 +11,7 @@ from fastapi import FastAPI
 from betasurf.service.guard import is_loopback
 from surrogates.errors import InputError
 
-_SWITCH_SECONDS = 0.001
+_SWITCH_SECONDS = 0.001  # a quick request waits that long for each turn beside a large batch
 _GRACE_SECONDS = 3
 _IDLE_SECONDS = 75  # longer than browsers keep a connection, so that it is they who close it
 
@@ -52,10 +52,12 @@ def address_of(listener: socket.socket) -> str:
 
 def run(app: FastAPI, listener: socket.socket) -> None:
     """Returns after Ctrl-C or SIGTERM."""
-    sys.setswitchinterval(
-        _SWITCH_SECONDS
-    )  # a quick request waits that long for each turn beside a large batch
+    sys.setswitchinterval(_SWITCH_SECONDS)
     gc.freeze()  # or each full collection would walk through all that was imported, and hold up every request
+    server_of(app).run([listener])
+
+
+def server_of(app: FastAPI) -> uvicorn.Server:
     config = uvicorn.Config(
         app,
         log_level="warning",
@@ -66,4 +68,4 @@ def run(app: FastAPI, listener: socket.socket) -> None:
         timeout_keep_alive=_IDLE_SECONDS,
         timeout_graceful_shutdown=_GRACE_SECONDS,
     )
-    uvicorn.Server(config).run([listener])
+    return uvicorn.Server(config)

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from http import HTTPStatus
 from itertools import count
 from pathlib import Path
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 from anyio import Lock, to_thread
@@ -17,7 +17,8 @@ from anyio import Lock, to_thread
 from betasurf.analysis.predictions import Predictor
 from betasurf.service.errors import RefusalError
 from betasurf.service.limits import Limits
-from betasurf.service.surrogate_trial import load_as, try_out
+from betasurf.service.processes import BeyondLimitError, call_apart
+from betasurf.service.surrogate_trial import load_as
 from surrogates.errors import InputError, suggest
 from surrogates.files import write_whole
 from surrogates.protocols import Array
@@ -40,10 +41,12 @@ class Loaded:
 
 
 class Shelf:
-    """The folder is the only record, so a job adds a surrogate by writing its file."""
+    """The folder is the only record."""
 
-    def __init__(self, folder: Path, named_files: Mapping[str, Path], limits: Limits) -> None:
-        folder.mkdir(parents=True, exist_ok=True)
+    def __init__(
+        self, folder: Path, named_files: Mapping[str, Path], limits: Limits, stopping: threading.Event
+    ) -> None:
+        self._stopping = stopping
         self._folder, self._named, self._limits = folder, dict(named_files), limits
         self._loaded: dict[str, Loaded] = {}
         self._loading, self._uploading = threading.Lock(), Lock()
@@ -114,12 +117,31 @@ class Shelf:
         names = (stem if number == 1 else f"{stem}-{number}" for number in count(1))
         return next(name for name in names if _folded(name) not in taken)
 
+    def call_apart(self, task: str, *arguments: object) -> Any:
+        """For work whose cost a stranger's surrogate or table decides."""
+        try:
+            return call_apart(
+                task,
+                *arguments,
+                seconds=self._limits.surrogate_load_seconds,
+                memory=self._limits.surrogate_memory_bytes,
+                stop=self._stopping,
+                hidden=(self._folder, *(file.parent for file in self.named_files)),
+            )
+        except BeyondLimitError as error:
+            raise RefusalError(HTTPStatus.REQUEST_ENTITY_TOO_LARGE, str(error)) from None
+
+    def write(self, name: str, text: str) -> None:
+        """Store a file that a job wrote, which needs no trial."""
+        self.check_name(name)
+        write_whole(self._folder / f"{name}.json", text)
+
     def _store(self, name: str, content: bytes) -> bool:
         self.check_name(name)
         draft, file = self._folder / ".upload.tmp", self._folder / f"{name}.json"
         try:
             write_whole(draft, content)
-            try_out(draft, name, self._limits)
+            self.call_apart("try_out", draft, name)
             is_new = not file.exists()
             draft.replace(file)
         except OSError as error:

@@ -1,7 +1,7 @@
 """What the routes share."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, TypeAlias
 
@@ -20,8 +20,8 @@ class Service:
     surrogates: Shelf
     data: DataStore
     jobs: JobQueue
-    limits: Limits = field(default_factory=Limits)
-    studies: Mapping[str, Path] = field(default_factory=dict)  # named on the command line, and so trusted
+    limits: Limits
+    studies: Mapping[str, Path]  # named on the command line, and so trusted
 
 
 async def _service(request: Request) -> Service:

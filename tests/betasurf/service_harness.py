@@ -1,22 +1,31 @@
 """The service as a real process on a free loopback port, or in this process."""
 
+import os
+import signal
 import subprocess
 import sys
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
+from threading import Thread
 
 from fastapi.testclient import TestClient
 
+from betasurf.service import processes
 from betasurf.service.app import create_app, open_service
+from betasurf.service.server import address_of, listen, server_of
 
 ROOT = Path(__file__).parents[2]
+processes._NICENESS = 1  # at their usual priority, jobs hardly move on a busy computer
+if sys.platform == "linux":  # every worker runs the main script's imports, which here are pytest's
+    processes._context().set_forkserver_preload([processes._TASKS, "pytest"])
 
 
 @contextmanager
 def serving_process(*arguments, **options):
     """Yields the address and the process of `betasurf serve --port 0 ARGUMENTS`. `options` go to Popen."""
     command = [sys.executable, "-m", "betasurf", "serve", "--port", "0", *map(str, arguments)]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True, **{"cwd": ROOT} | options) as process:
+    options = {"cwd": ROOT, "start_new_session": True} | options
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True, **options) as process:
         try:
             first = process.stdout.readline()
             assert first.startswith("Serving on "), "the service did not start"
@@ -24,15 +33,25 @@ def serving_process(*arguments, **options):
         finally:
             process.terminate()
             try:
-                process.wait(30)
+                process.wait(120)
             finally:
                 process.kill()
+                with suppress(OSError, AttributeError):  # its fork server would first finish its imports
+                    os.killpg(process.pid, signal.SIGKILL)
 
 
 @contextmanager
-def serving(*arguments):
-    with serving_process(*arguments) as (address, _):
-        yield address
+def serving(*files, token=None):
+    """The address of a real server in a thread, which spares the start of two interpreters."""
+    with listen("127.0.0.1", 0) as listener, open_service(files) as service:
+        server = server_of(create_app(service, token=token))
+        address, thread = address_of(listener), Thread(target=server.run, args=([listener],))
+        thread.start()
+        try:
+            yield address
+        finally:
+            server.should_exit = True
+            thread.join()
 
 
 @contextmanager

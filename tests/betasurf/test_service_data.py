@@ -2,6 +2,8 @@
 
 import io
 import json
+import math
+import re
 import zipfile
 
 import pytest
@@ -112,6 +114,36 @@ def test_a_zip_of_run_folders_gives_a_study_that_runs_with_its_template(http, tm
     assert_shows_no_server_path(http, job)
     zipfile.ZipFile(io.BytesIO(download(http, job, "study.zip"))).extractall(tmp_path)
     assert beta(cli("reliability", tmp_path, "--json").json) == beta(job["results"])
+
+
+def test_the_inputs_of_run_folders_are_saved_in_the_order_asked_for(http):
+    data = upload(http, zipped(run_folders()), "runs.zip")
+    job = submit(http, task="fit", data=data["id"], inputs=["S", "R"], outputs=["margin"], kind="rsm")
+    route = f"{API}/surrogates/{ended(http, job)['surrogate']}/predict"
+    assert answer(http.post(route, json={"inputs": [[190, 310]]}))["predictions"]["margin"] == pytest.approx(
+        [120]
+    )
+
+
+def test_the_described_examples_run_and_advise_no_flag_of_the_command_line(http):
+    data = upload(http, TABLE)
+    body = answer(http.get("/openapi.json"))["paths"][f"{API}/jobs"]["post"]["requestBody"]
+    examples = json.loads(
+        json.dumps(body["content"]["application/json"]["examples"]).replace("DATA_ID", data["id"])
+    )
+    started = {
+        task: submit(http, **{"name": task, "kind": "rsm"} | one["value"]) for task, one in examples.items()
+    }
+    jobs = {task: ended(http, job) for task, job in started.items()}
+    assert beta(jobs["reliability"]["results"]) == pytest.approx(BETA, abs=0.05)
+    for task in ("inverse", "optimise"):
+        area = float(re.search(r"area = (\d\.\d+)", jobs[task]["verdicts"][0]["headline"])[1])
+        assert (300 * area - 200) / math.hypot(30 * area, 40) == pytest.approx(3.8, abs=0.01)
+        assert "none was stored" in jobs[task]["warnings"][-1]
+    assert "Use `inputs`" in data["notes"][0]
+    assert "draft a study from the uploaded data" in jobs["sobol"]["warnings"][0]
+    refused = upload(http, zipped(run_folders()), "runs.zip", 422, sheet="1")["error"]["message"]
+    assert "`sheet`, `decimal` and `encoding` are for a table" in refused
 
 
 def test_a_deck_includes_no_file_from_outside_the_upload(http, tmp_path):

@@ -6,6 +6,7 @@ import shutil
 import numpy as np
 import pytest
 
+from betasurf.service import shelf
 from betasurf.service.limits import Limits
 from betasurf.service.routes import predictions
 from surrogates.polynomial.response_surface import ResponseSurface
@@ -82,6 +83,22 @@ def test_json_and_csv_repeat_the_command_line(http, file, tmp_path):
         assert json.loads(answer.headers["x-warnings"]) == expected["warnings"]
 
 
+def test_a_table_read_in_another_process_keeps_its_numbers_and_faults(http):
+    x = np.random.default_rng(2).uniform(-0.5, 0.5, (300, 2))
+    table = "b,note,a\n" + "".join(f"{b!r},=1,{a!r}\n" for a, b in x.tolist())
+    rows = list(csv.DictReader(io.StringIO(http.post(f"{BEAM}/predict", content=table).text)))
+    assert [float(row["y"]) for row in rows] == pytest.approx(1 + 2 * x[:, 0] + 3 * x[:, 0] * x[:, 1])
+    assert {row["note"] for row in rows} == {"'=1"}
+    assert "line 302" in fault(http.post(f"{BEAM}/predict", content=table + "0.1,=1,n/a\n"))["message"]
+    assert "no sheets" in fault(http.post(f"{BEAM}/predict?sheet=2", content=table))["message"]
+
+
+@pytest.mark.parametrize("encoding", ["unicode_escape", "Raw-Unicode-Escape", "utf7", "idna", "zlib"])
+def test_a_codec_that_is_no_character_set_is_refused(http, encoding):
+    answer = http.post(f"{BEAM}/predict?encoding={encoding}", content="a,b,note\n0,0,\\ud800+2AA-\n")
+    assert "no known encoding" in fault(answer)["message"]
+
+
 def test_csv_holds_no_formula_and_warns_of_units(http):
     answer = http.post(f"{BEAM}/predict", content="a [cm];b;note\n0,5;-0,5;=1+1\n0,1;0,2;@SUM(A1)\n")
     rows = list(csv.reader(io.StringIO(answer.text)))
@@ -89,13 +106,21 @@ def test_csv_holds_no_formula_and_warns_of_units(http):
     assert "fitted in m, but the table gives it in cm" in answer.headers["x-warnings"]
 
 
-def test_only_a_large_batch_takes_a_thread(http, monkeypatch):
+@pytest.fixture
+def quick(beam, monkeypatch):
+    """A service that takes a prediction for quick, however busy this computer is."""
+    monkeypatch.setattr(shelf, "_timed", lambda *_: 1e-4)
+    with client(beam) as opened:
+        yield opened
+
+
+def test_only_a_large_batch_takes_a_thread(quick, monkeypatch):
     turns, in_turn = [], predictions.in_turn
     monkeypatch.setattr(predictions, "in_turn", lambda *arguments: turns.append(1) or in_turn(*arguments))
-    http.post(f"{BEAM}/predict", json={"inputs": [[0, 0]]})
+    quick.post(f"{BEAM}/predict", json={"inputs": [[0, 0]]})
     assert not turns
     x = np.random.default_rng(1).uniform(-0.5, 0.5, (12_000, 2))
-    found = http.post(f"{BEAM}/predict", json={"inputs": x.tolist()}).json()["predictions"]
+    found = quick.post(f"{BEAM}/predict", json={"inputs": x.tolist()}).json()["predictions"]
     assert turns
     np.testing.assert_allclose(found["y"], 1 + 2 * x[:, 0] + 3 * x[:, 0] * x[:, 1], atol=1e-12)
 
@@ -160,6 +185,12 @@ def test_an_export_runs(http):
     assert fault(http.get(f"{BEAM}/export", params={"to": "cobol"}))["field"] == ["to"]
 
 
+def test_an_export_may_hold_some_outputs_alone(http):
+    assert "def y(" in http.get(f"{BEAM}/export", params={"outputs": "y"}).text
+    assert "def y(" not in http.get(f"{BEAM}/export", params={"outputs": "=z"}).text
+    assert fault(http.get(f"{BEAM}/export", params={"outputs": "w"}))["field"] == ["outputs"]
+
+
 def test_an_upload_outlives_the_service_until_it_is_deleted(beam, tmp_path):
     with client(data=tmp_path) as http:
         assert http.put(f"{ALL}/Nosník 1", content=beam.read_bytes()).status_code == 201
@@ -187,9 +218,9 @@ def test_odd_names_are_refused(http, beam, name):
 
 @pytest.mark.parametrize("wanted", ["beam", "BEAM", "..", "con", "", "a/b", "é" * 300, "-x-"])
 def test_a_free_name_can_be_stored(http, wanted):
-    shelf = http.app.state.service.surrogates
-    shelf.check_name(name := shelf.free_name(wanted))
-    assert name not in shelf.names()
+    stored = http.app.state.service.surrogates
+    stored.check_name(name := stored.free_name(wanted))
+    assert name not in stored.names()
 
 
 def test_a_changed_file_is_served_anew_and_a_damaged_one_hides_no_other(beam, tmp_path):
@@ -205,18 +236,26 @@ def test_a_changed_file_is_served_anew_and_a_damaged_one_hides_no_other(beam, tm
 
 
 def test_a_damaged_upload_leaves_nothing(http, beam):
-    for content in (b"a,b\n1,2\n", beam.read_bytes().replace(b'"terms"', b'"other"')):
+    no_degree = json.loads(beam.read_bytes())  # which only an export needs
+    no_degree["outputs"]["y"]["model"]["degree"] = "two"
+    for content in (b"a,b\n1,2\n", beam.read_bytes().replace(b'"terms"', b'"other"'), json.dumps(no_degree)):
         assert fault(http.put(f"{ALL}/bad", content=content))["message"].startswith("bad: ")
     assert not list((http.app.state.service.root / "surrogates").iterdir())
 
 
 @pytest.mark.parametrize(
-    "limits", [Limits(surrogate_load_seconds=0.05), Limits(surrogate_memory_bytes=20_000_000)]
+    "limits", [Limits(surrogate_load_seconds=1e-9), Limits(surrogate_memory_bytes=1_000_000)]
 )
-def test_an_upload_that_costs_too_much_is_stopped(beam, limits):
-    with client(limits=limits) as http:
-        assert "more than the limit" in fault(http.put(BEAM, content=beam.read_bytes()), 413)["message"]
-        assert http.get(ALL).json() == []
+def test_an_upload_an_export_or_a_table_that_costs_too_much_is_stopped(beam, limits):
+    with client(beam, limits=limits) as http:
+        for answer in (
+            http.put(f"{ALL}/other", content=beam.read_bytes()),
+            http.get(f"{BEAM}/export"),
+            http.post(f"{BEAM}/predict", content="a,b" + ",x" * 100_000 + "\n0,0" + ",0" * 100_000),
+            http.post(f"{BEAM}/predict", content=zipped({"xl/workbook.xml": ""})),
+        ):
+            assert "stopped at the limit" in fault(answer, 413)["message"]
+        assert [each["name"] for each in http.get(ALL).json()] == ["beam"]
 
 
 def test_two_files_of_one_stem_are_refused(beam, tmp_path):

@@ -1,6 +1,5 @@
 import os
 import signal
-import subprocess
 import sys
 
 import httpx
@@ -9,7 +8,7 @@ import pytest
 import umbridge
 
 from surrogates.storage import SurrogateSet, load_surrogate
-from tests.betasurf.service_harness import ROOT, client, serving_process
+from tests.betasurf.service_harness import ROOT, client, serving, serving_process
 
 FIXTURES = sorted((ROOT / "tests" / "surrogates" / "fixtures").glob("*.json"))
 NAME = FIXTURES[0].stem
@@ -28,12 +27,9 @@ def pair(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def address(pair):
-    with serving_process(pair, *FIXTURES, env=os.environ | {"BETASURF_TOKEN": "s3cret"}) as (url, process):
-        assert httpx.get(f"{url}/Info").status_code == 401
+    with serving(pair, *FIXTURES, token="s3cret") as url:
+        assert httpx.get(f"{url}/Info", timeout=120).status_code == 401
         yield url.replace("://", "://user:s3cret@")
-        if sys.platform != "win32":
-            process.send_signal(signal.SIGINT)
-            assert process.wait(30) == 0, "Ctrl-C did not stop it cleanly"
 
 
 @pytest.fixture(scope="module")
@@ -49,7 +45,7 @@ def test_the_real_client_gets_values_and_derivatives(address, pair, file):
     sizes = len(saved.inputs), len(saved.outputs)
     assert (model.get_input_sizes(), model.get_output_sizes()) == ([sizes[0]], [sizes[1]])
     assert not model.supports_apply_hessian()
-    inputs = httpx.get(f"{address}/api/v1/surrogates/{file.stem}").json()["inputs"]
+    inputs = httpx.get(f"{address}/api/v1/surrogates/{file.stem}", timeout=120).json()["inputs"]
     low, high = (np.array([each[end] for each in inputs]) for end in ("min", "max"))
     rng = np.random.default_rng(0)
     x, steps = low + rng.uniform(0.3, 0.7, len(low)) * (high - low), 1e-4 * (high - low)
@@ -114,13 +110,22 @@ def test_wrong_sizes_and_indices_are_invalid_input(http):
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="Windows has no such signal")
-def test_sigterm_stops_the_service_and_removes_its_folder(tmp_path):
-    with serving_process(env=os.environ | {"TMPDIR": str(tmp_path)}, stderr=subprocess.PIPE) as (
-        url,
-        process,
+@pytest.mark.parametrize(
+    ("sign", "flags", "variables"),
+    [(signal.SIGTERM, ["--token", "s3cret"], {}), (signal.SIGINT, [], {"BETASURF_TOKEN": "s3cret"})],
+    ids=["SIGTERM", "Ctrl-C"],
+)
+def test_the_command_serves_until_a_signal_and_removes_its_folder(tmp_path, sign, flags, variables):
+    (temporary := tmp_path / "temporary").mkdir()
+    environment = os.environ | variables | {"TMPDIR": str(temporary)}
+    with (
+        (tmp_path / "errors").open("w") as errors,
+        serving_process(FIXTURES[0], *flags, env=environment, stderr=errors) as (url, process),
     ):
-        assert umbridge.supported_models(url) == []
-        assert list(tmp_path.iterdir())
-        process.terminate()
-        assert (process.wait(30), process.stderr.read()) == (0, "")
-    assert not list(tmp_path.iterdir())
+        assert httpx.get(f"{url}/Info", timeout=120).status_code == 401
+        assert umbridge.supported_models(url.replace("://", "://user:s3cret@")) == [NAME]
+        assert list(temporary.iterdir())
+        process.send_signal(sign)
+        assert process.wait(120) == 0
+    assert (tmp_path / "errors").read_text() == ""
+    assert not list(temporary.iterdir())

@@ -94,6 +94,24 @@ def test_what_reaches_outside_is_refused_at_its_key(study, key):
     assert refusal.value.keys[-1] == key
 
 
+@pytest.mark.parametrize(
+    "study",
+    [
+        FORMULA_STUDY | {"Models": {"m": {"kind": "python", "file": "a.py", "outputs": ["y"]}}},
+        FORMULA_STUDY | {"models": {"m": {"KIND": "Python", "file": "a.py", "outputs": ["y"]}}},
+        FORMULA_STUDY | {"Execution": {"Scheduler": "tcp://127.0.0.1:1"}},
+        FORMULA_STUDY | {"fields": {"f": FIELD | {"DECK": "mesh.inp"}}},
+        data_study("id", Logs=["../a"]),
+        data_study("id", outputs={"y": {"File": "../a", "column": 1}}),
+        data_study("id", **CALCULIX, Command="ccx"),
+        data_study("id", **CALCULIX, Logs=["../a"]),
+    ],
+)
+def test_another_letter_case_lets_nothing_through(study):
+    with pytest.raises(InputError, match=r"not allowed|within the uploaded|unknown key"):
+        references(study)
+
+
 def test_every_table_of_a_study_is_found():
     study = data_study("a", existing="b") | {"fields": {"f": FIELD | {"table": "c", "measured": "d"}}}
     assert set(references(study | {"execution": {"workers": 1}}).values()) == set("abcd")

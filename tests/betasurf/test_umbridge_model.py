@@ -209,7 +209,7 @@ def test_betasurf_serve_is_such_a_server(monkeypatch):
     saved = load_surrogate(file)
     x = dict(zip(saved.inputs, saved.models[saved.outputs[0]].domain.ranges.mean(axis=1), strict=True))
     monkeypatch.setenv("SOLVER_TOKEN", "a-long-and-secret-word")
-    with serving(file, "--token", "a-long-and-secret-word") as url:
+    with serving(file, token="a-long-and-secret-word") as url:
         served = UMBridgeModel(
             Client(url, token_env="SOLVER_TOKEN"), saved.inputs, (saved.inputs,), (saved.outputs,)
         )

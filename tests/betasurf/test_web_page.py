@@ -47,8 +47,8 @@ method = "form"
 def address(tmp_path_factory):
     study = tmp_path_factory.mktemp("named") / "tie.toml"
     study.write_text(STUDY, encoding="utf-8")
-    with serving(study, "--token", TOKEN) as address:
-        yield address.partition("#")[0].rstrip("/")
+    with serving(study, token=TOKEN) as address:
+        yield address
 
 
 @pytest.fixture(scope="module")

@@ -9,9 +9,9 @@ from anyio import open_file, to_thread
 from fastapi import APIRouter, Query, Request
 from fastapi.concurrency import contextmanager_in_threadpool
 from fastapi.responses import FileResponse
-from starlette.datastructures import UploadFile
 
 from betasurf.service import intake
+from betasurf.service.bodies import FILE_ANSWER, FILE_BODY, MOST_FIELDS, file_in, is_form
 from betasurf.service.data import UPLOAD
 from betasurf.service.errors import RefusalError
 from betasurf.service.folder import scratch
@@ -19,17 +19,9 @@ from betasurf.service.records import Choice, Data, Draft, Reading
 from betasurf.service.state import ServiceDep
 
 router = APIRouter(tags=["data"])
-_FILE = {"type": "string", "format": "binary"}
-_FORM = {"type": "object", "properties": {"file": _FILE}, "required": ["file"]}
-_BODY = {"application/octet-stream": {"schema": _FILE}, "multipart/form-data": {"schema": _FORM}}
-BINARY: dict[int | str, dict[str, object]] = {200: {"content": {"*/*": {"schema": _FILE}}}}
 
 
-@router.post(
-    "/data",
-    status_code=HTTPStatus.CREATED,
-    openapi_extra={"requestBody": {"required": True, "content": _BODY}},
-)
+@router.post("/data", status_code=HTTPStatus.CREATED, openapi_extra=FILE_BODY)
 async def upload_data(
     request: Request,
     service: ServiceDep,
@@ -59,17 +51,13 @@ async def upload_data(
 
 async def _receive(request: Request, file: Path) -> dict[str, str]:
     """The body goes to the disk as it comes. Returns a form's other fields."""
-    if not request.headers.get("content-type", "").lower().startswith("multipart/form-data"):
+    if not is_form(request):
         async with await open_file(file, "wb") as stream:
             async for chunk in request.stream():
                 await stream.write(chunk)
         return {}
-    async with request.form(max_files=1, max_fields=20) as form:
-        upload = next((value for value in form.values() if isinstance(value, UploadFile)), None)
-        if upload is None:
-            raise RefusalError(
-                HTTPStatus.UNPROCESSABLE_ENTITY, "The form has no file. Send it as `file`.", ["file"]
-            )
+    async with request.form(max_files=1, max_fields=MOST_FIELDS) as form:
+        upload = file_in(form)
         with file.open("wb") as copy:
             await to_thread.run_sync(shutil.copyfileobj, upload.file, copy)
         return {"name": upload.filename or ""} | {
@@ -88,7 +76,7 @@ def get_data(id: str, service: ServiceDep) -> Data:
     return service.data.get(id)
 
 
-@router.get("/data/{id}/file", response_class=FileResponse, responses=BINARY)
+@router.get("/data/{id}/file", response_class=FileResponse, responses=FILE_ANSWER)
 def download_data(id: str, service: ServiceDep) -> FileResponse:
     """The file as it was uploaded."""
     data = service.data.get(id)

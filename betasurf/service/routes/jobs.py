@@ -5,22 +5,49 @@ from contextlib import suppress
 from http import HTTPStatus
 from pathlib import Path
 from tempfile import TemporaryFile
+from typing import Annotated
 from zipfile import ZIP_DEFLATED, ZipFile
 
-from fastapi import APIRouter, Response
+from fastapi import APIRouter, Body, Response
+from fastapi.openapi.models import Example
 from fastapi.responses import FileResponse, StreamingResponse
 
 from betasurf.service import intake
+from betasurf.service.bodies import FILE_ANSWER
 from betasurf.service.errors import RefusalError
 from betasurf.service.jobs import FILES, STUDY
 from betasurf.service.records import CheckedStudy, CheckRequest, Job, JobRequest, LocalStudy
-from betasurf.service.routes.data import BINARY
 from betasurf.service.state import ServiceDep
 from surrogates.errors import suggest
 
 router = APIRouter(tags=["studies and jobs"])
 _TYPES = {".html": "text/html", ".json": "application/json", ".csv": "text/csv", ".toml": "text/plain"}
 _CHUNK = 1 << 20
+
+_VARIABLES = {
+    "R": {"dist": "normal", "mean": 300, "std": 30},
+    "S": {"dist": "normal", "mean": 200, "std": 40},
+}
+_OF_RUNS = {
+    "variables": _VARIABLES,
+    "models": {"runs": {"kind": "data", "path": "DATA_ID", "outputs": ["margin"]}},
+    "limit_states": {"uls": "margin"},
+}
+_OF_DESIGN = {
+    "design": {"area": {"lower": 0.5, "upper": 3}},
+    "variables": _VARIABLES,
+    "limit_states": {"uls": {"g": "area * R - S", "target_beta": 3.8}},
+}
+_EXAMPLES = {
+    task: Example(summary=summary, value={"task": task, **request})
+    for task, summary, request in (
+        ("fit", "Fit an uploaded table", {"data": "DATA_ID", "outputs": ["margin"], "name": "tie"}),
+        ("sobol", "Sobol indices of an uploaded table", {"data": "DATA_ID", "outputs": ["margin"]}),
+        ("reliability", "β from an uploaded table with the columns R, S and margin", {"study": _OF_RUNS}),
+        ("inverse", "The design that has the target β", {"study": _OF_DESIGN}),
+        ("optimise", "The cheapest safe design", {"study": _OF_DESIGN | {"optimise": {"minimise": "area"}}}),
+    )
+}
 
 
 @router.post("/studies/check")
@@ -36,7 +63,9 @@ async def get_study(name: str, service: ServiceDep) -> LocalStudy:
 
 
 @router.post("/jobs", status_code=HTTPStatus.ACCEPTED)
-async def start_job(request: JobRequest, service: ServiceDep) -> Job:
+async def start_job(
+    request: Annotated[JobRequest, Body(openapi_examples=_EXAMPLES)], service: ServiceDep
+) -> Job:
     """Fit data, or run a study. Ask for the job until its state is neither `queued` nor `running`."""
     service.jobs.check_room()
     return await intake.CHECKING.run(intake.add_job, service, request)
@@ -71,7 +100,7 @@ def delete_job(id: str, service: ServiceDep) -> None:
     service.jobs.delete(id)
 
 
-@router.get("/jobs/{id}/files/{name}", response_class=FileResponse, responses=BINARY)
+@router.get("/jobs/{id}/files/{name}", response_class=FileResponse, responses=FILE_ANSWER)
 def download_file(id: str, name: str, service: ServiceDep) -> Response:
     """One of the job's `files`."""
     job = service.jobs.get(id)

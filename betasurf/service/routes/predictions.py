@@ -11,6 +11,7 @@ from pydantic import BaseModel, Field
 
 from betasurf.analysis.predictions import Predictor, write_predictions
 from betasurf.service.bodies import (
+    FORM,
     SMALL_BYTES,
     DirectRoute,
     as_array,
@@ -25,12 +26,14 @@ from betasurf.service.errors import RefusalError
 from betasurf.service.limits import Limits
 from betasurf.service.state import Service
 from fe_adapters.tables.reader import parse_table
+from fe_adapters.tables.workbook import is_workbook
 from surrogates.errors import InputError, suggest
 from surrogates.protocols import Array
 
 router = APIRouter(tags=["surrogates"], route_class=DirectRoute)
 _TABLE_OPTIONS = ("sheet", "decimal", "encoding")
 _MOST_HEADER_BYTES = 6000
+_HARMLESS_BYTES = 3000
 
 
 class Points(BaseModel):
@@ -49,8 +52,8 @@ class Predicted(BaseModel):
 
 def _description() -> dict[str, Any]:
     described = json_body(Points)
-    described["requestBody"]["content"]["text/csv"] = {"schema": {"type": "string"}}
     text = {"schema": {"type": "string"}}
+    described["requestBody"]["content"] |= {"text/csv": text, **FORM}
     options = [{"name": option, "in": "query", **text} for option in _TABLE_OPTIONS]
     return described | {"parameters": [{"name": "name", "in": "path", "required": True, **text}, *options]}
 
@@ -68,7 +71,7 @@ async def predict(request: Request) -> Response:
     body = await file_content(request)
     if not (body[:100].lstrip().startswith(b"{") or "json" in request.headers.get("content-type", "")):
         options = {key: request.query_params.get(key) or None for key in _TABLE_OPTIONS}
-        return await in_turn(request, lambda: _for_table(predictor, body, options, limits))
+        return await in_turn(request, lambda: _for_table(predictor, body, options, service))
     if len(body) > SMALL_BYTES:
         return await in_turn(request, lambda: _for_points(predictor, *_read(predictor, body, limits)))
     x, with_std = _read(predictor, body, limits)
@@ -83,7 +86,10 @@ def _for_points(predictor: Predictor, x: Array, with_std: bool) -> Response:
     )
 
 
-def _for_table(predictor: Predictor, body: bytes, options: dict[str, str | None], limits: Limits) -> Response:
+def _for_table(
+    predictor: Predictor, body: bytes, options: dict[str, str | None], service: Service
+) -> Response:
+    limits = service.limits
     if body.count(b"\n") > 2 * limits.batch_rows:  # leaves room for headers and blank lines
         raise _too_many(limits)
     if _unpacked_size(body) > limits.json_bytes:
@@ -91,7 +97,10 @@ def _for_table(predictor: Predictor, body: bytes, options: dict[str, str | None]
             f"The workbook unpacks to more than the limit of {limits.json_bytes / 1e6:g} MB. Send it as CSV."
         )
         raise RefusalError(HTTPStatus(413), message)
-    table = parse_table(body, "the table", **options)
+    if len(body) <= _HARMLESS_BYTES and not is_workbook(body):
+        table = parse_table(body, "the table", **options)
+    else:  # an odd table can take hours to read, and a thread cannot be stopped
+        table = service.surrogates.call_apart("read_points", body, options)
     _check_size(predictor, table.row_count, limits)
     found, text = predictor.of_table(table), io.StringIO()
     write_predictions(text, table, found)
@@ -114,7 +123,7 @@ def _as_header(warnings: tuple[str, ...]) -> str:
     if len(header) <= _MOST_HEADER_BYTES:
         return header
     return json.dumps(
-        [f"There are {len(warnings)} warnings, too many for a header. betasurf predict prints them."]
+        [f"There are {len(warnings)} warnings, too many for a header. Send the points as JSON to see them."]
     )
 
 

@@ -9,8 +9,8 @@ from anyio import to_thread
 from fastapi import APIRouter, Query, Request, Response
 from pydantic import BaseModel, Field
 
-from betasurf.export.forms import FORMS, export, form_named
-from betasurf.service.bodies import file_content
+from betasurf.export.forms import FORMS, form_named
+from betasurf.service.bodies import FILE_BODY, file_content, in_turn
 from betasurf.service.errors import RefusalError
 from betasurf.service.shelf import Shelf
 from betasurf.service.state import ServiceDep
@@ -18,7 +18,6 @@ from surrogates.errors import InputError, located
 from surrogates.status import Status
 
 router = APIRouter(tags=["surrogates"])
-_FILE = {"schema": {"type": "string", "format": "binary"}}
 
 
 class Input(BaseModel):
@@ -70,7 +69,7 @@ def describe_surrogate(name: str, service: ServiceDep) -> Surrogate:
 @router.put(
     "/surrogates/{name}",
     responses={201: {"model": Surrogate}},
-    openapi_extra={"requestBody": {"required": True, "content": {"application/octet-stream": _FILE}}},
+    openapi_extra=FILE_BODY,
 )
 async def upload_surrogate(name: str, request: Request, response: Response, service: ServiceDep) -> Surrogate:
     """The body is a file that `betasurf fit` wrote. It replaces a stored surrogate of the same name."""
@@ -107,17 +106,22 @@ def validation_points(name: str, service: ServiceDep) -> dict[str, Validation]:
 @router.get(
     "/surrogates/{name}/export", response_class=Response, responses={200: {"content": {"text/plain": {}}}}
 )
-def export_surrogate(
+async def export_surrogate(
     name: str,
+    request: Request,
     service: ServiceDep,
     to: Annotated[str, Query(json_schema_extra={"enum": [*FORMS]})] = "python",
     decimal: Literal[".", ","] = ".",
+    outputs: Annotated[list[str] | None, Query(description="All, if left out.")] = None,
 ) -> Response:
     """As `betasurf export` writes it. `decimal` is a spreadsheet's decimal mark."""
-    surrogate = service.surrogates.load(name).predictor.surrogate
+    shelf = service.surrogates
+    file = shelf.file(name)
     with located("to", ["to"]):
         form = form_named(to)
-        text = export(surrogate, form, name=name, decimal=decimal)
+    text = await in_turn(
+        request, lambda: shelf.call_apart("export_surrogate", file, name, form, outputs or [], decimal)
+    )
     return _download(text.encode(), name + FORMS[form], "text/plain")
 
 

@@ -12,21 +12,29 @@ from betasurf.analysis.data import surrogate_settings
 from betasurf.analysis.from_table import fit_runs, sobol_of_runs
 from betasurf.analysis.results import Results
 from betasurf.api import Study, load_study
+from betasurf.export.forms import export, with_outputs
 from betasurf.report import design_words, words
 from betasurf.report.files import prepare_folder, write_results
+from betasurf.service.errors import in_api_words
 from betasurf.service.jobs import FILES, STUDY
 from betasurf.service.records import CheckedStudy, Data, Order, StoredJob, Verdict
+from betasurf.service.surrogate_trial import load_as, try_out
 from betasurf.service.work.names import without_folders
 from betasurf.service.work.studies import STUDY_FILE, check_study, prepare_study, read_final
-from betasurf.service.work.uploads import chosen, draft_study, enter, read_upload
+from betasurf.service.work.uploads import draft_study, enter, flags_of, read_upload
 from betasurf.study.definition import define
 from betasurf.study.source import Source
 from betasurf.study.validation import validate
-from surrogates.errors import InputError
+from fe_adapters.tables.reader import parse_table
+from fe_adapters.tables.table import Table
+from surrogates.errors import InputError, located
 from surrogates.files import write_whole
 from surrogates.protocols import Progress
 
-__all__ = ["check_local_study", "do_job", "draft_study", "prepare_study", "read_upload", "without_folders"]
+__all__ = [
+    "check_local_study", "do_job", "draft_study", "export_surrogate", "prepare_study", "read_points", "read_upload",
+    "try_out", "without_folders",
+]  # fmt: skip
 
 
 @contextmanager
@@ -45,6 +53,18 @@ def check_local_study(path: Path, order: Order | None) -> CheckedStudy:
         study = define(source, validate(source, source.parse()))
         checked = check_study(study, order, builds_models=False)  # which would import its code
     return checked.model_copy(update={"toml": without_folders(checked.toml, [path.parent])})
+
+
+def read_points(content: bytes, options: dict[str, str | None]) -> Table:
+    return parse_table(content, "the table", **options)
+
+
+def export_surrogate(file: Path, name: str, form: str, outputs: list[str], decimal: str) -> str:
+    surrogate = load_as(file, name).surrogate
+    with located("outputs", ["outputs"]):
+        surrogate = with_outputs(surrogate, outputs) if outputs else surrogate
+    with located("to", ["to"]):
+        return export(surrogate, form, name=name, decimal=decimal)
 
 
 def do_job(stored: StoredJob, folder: Path, local: Path | None, progress: Progress) -> dict[str, Any]:
@@ -70,11 +90,15 @@ def do_job(stored: StoredJob, folder: Path, local: Path | None, progress: Progre
     prepare_folder(folder / FILES)
     for name in names:
         write_whole(folder / FILES / name, without_folders((out / name).read_bytes().decode(), hidden))
+
+    def told(text: str) -> str:
+        return in_api_words(without_folders(text, hidden))
+
     verdicts = [
-        Verdict.model_validate({key: without_folders(text, hidden) for key, text in asdict(verdict).items()})
+        Verdict.model_validate({key: told(text) for key, text in asdict(verdict).items()})
         for verdict in (*design_words.verdicts(results), *words.verdicts(results))
     ]
-    warnings = [without_folders(warning, hidden) for warning in words.warnings(results)]
+    warnings = list(map(told, words.warnings(results)))
     return {"files": [*names, *stored.job.files], "verdicts": verdicts, "warnings": warnings}
 
 
@@ -87,7 +111,8 @@ def _of_study(study: Study, order: Order) -> Results:
 
 def _of_data(data: Data, order: Order, out: Path, progress: Progress) -> Results:
     progress("Reading the runs", 0, None)
-    runs, settings = chosen(data, order).runs(Path(data.path)), surrogate_settings(kind=order.kind)
+    runs = flags_of(data, order.inputs, order.outputs).runs(Path(data.path))
+    settings = surrogate_settings(kind=order.kind)
     if order.task == "fit":
         results = fit_runs(runs, settings, progress=progress)
     else:

@@ -16,6 +16,7 @@ from betasurf.analysis.drafts import drafted_files
 from betasurf.analysis.folders import own_runs, surveyed_runs
 from betasurf.examples import create_files
 from betasurf.service.data import FILES, UPLOAD
+from betasurf.service.errors import in_api_words
 from betasurf.service.folder import link, new_id
 from betasurf.service.limits import Limits
 from betasurf.service.records import Choice, Column, Data, Draft, Reading
@@ -52,13 +53,6 @@ def flags_of(
     return DataFlags(outputs, inputs, reading.sheet, reading.decimal, reading.encoding)
 
 
-def chosen(data: Data, choice: Choice) -> DataFlags:
-    """Decks tell their own inputs, so naming just those is the same as naming none."""
-    found = {column.name for column in data.columns if column.role == "input"}
-    inputs = None if data.templates and set(choice.inputs or ()) == found else choice.inputs
-    return flags_of(data, inputs, choice.outputs)
-
-
 def read_upload(entry: Path, given_name: str, reading: Reading, limits: Limits) -> Data:
     name, files = file_name(given_name), entry / FILES
     files.mkdir()
@@ -73,6 +67,7 @@ def read_upload(entry: Path, given_name: str, reading: Reading, limits: Limits) 
         found = _of_folders(path, flags_of(reading))
     else:
         found = _of_table(flags_of(reading).table(listing_of(path) or path))
+    found |= {key: list(map(in_api_words, found[key])) for key in ("warnings", "notes")}
     kind = "folders" if path.is_dir() else "table"
     record = {"id": new_id(), "name": name, "path": path.name, "kind": kind, "created": datetime.now(UTC)}
     data = Data.model_validate(reading.model_dump() | record | found)
@@ -184,13 +179,13 @@ def _distribution(numbers: Array) -> dict[str, Any] | None:
 def draft_study(entry: Path, data: Data, choice: Choice) -> Draft:
     enter(entry / FILES)
     outputs = choice.outputs or [column.name for column in data.columns if column.role == "output"]
-    flags = chosen(data, Choice(inputs=choice.inputs, outputs=outputs))
-    if flags.inputs and data.templates:
-        found = [column.name for column in data.columns if column.role == "input"]
+    found = [column.name for column in data.columns if column.role == "input"]
+    if data.templates and choice.inputs and set(choice.inputs) != set(found):
         raise InputError(
             f"the decks tell the inputs, so a study needs all of them: {listed(found)}.", ["inputs"]
         )
+    flags = flags_of(data, None if data.templates else choice.inputs, outputs)
     files, remarks = drafted_files(Path(data.path), flags, Path())
     by_name, by_id = (f"\n{toml_table('', {'path': path})}\n" for path in (data.path, data.id))
     text = files["study.toml"].decode().replace(by_name, by_id)
-    return Draft(study=tomllib.loads(text), toml=text, warnings=list(remarks))
+    return Draft(study=tomllib.loads(text), toml=text, warnings=list(map(in_api_words, remarks)))
