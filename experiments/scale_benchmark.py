@@ -44,7 +44,7 @@ def write_table(path, rows, inputs):
 def measure(rows, inputs, folder):
     table, saved = folder / "runs.csv", folder / "surrogate.json"
     write_table(table, rows, inputs)
-    fit = [sys.executable, "-m", "betasurf", "fit", table, "--outputs", "y", "--out", saved]
+    fit = [sys.executable, "-m", "betasurf", "fit", table, "--outputs", "y", "-o", saved]
     command = [sys.executable, "-c", MEASURE, *fit]
     done = subprocess.run(command, env=os.environ | ONE_THREAD, check=True, stdout=subprocess.PIPE)
     seconds, peak = map(float, done.stdout.split())
