@@ -7,19 +7,19 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from betasurf.analysis.answers.kinks import needs_no_surrogate
+from betasurf.analysis.bench.workbench import Workbench
 from betasurf.analysis.check import Check, check
 from betasurf.analysis.design.answer import find_design, for_search
 from betasurf.analysis.design.posing import as_inverse, as_optimisation, as_stated, check_sections
 from betasurf.analysis.design.steering import Callback
 from betasurf.analysis.handover import Collection, Plan, collect, plan
-from betasurf.analysis.kinks import needs_no_surrogate
 from betasurf.analysis.results import Results
 from betasurf.analysis.steps import analyse
-from betasurf.analysis.workbench import Workbench
 from betasurf.report.files import prepare_folder, write_results
-from betasurf.study.curve import Sweep, sweep_of
 from betasurf.study.definition import Definition, define
-from betasurf.study.resistance import resistance_question
+from betasurf.study.questions.curve import Sweep, sweep_of
+from betasurf.study.questions.resistance import resistance_question
 from betasurf.study.source import Source
 from betasurf.study.validation import overridden, validate
 from surrogates.errors import suggest

@@ -8,8 +8,8 @@ from typing import TypeAlias
 import numpy as np
 
 from betasurf.functions import Inputs, as_random
-from reliability.optimisation import gradient
-from reliability.optimisation.inverse import solve_inverse
+from reliability.optimisation.descent import gradient
+from reliability.optimisation.descent.inverse import solve_inverse
 from reliability.optimisation.problem import DesignProblem, DesignVariable, Measure, Situation, Watcher
 from reliability.optimisation.result import Optimum
 from surrogates.errors import InputError, suggest

@@ -14,7 +14,7 @@ import psutil
 from scipy.special import ndtr, ndtri
 
 import betasurf as bs
-from betasurf.analysis.preparation import runnable_model
+from betasurf.analysis.bench.preparation import runnable_model
 from betasurf.study.definition import define
 from betasurf.study.source import Source
 from betasurf.study.validation import validate

@@ -8,9 +8,9 @@ import numpy as np
 
 from experiments.problems.optimisation import box_beam, priced_scatter, three_means, two_constraints
 from experiments.problems.search import TEST_FUNCTIONS
-from reliability.optimisation.double_loop import SEARCHES, double_loop
-from reliability.optimisation.irbo import Irbo
-from reliability.optimisation.trials import Trials
+from reliability.optimisation.irbo.search import Irbo
+from reliability.optimisation.searches.double_loop import SEARCHES, double_loop
+from reliability.optimisation.searches.trials import Trials
 
 # Targets, the published objective and β, and the objective at the true optimum with each β on its target.
 EXAMPLES = {

@@ -4,8 +4,8 @@ import argparse
 import time
 
 from experiments.problems import optimisation as problems
-from reliability.optimisation.gradient import optimise
-from reliability.optimisation.inverse import solve_inverse
+from reliability.optimisation.descent.gradient import optimise
+from reliability.optimisation.descent.inverse import solve_inverse
 
 # The builder, its arguments, the published and the recomputed value, and the published miss of beta.
 INVERSE = [

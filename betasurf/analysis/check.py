@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from betasurf.analysis.fields import FieldSummary, field_summaries, field_warnings
-from betasurf.analysis.workbench import Workbench
-from betasurf.study.expressions import Expression
-from betasurf.study.graph import Role
-from betasurf.study.measures import criteria_of
+from betasurf.analysis.bench.workbench import Workbench
+from betasurf.analysis.views.fields import FieldSummary, field_summaries, field_warnings
+from betasurf.study.names.expressions import Expression
+from betasurf.study.names.graph import Role
+from betasurf.study.questions.measures import criteria_of
 from fe_adapters.runs.model import Outcome
 from surrogates.inputs.random_inputs import RandomInputs
 from surrogates.protocols import Array

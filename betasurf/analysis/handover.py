@@ -4,8 +4,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 
-from betasurf.analysis.campaigns import OUTBOX, handed_over
-from betasurf.analysis.workbench import Workbench
+from betasurf.analysis.bench.campaigns import OUTBOX, handed_over
+from betasurf.analysis.bench.workbench import Workbench
 from fe_adapters.command.model import CommandModel
 from fe_adapters.handover import collecting
 from fe_adapters.handover.collecting import Finding, State

@@ -4,12 +4,12 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from betasurf.analysis.answers.failure_modes import FailureModes
+from betasurf.analysis.answers.resistance import Resistance
 from betasurf.analysis.design.outline import Outline
-from betasurf.analysis.failure_modes import FailureModes
-from betasurf.analysis.fields import FieldSummary
-from betasurf.analysis.resistance import Resistance
-from betasurf.analysis.run_map import RunMap
-from betasurf.analysis.training import Learning
+from betasurf.analysis.fitting.training import Learning
+from betasurf.analysis.views.fields import FieldSummary
+from betasurf.analysis.views.run_map import RunMap
 from fe_adapters.structures.drawing import Drawing
 from reliability.curve import ReliabilityCurve
 from reliability.optimisation.result import Optimum

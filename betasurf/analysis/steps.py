@@ -3,22 +3,22 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
+from betasurf.analysis.answers.curves import Curves
+from betasurf.analysis.answers.failure_modes import with_failure_modes
+from betasurf.analysis.answers.questions import margin_sample, on_surrogates, reliability_of, sensitivity_of
+from betasurf.analysis.answers.resistance import SafetyFormats
+from betasurf.analysis.answers.systems import Systems
+from betasurf.analysis.bench.workbench import Goal, Workbench
 from betasurf.analysis.check import unused_variables
-from betasurf.analysis.curves import Curves
-from betasurf.analysis.drawings import structure_drawings
-from betasurf.analysis.failure_modes import with_failure_modes
-from betasurf.analysis.fields import field_summaries, field_warnings
-from betasurf.analysis.fits import Fits, final_fits
-from betasurf.analysis.questions import margin_sample, on_surrogates, reliability_of, sensitivity_of
-from betasurf.analysis.resistance import SafetyFormats
+from betasurf.analysis.fitting.fits import Fits, final_fits
+from betasurf.analysis.fitting.training import Learning, train
 from betasurf.analysis.results import Results
-from betasurf.analysis.run_map import run_map
-from betasurf.analysis.systems import Systems
-from betasurf.analysis.training import Learning, train
-from betasurf.analysis.workbench import Goal, Workbench
-from betasurf.study.curve import Sweep
-from betasurf.study.expressions import Expression
-from betasurf.study.resistance import resistance_question
+from betasurf.analysis.views.drawings import structure_drawings
+from betasurf.analysis.views.fields import field_summaries, field_warnings
+from betasurf.analysis.views.run_map import run_map
+from betasurf.study.names.expressions import Expression
+from betasurf.study.questions.curve import Sweep
+from betasurf.study.questions.resistance import resistance_question
 from reliability.curve import ReliabilityCurve
 from reliability.result import ReliabilityResult
 

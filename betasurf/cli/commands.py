@@ -139,7 +139,7 @@ def sobol(
     json: options.Json = False,
 ) -> None:
     """Which inputs matter: Sobol indices of a study or of runs."""
-    from betasurf.analysis.data import surrogate_settings
+    from betasurf.analysis.data.flags import surrogate_settings
     from betasurf.cli.data import is_study, sobol_of_data
 
     chosen = reading.choosing(outputs, inputs)
@@ -172,7 +172,7 @@ def fit(
     json: options.Json = False,
 ) -> None:
     """Fit surrogates to finished runs or to a study's model."""
-    from betasurf.analysis.data import surrogate_settings
+    from betasurf.analysis.data.flags import surrogate_settings
     from betasurf.cli.data import fit_data, is_study, refuse_overwriting
 
     chosen = reading.choosing(outputs, inputs)

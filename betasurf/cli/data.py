@@ -3,12 +3,12 @@
 from dataclasses import replace
 from pathlib import Path
 
-from betasurf.analysis.data import DataFlags
-from betasurf.analysis.from_table import fit_runs, sobol_of_runs
+from betasurf.analysis.data.flags import DataFlags
+from betasurf.analysis.data.from_table import fit_runs, sobol_of_runs
 from betasurf.analysis.results import Results
 from betasurf.cli.progress import progress_display
 from betasurf.report.files import prepare_folder, write_results
-from betasurf.study.schema import SurrogateSection
+from betasurf.study.schema.study_file import SurrogateSection
 from surrogates.errors import InputError
 
 

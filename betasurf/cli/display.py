@@ -10,7 +10,8 @@ from rich.text import Text
 
 from betasurf.analysis.check import Check
 from betasurf.analysis.results import Results
-from betasurf.report import (
+from betasurf.report.as_json import check_document, dumps, results_document
+from betasurf.report.text import (
     design_words,
     listings,
     method_listings,
@@ -19,7 +20,6 @@ from betasurf.report import (
     trade_off_listings,
     words,
 )
-from betasurf.report.as_json import check_document, dumps, results_document
 from surrogates.status import Status
 
 UNTRUSTED = 3

@@ -6,22 +6,19 @@ from datetime import UTC, datetime
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from betasurf.analysis.results import Results
-from betasurf.report import (
-    design_plots,
+from betasurf.report.figures import design_plots, learning_plots, plots, trade_off_plots
+from betasurf.report.figures.curve_plot import curve_plot
+from betasurf.report.figures.drawings import picture
+from betasurf.report.figures.resistance_plot import resistance_plot
+from betasurf.report.text import (
     design_words,
-    learning_plots,
     listings,
     method_listings,
     mode_listings,
-    plots,
     resistance,
     trade_off_listings,
-    trade_off_plots,
     words,
 )
-from betasurf.report.curve_plot import curve_plot
-from betasurf.report.drawings import picture
-from betasurf.report.resistance_plot import resistance_plot
 from betasurf.study.definition import Definition
 from betasurf.version import __version__
 

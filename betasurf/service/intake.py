@@ -26,7 +26,7 @@ from betasurf.service.records import (
     Reading,
 )
 from betasurf.service.state import Service
-from betasurf.study.schema import SurrogateSection
+from betasurf.study.schema.study_file import SurrogateSection
 from betasurf.study.validation import validate_flags
 from fe_adapters.tables.names import find_name
 from surrogates.errors import InputError, suggest

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal, NamedTuple, TypeAlias
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
 from betasurf.service.errors import Fault
-from betasurf.study.fields import as_list
+from betasurf.study.schema.blocks import as_list
 
 Task: TypeAlias = Literal[
     "fit", "run", "reliability", "sobol", "inverse", "optimise", "optimize", "resistance"

@@ -5,13 +5,19 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from betasurf.study.expressions import Expression
-from betasurf.study.graph import Graph, Node, Role
-from betasurf.study.model_inputs import check_models, inputs_of_model
-from betasurf.study.model_schema import OnFailure
-from betasurf.study.nodes import nodes_of
-from betasurf.study.preset_decks import with_included_files
-from betasurf.study.questions import LimitState, System, limit_states_of, sensitivity_outputs_of, systems_of
+from betasurf.study.models.inputs import check_models, inputs_of_model
+from betasurf.study.models.preset_decks import with_included_files
+from betasurf.study.names.expressions import Expression
+from betasurf.study.names.graph import Graph, Node, Role
+from betasurf.study.names.nodes import nodes_of
+from betasurf.study.names.variables import distribution_of, random_inputs_of
+from betasurf.study.questions.subjects import (
+    LimitState,
+    System,
+    limit_states_of,
+    sensitivity_outputs_of,
+    systems_of,
+)
 from betasurf.study.random_fields.building import build_field
 from betasurf.study.random_fields.names import (
     Fields,
@@ -19,9 +25,9 @@ from betasurf.study.random_fields.names import (
     points_named,
 )
 from betasurf.study.random_fields.numbers import Numbers
-from betasurf.study.schema import StudyFile
+from betasurf.study.schema.models import OnFailure
+from betasurf.study.schema.study_file import StudyFile
 from betasurf.study.source import Source
-from betasurf.study.variables import distribution_of, random_inputs_of
 from reliability.learning.emulated import Formula
 from surrogates.inputs.random_inputs import RandomInputs
 from surrogates.protocols import Array

@@ -6,9 +6,9 @@ from typing import Any, TypeVar
 
 from pydantic import ValidationError
 
-from betasurf.study.fields import Section, UnknownKeyError, lower_case
-from betasurf.study.preset_schema import GENERIC, OWN
-from betasurf.study.schema import StudyFile
+from betasurf.study.schema.blocks import Section, UnknownKeyError, lower_case
+from betasurf.study.schema.presets import GENERIC, OWN
+from betasurf.study.schema.study_file import StudyFile
 from betasurf.study.source import Source
 from surrogates.errors import InputError, suggest
 

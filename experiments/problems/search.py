@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from reliability.optimisation.ams import aimed_multilevel_sampling
-from reliability.optimisation.annealing import simulated_annealing
-from reliability.optimisation.candidates import best_of
+from reliability.optimisation.searches.ams import aimed_multilevel_sampling
+from reliability.optimisation.searches.annealing import simulated_annealing
+from reliability.optimisation.searches.candidates import best_of
 
 
 def sphere(y):

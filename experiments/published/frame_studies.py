@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from betasurf.analysis.preparation import runnable_model
+from betasurf.analysis.bench.preparation import runnable_model
 from betasurf.study.definition import Definition
 from experiments.published.figures import study_of
 from fe_adapters.structures.frame.model import FrameModel

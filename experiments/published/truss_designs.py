@@ -7,15 +7,15 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 
+from betasurf.analysis.bench.workbench import Goal, Workbench
 from betasurf.analysis.design.answer import find_design, for_search
 from betasurf.analysis.design.posing import as_inverse
 from betasurf.analysis.design.problem import study_at
 from betasurf.analysis.results import Results
 from betasurf.analysis.steps import analyse
-from betasurf.analysis.workbench import Goal, Workbench
 from betasurf.examples import copy_example
 from betasurf.study.definition import Definition
-from betasurf.study.expressions import Expression
+from betasurf.study.names.expressions import Expression
 from experiments.published.figures import Example, Figure, relative, study_of
 from experiments.published.truss_studies import CANTILEVER_AREAS, cantilever, column, priced_cantilever
 from reliability.limit_state import StandardLimitState

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 from jsonschema import Draft7Validator
 
-from betasurf.study.schema import DISTRIBUTION_PARAMETERS
+from betasurf.study.schema.study_file import DISTRIBUTION_PARAMETERS
 from betasurf.study.source import Source
 from betasurf.study.validation import validate
 from surrogates.errors import InputError

@@ -8,7 +8,7 @@ from typer.main import get_command
 
 from betasurf import examples
 from betasurf.cli.commands import app
-from tests.betasurf.service_harness import client
+from tests.betasurf.service.harness import client
 from tests.manual.pages import PAGES, ROOT, TEXTS, blocks
 
 COMMANDS = {

@@ -10,12 +10,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from experiments.problems.optimisation import design_problem, normal
-from reliability.optimisation.catalogue import as_inverse_answer, choose, least_surplus
-from reliability.optimisation.compromise import compromise
-from reliability.optimisation.gradient import optimise
-from reliability.optimisation.pareto import non_dominated, sizes, weighted_scores
+from reliability.optimisation.criteria.compromise import compromise
+from reliability.optimisation.criteria.pareto import non_dominated, sizes, weighted_scores
+from reliability.optimisation.descent.gradient import optimise
 from reliability.optimisation.problem import Aim, DesignVariable, Measure
-from reliability.optimisation.trials import Trials
+from reliability.optimisation.searches.catalogue import as_inverse_answer, choose, least_surplus
+from reliability.optimisation.searches.trials import Trials
 from surrogates.status import Status
 
 # Two ratios of mean to standard deviation, and the price, of four girders (Slowik 2022).

@@ -15,11 +15,11 @@ from scipy.stats import multivariate_normal, norm
 from experiments.optimisation_benchmark import OPTIMA
 from experiments.problems import optimisation as problems
 from experiments.problems.optimisation import PROBLEMS, design_problem, normal
-from reliability.optimisation.analysis import DesignAnalysis
-from reliability.optimisation.equivalent_plane import system_beta
-from reliability.optimisation.gradient import optimise
-from reliability.optimisation.inverse import solve_inverse
-from reliability.optimisation.landscape import Landscape
+from reliability.optimisation.descent.gradient import optimise
+from reliability.optimisation.descent.inverse import solve_inverse
+from reliability.optimisation.descent.landscape import Landscape
+from reliability.optimisation.indices.analysis import DesignAnalysis
+from reliability.optimisation.indices.equivalent_plane import system_beta
 from reliability.optimisation.problem import Measure
 from surrogates.errors import InputError
 from surrogates.inputs.distribution import Distribution

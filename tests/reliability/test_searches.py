@@ -15,14 +15,14 @@ from experiments.problems.optimisation import (
     two_constraints,
 )
 from experiments.problems.search import TEST_FUNCTIONS, SearchCase, rastrigin
-from reliability.optimisation.ams import aimed_multilevel_sampling
-from reliability.optimisation.annealing import simulated_annealing
-from reliability.optimisation.candidates import best_of
-from reliability.optimisation.double_loop import double_loop
-from reliability.optimisation.inverse_network import strongest_columns
-from reliability.optimisation.irbo import Irbo
+from reliability.optimisation.irbo.inverse_network import strongest_columns
+from reliability.optimisation.irbo.search import Irbo
 from reliability.optimisation.problem import Measure
-from reliability.optimisation.trials import Trials
+from reliability.optimisation.searches.ams import aimed_multilevel_sampling
+from reliability.optimisation.searches.annealing import simulated_annealing
+from reliability.optimisation.searches.candidates import best_of
+from reliability.optimisation.searches.double_loop import double_loop
+from reliability.optimisation.searches.trials import Trials
 from surrogates.errors import InputError
 from surrogates.neural.regressor import torch_is_installed
 from surrogates.status import Status

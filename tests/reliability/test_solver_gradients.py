@@ -7,7 +7,7 @@ from experiments.problems.reliability import PROBLEMS
 from experiments.problems.with_gradients import WithGradients
 from reliability.design_points.form import form
 from reliability.methods import failure_probability
-from reliability.optimisation.analysis import DesignAnalysis
+from reliability.optimisation.indices.analysis import DesignAnalysis
 from reliability.optimisation.problem import DesignProblem, DesignVariable, Situation
 from surrogates.inputs.distribution import Distribution
 from surrogates.inputs.random_inputs import RandomInputs

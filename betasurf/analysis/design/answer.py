@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from betasurf.analysis.bench.workbench import Workbench
 from betasurf.analysis.design.cost_curve import curve_subjects
 from betasurf.analysis.design.direct import is_cheap
 from betasurf.analysis.design.outline import Outline
@@ -24,12 +25,11 @@ from betasurf.analysis.design.search import Search
 from betasurf.analysis.design.steering import Callback
 from betasurf.analysis.results import Results
 from betasurf.analysis.steps import analyse
-from betasurf.analysis.workbench import Workbench
-from betasurf.study.curve import Sweep
 from betasurf.study.definition import Definition
-from betasurf.study.measures import criteria_of, objective_of
+from betasurf.study.questions.curve import Sweep
+from betasurf.study.questions.measures import criteria_of, objective_of
 from betasurf.study.structures.schema import BuiltInSection
-from reliability.optimisation.analysis import DesignAnalysis
+from reliability.optimisation.indices.analysis import DesignAnalysis
 from reliability.optimisation.result import Optimum
 from reliability.result import ReliabilityResult
 from surrogates.status import Status, worst

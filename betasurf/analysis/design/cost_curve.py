@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from betasurf.analysis.bench.workbench import Goal, Workbench
 from betasurf.analysis.design.costly import search_on_surrogates
 from betasurf.analysis.design.methods import Methods
 from betasurf.analysis.design.problem import searched_margins, study_at, targets_of
-from betasurf.analysis.workbench import Goal, Workbench
 from betasurf.study.definition import Definition
 from reliability.design_points.form import form
 from reliability.optimisation.problem import DesignProblem

@@ -6,6 +6,8 @@ from functools import partial
 
 import numpy as np
 
+from betasurf.analysis.bench.models import ModelAtWork
+from betasurf.analysis.bench.workbench import Goal, Workbench
 from betasurf.analysis.design.problem import (
     design_problem,
     searched_margins,
@@ -14,10 +16,8 @@ from betasurf.analysis.design.problem import (
     study_at_vector,
     targets_of,
 )
-from betasurf.analysis.fits import final_fits
-from betasurf.analysis.models import ModelAtWork
-from betasurf.analysis.training import hint_at_batch, require_results
-from betasurf.analysis.workbench import Goal, Workbench
+from betasurf.analysis.fitting.fits import final_fits
+from betasurf.analysis.fitting.training import hint_at_batch, require_results
 from betasurf.study.definition import Definition
 from reliability.learning.emulator import Emulator
 from reliability.optimisation.costly.laboratory import Request, first_requests

@@ -1,7 +1,7 @@
 """A search that calls the models themselves."""
 
+from betasurf.analysis.bench.workbench import Goal, Workbench
 from betasurf.analysis.design.problem import searched_margins, searched_outputs
-from betasurf.analysis.workbench import Goal, Workbench
 from surrogates.protocols import BatchFunction
 
 

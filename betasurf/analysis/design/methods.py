@@ -3,15 +3,20 @@
 from dataclasses import replace
 
 from betasurf.study.definition import Definition
-from reliability.optimisation.catalogue import as_inverse_answer, choose, has_catalogue, least_surplus
-from reliability.optimisation.compromise import compromise
-from reliability.optimisation.double_loop import double_loop
-from reliability.optimisation.gradient import optimise
-from reliability.optimisation.inverse import solve_inverse
-from reliability.optimisation.irbo import Irbo
+from reliability.optimisation.criteria.compromise import compromise
+from reliability.optimisation.descent.gradient import optimise
+from reliability.optimisation.descent.inverse import solve_inverse
+from reliability.optimisation.irbo.search import Irbo
 from reliability.optimisation.problem import DesignProblem, Watcher
 from reliability.optimisation.result import Optimum
-from reliability.optimisation.trials import Trials
+from reliability.optimisation.searches.catalogue import (
+    as_inverse_answer,
+    choose,
+    has_catalogue,
+    least_surplus,
+)
+from reliability.optimisation.searches.double_loop import double_loop
+from reliability.optimisation.searches.trials import Trials
 from surrogates.protocols import Progress
 
 

@@ -11,10 +11,10 @@ from betasurf.analysis.design.problem import (
     targets_of,
 )
 from betasurf.study.definition import Definition
-from betasurf.study.design_schema import InverseSection
-from betasurf.study.expressions import Expression
-from betasurf.study.graph import Role
-from betasurf.study.measures import criteria_of
+from betasurf.study.names.expressions import Expression
+from betasurf.study.names.graph import Role
+from betasurf.study.questions.measures import criteria_of
+from betasurf.study.schema.design import InverseSection
 from surrogates.errors import suggest
 
 _A_DESIGN_VALUE = "depth = { lower = 0.3, upper = 0.6 }"

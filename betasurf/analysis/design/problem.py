@@ -5,10 +5,10 @@ from dataclasses import replace
 from functools import lru_cache, partial
 from typing import TypeAlias
 
-from betasurf.analysis.workbench import Goal
+from betasurf.analysis.bench.workbench import Goal
 from betasurf.study.definition import Definition, with_design
-from betasurf.study.expressions import Expression
-from betasurf.study.measures import Criterion, aims_of, constraints_of, criteria_of, objective_of
+from betasurf.study.names.expressions import Expression
+from betasurf.study.questions.measures import Criterion, aims_of, constraints_of, criteria_of, objective_of
 from reliability.optimisation.problem import Aim, DesignProblem, DesignVariable, Measure, Situation
 from surrogates.errors import InputError
 from surrogates.protocols import Array, BatchFunction

@@ -6,7 +6,7 @@ from contextlib import suppress
 import numpy as np
 
 from betasurf.analysis.design.outline import Region
-from reliability.optimisation.analysis import DesignAnalysis
+from reliability.optimisation.indices.analysis import DesignAnalysis
 from reliability.optimisation.problem import DesignProblem
 from surrogates.errors import InputError
 from surrogates.protocols import Array, Progress

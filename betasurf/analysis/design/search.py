@@ -5,6 +5,8 @@ from dataclasses import replace
 from functools import partial
 from typing import TypeVar
 
+from betasurf.analysis.answers.questions import on_surrogates
+from betasurf.analysis.bench.workbench import Goal, Workbench
 from betasurf.analysis.design import cost_curve
 from betasurf.analysis.design.costly import search_on_surrogates
 from betasurf.analysis.design.direct import OutOfRunsError, is_cheap, within_budget
@@ -21,8 +23,6 @@ from betasurf.analysis.design.problem import (
     study_at,
 )
 from betasurf.analysis.design.steering import Callback, RunningSearch
-from betasurf.analysis.questions import on_surrogates
-from betasurf.analysis.workbench import Goal, Workbench
 from reliability.optimisation.problem import Step
 from reliability.optimisation.result import Optimum
 from surrogates.status import Status

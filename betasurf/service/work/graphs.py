@@ -5,8 +5,8 @@ from typing import Any
 
 from betasurf.service.records import Graph, GraphNode
 from betasurf.study.definition import Definition
-from betasurf.study.expressions import Expression
-from betasurf.study.graph import Role
+from betasurf.study.names.expressions import Expression
+from betasurf.study.names.graph import Role
 
 _LONGEST_TEXT = 200
 

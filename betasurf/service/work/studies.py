@@ -4,20 +4,20 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from betasurf.analysis.bench.preparation import runnable_model
 from betasurf.analysis.design.posing import as_inverse, as_optimisation, check_sections
-from betasurf.analysis.preparation import runnable_model
 from betasurf.service.data import FILES
 from betasurf.service.folder import link
 from betasurf.service.records import CheckedStudy, Data, Order, Prepared, Reading
 from betasurf.service.work.graphs import graph_of
 from betasurf.service.work.uploads import enter
 from betasurf.service.work.vetting import Keys, check_model_kinds, vetted
-from betasurf.study.curve import sweep_of
 from betasurf.study.definition import Definition, define
-from betasurf.study.resistance import resistance_question
-from betasurf.study.schema import StudyFile
+from betasurf.study.drafting.toml_text import document_text
+from betasurf.study.questions.curve import sweep_of
+from betasurf.study.questions.resistance import resistance_question
+from betasurf.study.schema.study_file import StudyFile
 from betasurf.study.source import Source
-from betasurf.study.toml_text import document_text
 from betasurf.study.validation import overridden, validate
 from fe_adapters.text.decoding import decode
 from surrogates.errors import InputError, suggest

@@ -8,13 +8,13 @@ from pathlib import Path
 from typing import Any
 
 import betasurf.report.page  # noqa: F401  (Matplotlib, which also must not meet an uploaded matplotlibrc)
-from betasurf.analysis.data import surrogate_settings
-from betasurf.analysis.from_table import fit_runs, sobol_of_runs
+from betasurf.analysis.data.flags import surrogate_settings
+from betasurf.analysis.data.from_table import fit_runs, sobol_of_runs
 from betasurf.analysis.results import Results
 from betasurf.api import Study, load_study
 from betasurf.export.forms import export, with_outputs
-from betasurf.report import design_words, words
 from betasurf.report.files import prepare_folder, write_results
+from betasurf.report.text import design_words, words
 from betasurf.service.errors import in_api_words
 from betasurf.service.jobs import FILES, STUDY
 from betasurf.service.records import CheckedStudy, Data, Order, StoredJob, Verdict

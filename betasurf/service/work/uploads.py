@@ -11,9 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from betasurf.analysis.data import DataFlags
-from betasurf.analysis.drafts import drafted_files
-from betasurf.analysis.folders import own_runs, surveyed_runs
+from betasurf.analysis.data.drafts import drafted_files
+from betasurf.analysis.data.flags import DataFlags
+from betasurf.analysis.data.folders import own_runs, surveyed_runs
 from betasurf.examples import create_files
 from betasurf.service.data import FILES, UPLOAD
 from betasurf.service.errors import in_api_words
@@ -22,7 +22,7 @@ from betasurf.service.limits import Limits
 from betasurf.service.records import Choice, Column, Data, Draft, Reading
 from betasurf.service.work.archives import is_archive, unpack
 from betasurf.service.work.names import file_name, stays_inside
-from betasurf.study.toml_text import table as toml_table
+from betasurf.study.drafting.toml_text import table as toml_table
 from fe_adapters.folders.own_runs import is_listing, listing_of
 from fe_adapters.tables.grid import listed
 from fe_adapters.tables.guess import why_no_input

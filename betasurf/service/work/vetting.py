@@ -7,7 +7,7 @@ from typing import NamedTuple, TypeAlias
 from pydantic import BaseModel
 
 from betasurf.service.work.names import stays_inside
-from betasurf.study.model_schema import DataSection
+from betasurf.study.schema.models import DataSection
 from betasurf.study.source import Source
 
 Keys: TypeAlias = tuple[str, ...]

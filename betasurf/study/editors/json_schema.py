@@ -14,9 +14,9 @@ from pydantic import BaseModel
 from pydantic.json_schema import GenerateJsonSchema
 
 from betasurf.study.editors.short_forms import TEXT, WIDENED_BY, Schema, any_case, either
-from betasurf.study.fields import Section
-from betasurf.study.model_schema import PRESETS
-from betasurf.study.schema import DISTRIBUTION_PARAMETERS, StudyFile
+from betasurf.study.schema.blocks import Section
+from betasurf.study.schema.models import PRESETS
+from betasurf.study.schema.study_file import DISTRIBUTION_PARAMETERS, StudyFile
 from surrogates.inputs.families import FAMILIES
 
 # Pydantic leaves a bound under its own name where it follows a validator.

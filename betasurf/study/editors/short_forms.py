@@ -4,8 +4,8 @@ from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 from typing import Any, TypeAlias
 
-from betasurf.study.design_schema import DIRECTION_SPELLINGS
-from betasurf.study.preset_schema import OTHER_NUMBER
+from betasurf.study.schema.design import DIRECTION_SPELLINGS
+from betasurf.study.schema.presets import OTHER_NUMBER
 from surrogates.fields.named import AXES
 
 Schema: TypeAlias = dict[str, Any]

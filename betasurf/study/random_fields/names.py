@@ -7,10 +7,10 @@ from typing import TypeAlias
 
 import numpy as np
 
-from betasurf.study.expressions import POINT_NAME, Expression
-from betasurf.study.graph import Graph, Node, Role
+from betasurf.study.names.expressions import POINT_NAME, Expression
+from betasurf.study.names.graph import Graph, Node, Role
 from betasurf.study.random_fields.numbers import RESCALE
-from betasurf.study.schema import StudyFile
+from betasurf.study.schema.study_file import StudyFile
 from betasurf.study.source import Source
 from betasurf.study.structures.sites import Part, Sites
 from surrogates.fields.named import NamedField

@@ -6,9 +6,9 @@ from functools import partial
 
 import numpy as np
 
-from betasurf.study.expressions import Expression
-from betasurf.study.graph import Graph, Role
-from betasurf.study.schema import StudyFile
+from betasurf.study.names.expressions import Expression
+from betasurf.study.names.graph import Graph, Role
+from betasurf.study.schema.study_file import StudyFile
 from surrogates.errors import InputError
 from surrogates.fields.named import AXES, in_space
 from surrogates.fields.random_field import Profile

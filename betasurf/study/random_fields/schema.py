@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal, Self, TypeAlias
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from betasurf.study.fields import ANY_CASE, Count, Label, Names, Quantity, Section, lower_case
+from betasurf.study.schema.blocks import ANY_CASE, Count, Label, Names, Quantity, Section, lower_case
 from surrogates.fields.karhunen_loeve import MOST_TERMS
 from surrogates.fields.kernels import KernelKind
 from surrogates.fields.named import AXES

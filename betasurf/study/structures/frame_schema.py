@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal, TypeAlias
 
 from pydantic import BeforeValidator, Field
 
-from betasurf.study.fields import ANY_CASE, Label, Names, Quantity, Section
+from betasurf.study.schema.blocks import ANY_CASE, Label, Names, Quantity, Section
 from betasurf.study.structures.schema import OR_QUANTITY_ALONE, BuiltInSection, NodePairs, Skeleton
 
 

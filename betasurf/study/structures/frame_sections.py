@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 from string import Formatter
 
-from betasurf.study.expressions import Expression
+from betasurf.study.names.expressions import Expression
 from betasurf.study.structures.frame_schema import MemberProperties
 from surrogates.errors import InputError
 

@@ -6,8 +6,8 @@ from typing import Annotated, Any, TypeAlias
 
 from pydantic import BeforeValidator, Field
 
-from betasurf.study.fields import Label
-from betasurf.study.solver_schema import BaseModelSection
+from betasurf.study.schema.blocks import Label
+from betasurf.study.schema.solvers import BaseModelSection
 
 _MOST_NAMED = 5
 

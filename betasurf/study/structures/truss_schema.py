@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal, Self, TypeAlias
 
 from pydantic import Field, model_validator
 
-from betasurf.study.fields import ANY_CASE, Names, Quantity, Section
+from betasurf.study.schema.blocks import ANY_CASE, Names, Quantity, Section
 from betasurf.study.structures.schema import OR_QUANTITY_ALONE, BuiltInSection, NodePairs, Skeleton
 from fe_adapters.structures.truss.outputs import OF_THE_STATE
 from fe_adapters.structures.truss.outputs import Quantity as TrussQuantity

@@ -11,12 +11,12 @@ from functools import partial
 import numpy as np
 
 from reliability.learning.emulated import Emulated
-from reliability.optimisation.analysis import DesignAnalysis
 from reliability.optimisation.costly.laboratory import Laboratory, Request, latest_runs_failed
 from reliability.optimisation.costly.local_step import Box, Terms, around, best_position, slopes
 from reliability.optimisation.costly.needs import ALLOWED_SHARE, Needs
 from reliability.optimisation.costly.watch import REACH, margins_of
 from reliability.optimisation.costly.worst_point import Sphere
+from reliability.optimisation.indices.analysis import DesignAnalysis
 from reliability.optimisation.problem import Step
 from surrogates.protocols import Array, BatchFunction
 

@@ -1,0 +1,1 @@
+"""A study's models at work, for the length of one command."""

@@ -1,0 +1,1 @@
+"""Runs that were made before, in tables and run folders, with or without a study."""

@@ -1,0 +1,1 @@
+"""What the results carry only to be shown."""

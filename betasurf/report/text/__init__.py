@@ -1,0 +1,1 @@
+"""Sentences and tables, the same in the terminal and in the report."""

@@ -1,0 +1,225 @@
+"""Results in plain words, the same in the terminal and in the report."""
+
+from dataclasses import dataclass
+from typing import Literal, TypeAlias
+
+from betasurf.analysis.answers.resistance import Resistance
+from betasurf.analysis.results import Results
+from reliability.result import Interval, ReliabilityResult
+from reliability.sensitivity.result import SensitivityResult
+from surrogates.fitting.quality import FitQuality
+from surrogates.status import Status
+
+Tone: TypeAlias = Literal["good", "bad", "doubtful", "neutral"]
+
+METHODS = {
+    "cornell": "Cornell index",
+    "form": "FORM",
+    "sorm": "SORM",
+    "moving-rsm": "moving response surface",
+    "mc": "Monte Carlo",
+    "lhs": "Latin hypercube sampling",
+    "stratified": "stratified sampling",
+    "directional": "directional simulation",
+    "conditional": "conditional simulation",
+    "subset": "subset simulation",
+    "is": "importance sampling",
+}
+KINDS = {
+    "rsm": "response surface",
+    "pce": "polynomial chaos",
+    "kriging": "Kriging",
+    "neural": "neural network",
+}
+FORMATS = {
+    "probabilistic": "fully probabilistic",
+    "ecov": "ECoV",
+    "global": "global factor",
+    "partial": "partial factors",
+}
+_REASONS = {
+    Status.BUDGET_EXHAUSTED: "the runs or samples allowed ran out first",
+    Status.NO_FAILURE_FOUND: "it is only a bound",
+    Status.NOT_CONVERGED: "it did not settle",
+    Status.EXTRAPOLATED: "it rests on extrapolation beyond the runs",
+    Status.POOR_FIT: "the surrogate fits poorly",
+    Status.INFEASIBLE: "no design meets the targets",
+}
+
+
+@dataclass(frozen=True)
+class Verdict:
+    tone: Tone
+    headline: str
+    detail: str
+
+
+def number(value: float | None, style: str = ".4g") -> str:
+    return "–" if value is None else format(value, style)
+
+
+def interval(bounds: Interval | None, style: str = ".3f") -> str:
+    low, high = bounds or (None, None)
+    if low is not None and high is not None:
+        return f"{low:{style}} to {high:{style}}"
+    if low is not None:
+        return f"above {low:{style}}"
+    return "–" if high is None else f"below {high:{style}}"
+
+
+def fit_score(value: float | None) -> str:
+    """Enough digits to tell a near-perfect fit from a perfect one."""
+    return number(value, ".6f" if value is not None and value > 0.9995 else ".4f")
+
+
+def verdicts(results: Results) -> list[Verdict]:
+    """Missed targets come first, then what cannot be trusted."""
+    found = [_on_reliability(name, result) for name, result in results.reliability.items()]
+    found += [_on_resistance(results.resistance)] if results.resistance else []
+    found.sort(key=lambda verdict: ["bad", "doubtful", "good", "neutral"].index(verdict.tone))
+    found += [_on_sensitivity(name, result) for name, result in results.sensitivity.items()]
+    return found or [_on_fit(name, quality) for name, quality in results.surrogates.items()]
+
+
+def warnings(results: Results) -> list[str]:
+    """Each warning once, with the name of what it concerns."""
+    of_design = results.optimum.warnings if results.optimum else ()
+    subjects: dict[str, list[str]] = {warning: [] for warning in (*of_design, *results.warnings)}
+    for section in (results.reliability, results.curves, results.sensitivity, results.surrogates):
+        for name, result in section.items():
+            for warning in result.warnings:
+                subjects.setdefault(warning, []).append(name)
+    for key, outcome in results.resistance.formats.items() if results.resistance else ():
+        for warning in outcome.warnings:
+            subjects.setdefault(warning, []).append(FORMATS[key])
+    return [
+        f"{', '.join(dict.fromkeys(names))}: {text}" if names else text for text, names in subjects.items()
+    ]
+
+
+def notes(results: Results) -> list[str]:
+    return list(dict.fromkeys(note for quality in results.surrogates.values() for note in quality.notes))
+
+
+def _on_reliability(name: str, result: ReliabilityResult) -> Verdict:
+    trusted = result.status is Status.CONVERGED
+    bound = interval(result.beta_interval, ".2f")
+    beta = (
+        f"β = {result.beta:.3f}"
+        if result.beta is not None
+        else "β is unknown"
+        if bound == "–"
+        else f"β is {bound}"
+    )
+    tone: Tone = "neutral"
+    if result.target_beta is None:
+        headline = f"{name}: {beta}."
+    elif result.meets_target is None:
+        tone = "doubtful"
+        headline = (
+            f"{name} is undecided: {beta}, and its target of {result.target_beta:g} may or may not be met."
+        )
+    else:
+        tone = "good" if result.meets_target else "bad"
+        sure, unsure = ("meets", "seems to meet") if result.meets_target else ("misses", "seems to miss")
+        verb = sure if trusted else unsure
+        nearly = (
+            result.meets_target and result.beta is not None and round(result.beta, 3) < result.target_beta
+        )
+        allowance = ", within the tolerance" if nearly else ""
+        headline = f"{name} {verb} its target: {beta} against {result.target_beta:g}{allowance}."
+    detail = [_chance(result), _trust(result)]
+    return Verdict(tone if trusted or tone == "bad" else "doubtful", headline, " ".join(filter(None, detail)))
+
+
+def _chance(result: ReliabilityResult) -> str:
+    if result.pf is None:
+        return ""
+    odds = ""
+    if 1e-12 < result.pf < 0.2:
+        odds = ", about 1 in " + f"{float(f'{1 / result.pf:.2g}'):,.0f}".replace(",", " ")
+    return f"The failure probability is {result.pf:.3g}{odds}."
+
+
+def _trust(result: ReliabilityResult) -> str:
+    if result.status is not Status.CONVERGED:
+        return distrust(result.status)
+    if result.beta_interval and None in result.beta_interval:
+        return f"What can be trusted is the bound: β is {interval(result.beta_interval)}."
+    if result.method in ("form", "cornell", "moving-rsm"):
+        return (
+            f"This is the first-order approximation ({METHODS[result.method]}), which can be far from the true "
+            'probability; method "auto" gives that.'
+        )
+    if result.method == "sorm":
+        return f"This is the second-order approximation (SORM); β should lie from {interval(result.beta_interval)}."
+    return f"It can be trusted: with 95 % confidence β lies from {interval(result.beta_interval)}."
+
+
+def distrust(status: Status) -> str:
+    return f"Do not rely on it yet: {_REASONS[status]} (status {status}). The warnings say what to do."
+
+
+def _on_resistance(resistance: Resistance) -> Verdict:
+    """The formats that can be trusted speak; if there is none, the others do."""
+    load, output = resistance.design_load, resistance.output
+    designs = {name: result.design for name, result in resistance.formats.items() if result.design}
+    doubted = [name for name, result in resistance.formats.items() if result.status is not Status.CONVERGED]
+    if not designs:
+        return Verdict("doubtful", f"{output} has no design resistance yet.", "The warnings say what to do.")
+    trusted = {name: design for name, design in designs.items() if name not in doubted}
+    designs = trusted or designs
+    ends = dict.fromkeys(pick(designs, key=designs.__getitem__) for pick in (min, max))
+    span = " to ".join(f"{designs[name]:.5g} ({FORMATS[name]})" for name in ends)
+    stated = f"The design resistance from {output} {'is' if trusted else 'seems to be'} {span}."
+    caution = ""
+    if doubted:
+        caution = (
+            f"Not to be relied on: {', '.join(FORMATS[name] for name in doubted)}. The warnings say why."
+        )
+    if load is None:
+        return Verdict("doubtful" if doubted else "neutral", stated, caution)
+    answers = {FORMATS[name]: resistance.formats[name].carries(load) for name in designs}
+    groups = {
+        label: ", ".join(name for name, answer in answers.items() if answer is kind)
+        for label, kind in (("not carried by", False), ("undecided by", None), ("carried by", True))
+    }
+    told = "; ".join(f"{label} {names}" for label, names in groups.items() if names)
+    if not doubted and len(answers) > 1 and len(set(answers.values())) == 1:
+        told = (
+            told.partition(" by ")[0] + " by " + ("any" if False in answers.values() else "every") + " format"
+        )
+    tone: Tone = "good" if all(answers.values()) and not doubted else "doubtful"
+    if False in answers.values() and True not in answers.values():
+        tone = "bad"
+    headline = f"The design load of {load:.5g} {'is' if trusted else 'seems'} {told}."
+    return Verdict(tone, headline, f"{stated} {caution}".strip())
+
+
+def _on_sensitivity(name: str, result: SensitivityResult) -> Verdict:
+    shares = {key: share for key, share in (result.shapley or result.total).items() if share}
+    ranked = sorted(shares, key=shares.__getitem__, reverse=True)
+    leaders = [f"{key} ({shares[key]:.0%})" for key in ranked[:3] if shares[key] >= 0.05 * shares[ranked[0]]]
+    headline = (
+        f"{name} depends most on {', '.join(leaders)}." if leaders else f"{name} has no sensitivity indices."
+    )
+    if result.status is not Status.CONVERGED:
+        return Verdict("doubtful", headline, distrust(result.status))
+    measure = "Shapley effects, as the inputs are correlated" if result.shapley else "total Sobol indices"
+    return Verdict("neutral", headline, f"These are shares of its variance ({measure})." if leaders else "")
+
+
+def _on_fit(name: str, quality: FitQuality) -> Verdict:
+    score = f"Q² = {fit_score(quality.q2)}" if quality.q2 is not None else "Q² is undefined"
+    if quality.status is not Status.CONVERGED:
+        return Verdict(
+            "bad", f"{name} is fitted poorly: {score}.", "Do not use this surrogate (status poor_fit)."
+        )
+    detail = (
+        f"It misses runs that it has not seen by about {number(quality.cv_rmse, '.2g')} (root mean square)."
+    )
+    return Verdict(
+        "doubtful" if quality.warnings else "good",
+        f"{name} is fitted by {KINDS[quality.kind]}: {score}.",
+        detail,
+    )

@@ -1,0 +1,1 @@
+"""From a model's section to its inputs, its readers and the model itself."""

@@ -1,0 +1,1 @@
+"""What a study asks, checked against its names."""

@@ -1,0 +1,1 @@
+"""Optimisation with an inverse network."""

@@ -1,0 +1,1 @@
+"""Searches without derivatives: the double loop, and catalogues."""
