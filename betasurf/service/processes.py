@@ -15,6 +15,7 @@ from multiprocessing.connection import Connection
 from multiprocessing.context import ForkServerContext, SpawnContext
 from multiprocessing.process import BaseProcess
 from pathlib import Path
+from tempfile import gettempdir
 from threading import Event
 from typing import Any, TypeAlias
 
@@ -31,6 +32,7 @@ _START_SECONDS = 300
 _CRASHED = "The work ended without a result: it crashed, ran out of memory or was killed."
 _SPARES = 2
 _NICENESS = 10
+_LONGEST_SOCKET_FOLDER = 70  # the fork server listens under it, and a socket's path holds 107 bytes
 
 _Worker: TypeAlias = tuple[BaseProcess, Any]  # with our end of its pipe, whose class depends on the system
 _spares: deque[_Worker] = deque()
@@ -52,7 +54,7 @@ class BeyondLimitError(RefusalError):
 @cache
 def _context() -> "ForkServerContext | SpawnContext":
     """Forks of a process that has imported everything start in milliseconds. Only Linux forks safely."""
-    if sys.platform != "linux":
+    if sys.platform != "linux" or len(os.fsencode(gettempdir())) > _LONGEST_SOCKET_FOLDER:
         return multiprocessing.get_context("spawn")
     context = multiprocessing.get_context("forkserver")
     context.set_forkserver_preload([_TASKS])

@@ -1,5 +1,6 @@
 import _thread
 import pickle
+import signal
 import subprocess
 import sys
 import threading
@@ -73,6 +74,15 @@ def test_a_time_out_ends_the_whole_process_tree(tmp_path):
     assert model_of(FAMILY, timeout=5).reread(reading, tmp_path / "run").transient
 
 
+@pytest.fixture
+def _interruptible():
+    """A shell starts a background command with Ctrl-C ignored."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
+
+
+@pytest.mark.usefixtures("_interruptible")
 def test_ctrl_c_ends_the_whole_process_tree(tmp_path):
     started = (tmp_path / "run" / "pids").exists
     threading.Thread(target=lambda: eventually(started) and _thread.interrupt_main()).start()
@@ -93,6 +103,7 @@ def test_no_solver_outlives_a_killed_betasurf(tmp_path):
 @pytest.mark.skipif(sys.platform == "win32", reason="Windows has no process groups to watch")
 def test_a_command_that_returns_before_its_solver_is_no_finished_run(tmp_path):
     script = """
+import signal
 import subprocess, sys
 child = subprocess.Popen([sys.executable, "-c", "import time; time.sleep(60)"])
 print(child.pid, file=open("pids", "w"))

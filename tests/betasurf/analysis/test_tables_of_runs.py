@@ -161,3 +161,23 @@ def test_a_missing_value_is_no_collapse_and_the_study_is_told_so(tmp_path):
     study = table_study(tmp_path, 'x = { dist = "uniform", lower = 0, upper = 1 }', "2 - y")
     study.write_text(study.read_text() + '[execution]\non_failure = "collapse"\n')
     assert "has no effect on model 'm'" in cli("check", study, "--json").json["warnings"][-1]
+
+
+def test_beta_from_thousands_of_runs(tmp_path):
+    x = 1.5 * np.random.default_rng(0).standard_normal((6000, 2))
+    np.savetxt(
+        tmp_path / "runs.csv", np.column_stack([x, np.exp(x @ [0.06, 0.08])]), header="a b y", comments=""
+    )
+    study = """
+    [variables]
+    a = { dist = "normal", mean = 0, std = 1 }
+    b = { dist = "normal", mean = 0, std = 1 }
+    [models.runs]
+    kind = "data"
+    path = "runs.csv"
+    outputs = ["y"]
+    [limit_states]
+    service = "exp(0.3) - y"
+    """
+    result = cli("reliability", write_study(tmp_path, study), "--json").json["reliability"]["service"]
+    assert (result["status"], result["beta"]) == ("converged", pytest.approx(3.0, abs=0.02))

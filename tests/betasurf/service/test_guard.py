@@ -151,4 +151,4 @@ def test_a_port_in_use_is_named():
 
 def test_a_missing_extra_is_named(monkeypatch):
     monkeypatch.setattr(serve_command, "find_spec", lambda name: None)
-    assert 'pip install "betasurf[serve]"' in cli("serve", "--port", 0).err
+    assert 'pip install ".[serve]"' in cli("serve", "--port", 0).err

@@ -116,7 +116,7 @@ def test_wrong_sizes_and_indices_are_invalid_input(http):
     ids=["SIGTERM", "Ctrl-C"],
 )
 def test_the_command_serves_until_a_signal_and_removes_its_folder(tmp_path, sign, flags, variables):
-    (temporary := tmp_path / "temporary").mkdir()
+    (temporary := tmp_path / ("too long for a socket " * 4).strip()).mkdir()
     environment = os.environ | variables | {"TMPDIR": str(temporary)}
     with (
         (tmp_path / "errors").open("w") as errors,
