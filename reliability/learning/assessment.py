@@ -12,7 +12,7 @@ from reliability.learning.sampling import sampled_beta
 from reliability.methods import failure_probability
 from reliability.result import DesignPoint, ReliabilityResult, probability_of
 from surrogates.inputs.random_inputs import RandomInputs
-from surrogates.kriging.one_thread import one_thread
+from surrogates.one_thread import one_thread
 from surrogates.protocols import Array, Progress, no_progress
 from surrogates.status import Status, worst
 

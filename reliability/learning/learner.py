@@ -14,7 +14,7 @@ from reliability.learning.pace import Pace
 from reliability.learning.scouting import disputed, scouts
 from reliability.result import ReliabilityResult
 from reliability.simulation.rare_event import sample_event
-from surrogates.kriging.one_thread import one_thread
+from surrogates.one_thread import one_thread
 from surrogates.protocols import Array
 
 _NARROW = 0.8  # of the tolerance; the rest is for the sampling error

@@ -5,10 +5,10 @@ import math
 import numpy as np
 
 from surrogates.kriging.covariance import Covariance
-from surrogates.kriging.one_thread import one_thread
 from surrogates.kriging.posterior import Posterior
 from surrogates.kriging.propagation import BLUR, propagate
 from surrogates.kriging.transforms import InputScale
+from surrogates.one_thread import one_thread
 from surrogates.protocols import Array, Mask
 
 _CURVED_SHARES = (1e-3, 0.05, 0.7)  # of the prior variance; the rest is a plane

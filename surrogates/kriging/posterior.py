@@ -18,7 +18,7 @@ from surrogates.kriging.covariance import (
     right_factor,
     square_terms,
 )
-from surrogates.kriging.one_thread import one_thread
+from surrogates.one_thread import one_thread
 from surrogates.protocols import Array
 
 MOST_RUNS = 5000

@@ -11,10 +11,10 @@ from surrogates.fitting.quality import Remark
 from surrogates.fitting.runs import is_constant, twin_groups
 from surrogates.kriging.covariance import KERNELS, Covariance, Kernel
 from surrogates.kriging.facets import Facets
-from surrogates.kriging.one_thread import one_thread
 from surrogates.kriging.posterior import MOST_RUNS, Posterior
 from surrogates.kriging.selection import Choice, choose, choose_lengths_alike
 from surrogates.kriging.transforms import InputScale, Warp
+from surrogates.one_thread import one_thread
 from surrogates.protocols import Array
 
 _SEARCH_ORDER: tuple[Kernel, ...] = ("matern52", "gaussian", "matern32")

@@ -8,6 +8,7 @@ from surrogates.errors import InputError
 from surrogates.fitting.file_format import Record
 from surrogates.fitting.runs import is_constant, level_counts, some_rows, twin_groups
 from surrogates.inputs.random_inputs import RandomInputs
+from surrogates.one_thread import one_thread
 from surrogates.polynomial.basis import Basis
 from surrogates.polynomial.expansion import Expansion
 from surrogates.polynomial.least_squares import MOST_FULL_TERMS, LeastSquares, require_runs
@@ -94,6 +95,7 @@ class PolynomialChaos(Expansion):
                 raise ValueError("'distributions' do not match the inputs")
 
 
+@one_thread()
 def _sparse_fit(bases: list[list[Family]], degree: int | None, x: Array, y: Array) -> LeastSquares:
     """Search for terms on the distinct points, or on some of them, then fit those terms to all the runs."""
     groups = twin_groups(x)

@@ -7,6 +7,7 @@ import numpy as np
 
 from surrogates.fitting.base import Surrogate
 from surrogates.fitting.file_format import Record, numbers
+from surrogates.one_thread import one_thread
 from surrogates.polynomial.basis import Basis
 from surrogates.polynomial.least_squares import LeastSquares
 from surrogates.polynomial.terms import union
@@ -48,7 +49,8 @@ class Expansion(Surrogate):
 
     @cached_property
     def _uncertainty(self) -> Uncertainty:
-        return Uncertainty.of(self._least_squares, self._families, *self._runs, self._held_out)
+        with one_thread():
+            return Uncertainty.of(self._least_squares, self._families, *self._runs, self._held_out)
 
     def _state(self) -> Record:
         basis = self._uncertainty.basis

@@ -1,6 +1,6 @@
 """Linear algebra on one thread, for a while.
 
-On matrices of Kriging's size, threads wait longer than they work, and NumPy's and SciPy's fight for the cores.
+On matrices of a fit's size, threads wait longer than they work, and NumPy's and SciPy's fight for the cores.
 They also round differently, which would let the number of cores change which runs are chosen.
 """
 
