@@ -159,7 +159,7 @@ class Surrogate(RegressorMixin, BaseEstimator, ABC):  # type: ignore[misc]
 
     @cached_property
     def _validation(self) -> CrossValidation:
-        return self._new_validation(*self._runs, Folds.of(self._runs[0]))
+        return self._new_validation(*self._runs, Folds.of(*self._runs))
 
     def _new_validation(self, x: Array, y: Array, folds: Folds) -> CrossValidation:
         return CrossValidation(type(self)(**self.get_params(deep=False)).fit, x, y, folds)

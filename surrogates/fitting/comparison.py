@@ -22,6 +22,8 @@ from surrogates.protocols import Array, Progress, no_progress
 _LATER_ROUNDS = (("pce", "kriging"), ("neural",))  # after the response surface, cheapest first
 _NEAR_EXACT = 1e-6  # as is the next: a cross-validated error, as a share of the output's standard deviation
 _NO_NEED_OF_NETWORK = 1e-4
+_NOTABLE_Q2 = 0.001
+_SAMPLING_ERROR = 0.25  # of a mean squared error that is taken on a thousand runs, generously
 _MOST_KRIGING_RUNS = 2000
 _FEWEST_NETWORK_RUNS, _FEWEST_NETWORK_RUNS_PER_INPUT = 60, 8
 _MOST_INPUTS_SEEN_THROUGH = 12  # with more, Kriging and a chaos can both take an oblique ridge for noise
@@ -83,8 +85,9 @@ def compare(
     winner = race.winner() or PolynomialChaos.kind
     best = copy(fits[winner]) if winner in fits else models[winner].fit(x, y)
     if race.winner():
-        best.mark_as_chosen(race.entries[winner], race.held_out_with_choice(), names)
-        notes += _choice_notes(race.q2(winner), best.quality().q2)
+        with_choice = race.held_out_with_choice()
+        best.mark_as_chosen(race.entries[winner], with_choice, names)
+        notes += _q2_notes(race.q2(winner), race.q2_of(with_choice), best.quality().q2)
     else:
         notes.append("The runs are too few to compare the kinds, so a polynomial chaos was fitted. Add runs.")
     rows = tuple(
@@ -132,10 +135,19 @@ def _checked_weights(weights: Array | None, runs: int) -> Array:
     return np.asarray(np.maximum(values / values.max(), 1e-12))  # so that no fold weighs nothing at all
 
 
-def _choice_notes(own: float | None, with_choice: float | None) -> list[str]:
-    if own is None or with_choice is None or own - with_choice < 0.001:
+def _q2_notes(own: float | None, with_choice: float | None, final: float | None) -> list[str]:
+    """Why the Q² that is saved lies below the winner's row."""
+    if own is None or with_choice is None or final is None:
         return []
-    return [
-        f"The choice of kind was close, and the winner may have been lucky. Allowing for that, its Q² is "
-        f"{with_choice:.3f} rather than {own:.3f}."
-    ]
+    notes = []
+    if own - with_choice >= _NOTABLE_Q2:
+        notes.append(
+            f"The choice of kind was close, and the winner may have been lucky. Allowing for that, its Q² is "
+            f"{with_choice:.3f} rather than {own:.3f}."
+        )
+    if with_choice - final >= _NOTABLE_Q2 + _SAMPLING_ERROR * (1 - with_choice):
+        notes.append(
+            f"The kinds were compared on a share of the runs. The winner misses some of the others by more, so "
+            f"its Q² is {final:.3f} rather than {with_choice:.3f}. Check the table for a few wild results."
+        )
+    return notes

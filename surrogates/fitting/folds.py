@@ -1,4 +1,4 @@
-"""Cross-validation, one fold at a time, on folds that depend on the inputs alone."""
+"""Cross-validation, one fold at a time, on folds that every kind of surrogate shares."""
 
 import math
 from collections.abc import Callable
@@ -12,6 +12,7 @@ from surrogates.fitting.runs import some_rows, twin_groups
 from surrogates.protocols import Array, BatchFunction, Indices
 
 _ENOUGH_LEFT_OUT = 1000  # points, which measure an error to a few per cent
+_LEAST_VARIANCE_SEEN = 0.5  # among the runs left out, as a share of that among all
 _MOST_TRAINED_ON = 50_000  # runs; a fit to more is hardly better, and Q² errs on the low side
 
 
@@ -24,12 +25,19 @@ class Folds:
     count: int
 
     @classmethod
-    def of(cls, x: Array) -> Self:
+    def of(cls, x: Array, y: Array) -> Self:
+        """The inputs alone decide a run's fold. The output can only ask for more folds to be left out."""
         groups = twin_groups(x)
         points = int(groups.max()) + 1
         count = points if points <= 20 else 10 if points <= 150 else 5
         labels = np.random.default_rng(0).permutation(points)[groups] % count
-        return cls(groups, labels, min(count, math.ceil(count * _ENOUGH_LEFT_OUT / points)))
+        # Where a few runs hold most of the variance, folds without them would say nothing of it.
+        squares = (y - y.mean()) ** 2
+        seen = np.bincount(labels, squares).cumsum() / np.bincount(labels).cumsum()
+        needed = min(count, math.ceil(count * _ENOUGH_LEFT_OUT / points))
+        while needed < count and seen[needed - 1] < _LEAST_VARIANCE_SEEN * squares.mean():
+            needed += 1
+        return cls(groups, labels, needed)
 
     @property
     def points(self) -> int:

@@ -44,6 +44,10 @@ class Remark:
         return cls(entry(record, "text", str), columns)
 
 
+class OutsideSupport(Remark):
+    """That some runs have a value of one input which its distribution could not have given."""
+
+
 @dataclass(frozen=True)
 class FitQuality:
     """How well a surrogate predicts runs that it has not seen. A figure that is undefined is None."""
@@ -70,7 +74,7 @@ class FitQuality:
         """Judge a fit. `held_out` is each run as predicted without it, or NaN where that was not done."""
         tested = np.flatnonzero(np.isfinite(held_out))
         variance = None if is_constant(y) else float(y.var())
-        error = float(np.mean((y - held_out)[tested] ** 2)) if len(tested) else None
+        error = _mean_square_error(y, fitted, held_out) if len(tested) else None
         r2 = None if variance is None else 1 - float(np.mean((y - fitted) ** 2)) / variance
         q2 = None if variance is None or error is None else 1 - error / variance
         kept = tested[some_rows(len(tested), _MOST_POINTS_KEPT)]
@@ -96,6 +100,13 @@ class FitQuality:
         held_out = numbers(record, "cross_validated", len(observed))
         runs = entry(record, "runs", int)
         return cls(kind, runs, r2, q2, rmse, observed, held_out, _warnings(runs, r2, q2))
+
+
+def _mean_square_error(y: Array, fitted: Array, held_out: Array) -> float:
+    """A run that was never left out counts with its residual at least, or a few wild ones could go unseen."""
+    tested = np.isfinite(held_out)
+    squares = (y - np.where(tested, held_out, fitted)) ** 2
+    return float(max(squares[tested].mean(), squares.mean()))
 
 
 def _warnings(runs: int, r2: float | None, q2: float | None) -> tuple[str, ...]:

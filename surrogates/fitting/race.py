@@ -17,7 +17,7 @@ class Race:
     """Errors are weighted by `weights`. Of equally good kinds, the first entered wins."""
 
     def __init__(self, x: Array, y: Array, weights: Array) -> None:
-        self.folds = Folds.of(x)
+        self.folds = Folds.of(x, y)
         self._y, self._weights = y, weights
         self._opening = 1 if np.count_nonzero(self.folds.labels == 0) >= _TELLING_FOLD else _FEWEST_FOLDS
         self.entries: dict[str, CrossValidation] = {}
@@ -57,7 +57,10 @@ class Race:
         return float(np.sqrt(np.nansum(losses) / self._weights[~np.isnan(losses)].sum()))
 
     def q2(self, kind: str) -> float | None:
-        return None if is_constant(self._y) else 1 - self._mean_square(kind) / float(self._y.var())
+        return self.q2_of(self.entries[kind].held_out)
+
+    def q2_of(self, held_out: Array) -> float | None:
+        return None if is_constant(self._y) else 1 - self._mean_square(held_out) / float(self._y.var())
 
     def settled_within(self, share: float, progress: Progress) -> bool:
         """Whether the winner's error is below this share of the output's spread. A promise of that is run out."""
@@ -81,7 +84,8 @@ class Race:
         self.entries[kind].advance()
 
     def _is_within(self, kind: str, share: float) -> bool:
-        error = max(self.error(kind), self._mean_square(kind) ** 0.5)  # weighted or not
+        unweighted = self._mean_square(self.entries[kind].held_out) ** 0.5
+        error = max(self.error(kind), unweighted)
         return bool(is_constant(self._y) or error <= share * self._y.std())
 
     def _finished(self) -> list[str]:
@@ -90,8 +94,8 @@ class Race:
     def _unfinished(self) -> list[str]:
         return [kind for kind, each in self.entries.items() if not (each.complete or each.refusal)]
 
-    def _mean_square(self, kind: str) -> float:
-        return float(np.nanmean((self.entries[kind].held_out - self._y) ** 2))
+    def _mean_square(self, held_out: Array) -> float:
+        return float(np.nanmean((held_out - self._y) ** 2))
 
     def _losses(self, kind: str) -> Array:
         return np.asarray(self._weights * (self.entries[kind].held_out - self._y) ** 2)

@@ -47,8 +47,8 @@ def train(z: Array, y: Array, unseen: Mask, *, hidden: int, steps: int, rng: np.
     ensemble, misses = Ensemble(tuple(layers), direct[:, :, 0]), np.full(len(y), np.nan)
     for member, own in enumerate(checked):
         misses[own] = y[own] - ensemble.members(z[own])[member]
-    rows_checked = checked.ravel()
-    noise = np.mean((y[rows_checked] - ensemble.members(z[rows_checked]).mean(axis=0)) ** 2)
+    # Over all the runs, since those checked may lack a few wild ones.
+    noise = np.mean((y - ensemble.members(z).mean(axis=0)) ** 2)
     return Trained(ensemble, misses, float(noise))
 
 

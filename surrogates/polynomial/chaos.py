@@ -19,7 +19,8 @@ from surrogates.polynomial.terms import TermSpace
 from surrogates.polynomial.univariate import MAX_DEGREE, Family
 from surrogates.protocols import Array, Indices
 
-_MOST_RUNS_SEARCHED = 2500
+_MOST_RUNS_SEARCHED, _MOST_MISSES_SEARCHED = 2500, 100
+_UNSEEN_MISSES = 2  # times the squared error at the points searched
 _SELECTION_OPTIMISM = 4  # how far the search may understate its own error
 
 
@@ -99,9 +100,29 @@ class PolynomialChaos(Expansion):
 def _sparse_fit(bases: list[list[Family]], degree: int | None, x: Array, y: Array) -> LeastSquares:
     """Search for terms on the distinct points, or on some of them, then fit those terms to all the runs."""
     groups = twin_groups(x)
-    rows = some_rows(groups.max() + 1, _MOST_RUNS_SEARCHED)
-    points = x[np.unique(groups, return_index=True)[1][rows]]
-    values = (np.bincount(groups, y - y[0]) / np.bincount(groups))[rows]
+    firsts, repeats = np.unique(groups, return_index=True)[1], np.bincount(groups)
+    values = np.bincount(groups, y - y[0]) / repeats
+    searched = some_rows(len(firsts), _MOST_RUNS_SEARCHED)
+    fit = _searched_fit(bases, degree, x[firsts[searched]], values[searched], x, y)
+    if len(searched) == len(firsts):
+        return fit
+    # The search cannot have found what only a few runs show, such as a rare setting of an input.
+    squares = (np.bincount(groups, y - fit.basis.combine(fit.coefficients, x)) / repeats) ** 2
+    if squares.mean() <= _UNSEEN_MISSES * squares[searched].mean() + GOOD_ENOUGH * y.var():
+        return fit
+    searched = np.union1d(searched, np.argsort(squares)[-_MOST_MISSES_SEARCHED:])
+    second = _searched_fit(bases, degree, x[firsts[searched]], values[searched], x, y)
+    return second if _left_out_error(second, x, y) < _left_out_error(fit, x, y) else fit
+
+
+def _left_out_error(fit: LeastSquares, x: Array, y: Array) -> float:
+    return float(np.mean((y - fit.leave_one_out(x, y)) ** 2))
+
+
+def _searched_fit(
+    bases: list[list[Family]], degree: int | None, points: Array, values: Array, x: Array, y: Array
+) -> LeastSquares:
+    """The terms that suit `values` at `points`, which are offsets from y[0], fitted to all the runs."""
     if is_constant(values + y[0]):
         return LeastSquares.of(Basis(bases[0], np.zeros((1, x.shape[1]), dtype=np.intp)), x, y)
     standard = (values - values.mean()) / values.std()
@@ -133,7 +154,7 @@ def _full_fit(bases: list[list[Family]], degree: int | None, x: Array, y: Array)
             fit = LeastSquares.of(Basis(families, space.complete(k)), x, y)
             if fit.dependent_term() is not None:
                 break
-            error = float(np.mean((y - fit.leave_one_out(x, y)) ** 2))
+            error = _left_out_error(fit, x, y)
             if best is None or error < least:
                 best, least = fit, error
             errors.append(error)

@@ -50,8 +50,9 @@ class Uncertainty:
         mean, deviations = centre(y)
         spread = float(deviations.std()) or 1.0
         rows = some_rows(len(y), _MOST_RUNS)
-        local = fit if len(rows) == len(y) else LeastSquares.of(fit.basis, x[rows], y[rows], fit.penalties)
-        x, fitted = x[rows], fit.basis.combine(fit.coefficients, x[rows])
+        every_x, every_fitted = x, fit.basis.combine(fit.coefficients, x)
+        every_bend = ((every_fitted - mean) / spread) ** _POWERS
+        x, fitted = x[rows], every_fitted[rows]
         residuals, size = y[rows] - fitted, len(fit.basis)
 
         largest_first = fit.basis.indices[np.argsort(-np.abs(fit.coefficients))]
@@ -59,17 +60,16 @@ class Uncertainty:
         omitted = best_correlated(families, offered, x, residuals, _MOST_OMITTED)
         basis = Basis(families, np.vstack([fit.basis.indices, omitted]))
         terms = basis.matrix(x)
-        extras = np.vstack([terms[size:], ((fitted - mean) / spread) ** _POWERS])
-        # Had an extra term been present, the fitted ones would have absorbed this much of it.
-        absorbed = local.root @ (local.root.T @ (terms[:size] @ extras.T))
+        extras = np.vstack([terms[size:], every_bend[:, rows]])
+        absorbed, mean_squares = _over_all_runs(fit, basis, every_x, every_bend)
         visible = extras - absorbed.T @ terms[:size]
         shares = _squared_correlations(visible, residuals) + 1 / len(x)
 
         omitted_shares = shares[:-2] / max(1.0, shares[:-2].sum())
-        omitted_squares = np.maximum(1, np.mean(terms[size:] ** 2, axis=1))
+        omitted_squares = np.maximum(1, mean_squares)
         omitted_sizes = max(noise, doubt / 2) * np.sqrt(omitted_shares / omitted_squares)
         bend_shares = np.minimum(1, shares[-2:] + size / len(x)) * _BEND_SHARE[fit.penalties is not None]
-        bend_squares = np.mean(visible[-2:] ** 2 * local.inflation(x), axis=1) + 1e-12
+        bend_squares = np.mean(visible[-2:] ** 2 * fit.inflation(x), axis=1) + 1e-12
         # Noise can hide a strong bend, but one is likely only where the residuals show some bending.
         shown = np.clip(len(x) * shares[-2:].max() / _PLAIN_BEND, _UNSHOWN_BEND, 1.0)
         bend_sizes = np.minimum(
@@ -122,6 +122,19 @@ class Uncertainty:
         return cls(basis, modes, bends, mean, spread, scatter)
 
 
+def _over_all_runs(fit: LeastSquares, basis: Basis, x: Array, bends: Array) -> tuple[Array, Array]:
+    """How much of each omitted term and bend the fitted terms would have absorbed, and each such term's mean square.
+
+    A share of the runs will not do: it may lack the few that determine some term.
+    """
+    size = len(fit.basis)
+    overlaps, squares = np.zeros((size, len(basis) - size + len(bends))), np.zeros(len(basis) - size)
+    for part, terms in basis.matrices(x):
+        overlaps += terms[:size] @ np.vstack([terms[size:], bends[:, part]]).T
+        squares += np.sum(terms[size:] ** 2, axis=1)
+    return fit.root @ (fit.root.T @ overlaps), squares / len(x)
+
+
 def _tamed(bends: Array, level: Array) -> Array:
     """Bends that may flatten a tail, but never turn it back towards the mean.
 
@@ -136,6 +149,8 @@ def _residual_scale(fit: LeastSquares, x: Array, y: Array, held_out: Array) -> f
     tested = np.isfinite(held_out)
     if tested.any():
         variance = float(np.mean((y - held_out)[tested] ** 2 / fit.inflation(x[tested])))
+        if not tested.all():  # the worst misses may be among the other runs
+            variance = max(variance, fit.residual_squares / len(y))
         freedom = len(y) - len(fit.basis) if fit.penalties is None else len(y) // 2
     elif (freedom := int(twin_groups(x).max()) + 1 - len(fit.basis)) > 0:
         variance = fit.residual_squares / freedom

@@ -7,9 +7,10 @@ from reliability.methods import failure_probability
 from reliability.sensitivity.analysis import sensitivity
 from surrogates.designs.plans import design
 from surrogates.errors import InputError
+from surrogates.fitting.comparison import compare
 from surrogates.fitting.folds import CrossValidation, Folds
 from surrogates.fitting.kinds import KINDS
-from surrogates.fitting.runs import level_counts, twin_groups
+from surrogates.fitting.runs import level_counts, some_rows, twin_groups
 from surrogates.inputs.random_inputs import RandomInputs
 from surrogates.training import TrainingSet
 
@@ -48,7 +49,8 @@ def test_too_many_variables_samples_or_design_runs_are_refused():
 
 @pytest.mark.parametrize(("runs", "folds"), [(20, 20), (150, 10), (151, 5), (1000, 5), (2000, 3), (5000, 1)])
 def test_the_folds_grow_fewer_as_the_table_grows(runs, folds):
-    assert Folds.of(normal(runs, 2)).count == folds
+    x = normal(runs, 2)
+    assert Folds.of(x, x[:, 0]).count == folds
 
 
 def test_a_huge_table_is_validated_on_a_share_that_shuns_the_runs_left_out():
@@ -58,10 +60,68 @@ def test_a_huge_table_is_validated_on_a_share_that_shuns_the_runs_left_out():
         seen.append(points[:, 0].astype(int))
         return lambda new: new[:, 0]
 
-    held_out = CrossValidation(fit, x, x[:, 0], Folds.of(x)).finish()
+    held_out = CrossValidation(fit, x, x[:, 0], Folds.of(x, x[:, 0])).finish()
     assert [len(rows) for rows in seen] == [50_000]
     assert np.isnan(held_out[seen[0]]).all()
     assert np.isfinite(held_out).sum() == 20_000
+
+
+def plane_with_wild_runs(runs, size):
+    """The three wild runs are in the last fold, which a large table has no other reason to leave out."""
+    x = normal(runs, 2)
+    y = x.sum(axis=1)
+    y[np.flatnonzero(Folds.of(x, y).labels == 4)[:3]] += size
+    return x, y
+
+
+def test_folds_are_left_out_until_they_hold_the_runs_that_make_the_variance():
+    assert Folds.of(*plane_with_wild_runs(6000, 200)).count == 5
+
+
+def test_wild_runs_that_were_never_left_out_count_in_the_stated_errors():
+    x, y = plane_with_wild_runs(6000, 40)
+    assert Folds.of(x, y).count == 1
+    fit, error = KINDS["pce"](degree=1).fit(x, y), 40 * np.sqrt(3 / 6000)
+    assert fit.quality().q2 == pytest.approx(1 - error**2 / y.var(), abs=0.01)
+    assert fit.predict([[0, 0]], return_std=True)[1] == pytest.approx(error, rel=0.1)
+
+
+def test_a_comparison_on_a_share_of_the_runs_says_that_others_are_missed(monkeypatch):
+    monkeypatch.setattr("surrogates.fitting.comparison.torch_is_installed", lambda: False)
+    found = compare(*plane_with_wild_runs(6000, 40))
+    assert f"its Q² is {found.best.quality().q2:.3f} rather than 1.000" in found.notes[-1]
+
+
+def test_a_network_s_scatter_is_that_of_all_the_runs():
+    pytest.importorskip("torch")
+    x = normal(60_000, 2)
+    y = x.sum(axis=1)
+    y[0] += 100
+    fit = KINDS["neural"](hidden=4, members=2, steps=200).fit(x, y)
+    assert fit.predict([[0, 0]], return_std=True)[1] == pytest.approx(100 / np.sqrt(60_000), rel=0.1)
+
+
+def with_rare_setting():
+    """The third input is 0 but in four runs, which neither the term search nor the uncertainty samples."""
+    x = normal(20_000, 3)
+    x[:, 2] = 0
+    seen = np.isin(twin_groups(x), some_rows(len(x), 2500))
+    seen[some_rows(len(x), 4000)] = True
+    x[np.flatnonzero(~seen)[:4], 2] = 1
+    return x
+
+
+def test_a_chaos_finds_a_setting_that_only_a_few_runs_of_many_have():
+    x = with_rare_setting()
+    fit = KINDS["pce"]().fit(x, x[:, 0] + x[:, 1] ** 2 + 5 * x[:, 2])
+    assert fit.predict([[0, 0, 1], [0, 0, 0]]) == pytest.approx([5, 0], abs=1e-9)
+
+
+def test_the_uncertainty_of_a_term_that_a_few_runs_of_many_determine():
+    x = with_rare_setting()
+    y = x @ [1, 1, 5] + np.random.default_rng(1).normal(0, 0.1, len(x))
+    std = KINDS["rsm"](degree=1).fit(x, y).predict([[0, 0, 1], [0, 0, 0]], return_std=True)[1]
+    assert std == pytest.approx([0.1 * np.sqrt(1 + 1 / 4), 0.1], rel=0.1)
 
 
 def test_rows_that_differ_only_in_a_late_input_are_no_twins():
