@@ -1,12 +1,15 @@
 """Maps between a standard normal and any continuous SciPy family, accurate in both tails."""
 
 from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
 from scipy import interpolate, special, stats
 
+from surrogates.errors import InputError
 from surrogates.inputs.laws import Map
 from surrogates.inputs.quick_map import QuickMap
 from surrogates.protocols import Array
@@ -14,6 +17,8 @@ from surrogates.protocols import Array
 # Cells reach e^80 spreads from the median, and are finest near it.
 _CELL_EDGES = 80.0 * np.linspace(0.0, 1.0, 6001) ** 2
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(4)
+_CHECKED_DISTANCES = np.array([0.01, 0.1, 0.5, 1, 2, 3, 4, 5])
+_FARTHEST_BY_COMPLEMENT = 8.0  # in z; further out, 1 - p is 1
 
 
 def normal_maps(family: Any, shapes: Mapping[str, float]) -> tuple[Map, Map]:
@@ -26,9 +31,7 @@ def _normal_maps(family: Any, named_shapes: tuple[tuple[str, float], ...]) -> tu
     """Remembered, since a search for a design states the same shapes again and again."""
     shapes = dict(named_shapes)
     # SciPy's fall-backs for these are 1 - cdf, which is 0 in the tail, and a root search per point.
-    if any(
-        getattr(type(family), name) is getattr(stats.rv_continuous, name) for name in ("_sf", "_ppf", "_isf")
-    ):
+    if not all(_has_own(family, name) for name in ("_sf", "_ppf", "_isf")):
         return _tabulated_maps(family, shapes)
 
     def forward(z: Array) -> Array:
@@ -45,11 +48,14 @@ def _normal_maps(family: Any, named_shapes: tuple[tuple[str, float], ...]) -> tu
     return QuickMap(forward, positive=bool(family.support(**shapes)[0] == 0)), backward
 
 
+def _has_own(family: Any, method: str) -> bool:
+    return getattr(type(family), method) is not getattr(stats.rv_continuous, method)
+
+
 def _tabulated_maps(family: Any, shapes: Mapping[str, float]) -> tuple[Map, Map]:
     lower_quartile, median, upper_quartile = family.ppf([0.25, 0.5, 0.75], **shapes)
     lower, upper = (
-        _Tail(family, shapes, median, upper_quartile - lower_quartile, end)
-        for end in family.support(**shapes)
+        _checked_tail(family, shapes, median, upper_quartile - lower_quartile, side) for side in (0, 1)
     )
 
     def forward(z: Array) -> Array:
@@ -59,6 +65,46 @@ def _tabulated_maps(family: Any, shapes: Mapping[str, float]) -> tuple[Map, Map]
         return np.where(y > median, upper.distance_at(y), -lower.distance_at(y))
 
     return forward, backward
+
+
+def _checked_tail(
+    family: Any, shapes: Mapping[str, float], median: float, spread: float, side: int
+) -> "_Tail | _OwnTail":
+    """A table goes wrong where a density ends or peaks between its cells, so it must agree with SciPy's CDF.
+
+    `side` is 0 below the median and 1 above it.
+    """
+    own = _OwnTail(*((family.isf, family.sf) if side else (family.ppf, family.cdf)), shapes)
+    with suppress(ValueError, IndexError):  # too few cells hold any mass
+        table = _Tail(family, shapes, median, spread, family.support(**shapes)[side])
+        if not _has_own(family, "_cdf"):
+            return table
+        found = own.probability(table.value_at(_CHECKED_DISTANCES), **shapes)
+        # Some of SciPy's CDFs are numerical integrals, with about this absolute error.
+        if np.allclose(found, special.ndtr(-_CHECKED_DISTANCES), rtol=1e-4, atol=2e-8):
+            return table
+    if not _has_own(family, "_ppf"):
+        raise InputError(
+            f"the quantiles of scipy.stats.{family.name} cannot be computed accurately with these parameters. "
+            "Choose another distribution."
+        )
+    return own
+
+
+@dataclass(frozen=True)
+class _OwnTail:
+    """One side of the median, by SciPy's functions of the probability beyond a value."""
+
+    quantile: Any
+    probability: Any
+    shapes: Mapping[str, float]
+
+    def value_at(self, distance: Array) -> Array:
+        beyond = special.ndtr(-np.minimum(distance, _FARTHEST_BY_COMPLEMENT))
+        return np.asarray(self.quantile(beyond, **self.shapes))
+
+    def distance_at(self, y: Array) -> Array:
+        return np.asarray(-special.ndtri(self.probability(y, **self.shapes)))
 
 
 class _Tail:

@@ -91,6 +91,27 @@ def test_scipy_family_without_its_own_tail_functions_is_exact_there():
     assert law.from_normal(law.to_normal(11.0)) == pytest.approx(11.0)
 
 
+@pytest.mark.parametrize(
+    ("law", "cdf"),
+    [
+        (Distribution("pearson3", skew=2), lambda x: -np.expm1(-(x + 1))),
+        (Distribution("powerlaw", a=0.1), lambda x: x**0.1),
+        (Distribution("arcsine"), lambda x: 2 / np.pi * np.arcsin(np.sqrt(x))),
+    ],
+    ids=["pearson3", "powerlaw", "arcsine"],
+)
+def test_scipy_family_whose_density_ends_in_a_step_or_a_pole(law, cdf):
+    z = np.linspace(-4.5, 4.5, 19)
+    x = law.from_normal(z)
+    assert special.ndtri(cdf(x)) == pytest.approx(z, abs=1e-5)
+    assert law.to_normal(x) == pytest.approx(z, abs=1e-5)
+
+
+def test_scipy_family_whose_quantiles_cannot_be_had_is_refused():
+    with pytest.raises(InputError, match="vonmises cannot be computed accurately"):
+        Distribution("vonmises", kappa=3)  # its density repeats along the whole line
+
+
 def test_truncation_far_out_in_a_tail():
     law = Distribution("normal", mean=0, std=1, lower=9)
     assert law.ppf([0.1, 0.9]) == pytest.approx(stats.truncnorm(9, np.inf).ppf([0.1, 0.9]))
