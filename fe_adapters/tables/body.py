@@ -1,6 +1,7 @@
 """Tells the runs from the other lines below a header: summaries, notes, repeated headers, broken rows."""
 
 import re
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise, takewhile
@@ -160,13 +161,16 @@ def _evened(rows: Sequence[Row], layout: Layout, separator: str) -> tuple[list[R
     needed = width if separator == " " else min(max(layout.numeric) + 1, width)
     uneven = [row for row in rows if len(row.cells) != width]
     too_long = [row for row in uneven if len(row.cells) > width and extent(row.cells) > named]
+    too_short = [row for row in uneven if len(row.cells) < needed]
+    if separator:  # a worksheet's cells cannot slip
+        too_short += _slipped(rows, needed - 1)
     if len(too_long) > len(rows) / 2:
         raise InputError(misfit(layout.headings, too_long[0], separator))
     if all(len(row.cells) < named for row in rows):
         raise InputError(misfit(layout.headings, rows[0], separator))
     broken = {
         row.line: f"the row has {extent(row.cells)} cells where the table has {named}"
-        for row in too_long + [row for row in uneven if len(row.cells) < needed]
+        for row in too_long + too_short
     }
     if separator == " " and len(broken) > len(rows) / 2:
         line = min(broken)
@@ -178,6 +182,13 @@ def _evened(rows: Sequence[Row], layout: Layout, separator: str) -> tuple[list[R
     return [
         row if len(row.cells) == width else Row(row.line, [*row.cells, *padding][:width]) for row in rows
     ], broken
+
+
+def _slipped(rows: Sequence[Row], last_numeric: int) -> list[Row]:
+    """Short rows in which the last number's place holds what belongs further right: a note, or nothing."""
+    [(usual, _)] = Counter(len(row.cells) for row in rows).most_common(1)
+    short = (row for row in rows if last_numeric < len(row.cells) < usual)
+    return [row for row in short if not row.cells[last_numeric] or is_word(row.cells[last_numeric])]
 
 
 def ends_in_unlabelled_summary(values: Array, lines: Sequence[int]) -> bool:

@@ -336,3 +336,17 @@ def test_real_files(shared_data, file, shape, row, expected):
     table = read_table(shared_data / file)
     assert (table.row_count, len(table.names)) == shape
     assert table.numbers(list(expected))[row].tolist() == list(expected.values())
+
+
+@pytest.mark.parametrize(("name", "end"), [(",state", "ok"), (",note", ""), (",", ""), ("", "")])
+@pytest.mark.parametrize("separator", [",", ";", "\t"])
+def test_a_row_that_lost_a_cell_is_not_used_though_a_last_column_fills_its_place(name, end, separator):
+    text = f"{HEADER}{name}\n" + BODY.replace("\n", f",{end}\n") + f"2000,-2.5,{end}\n"
+    found = read(text.replace(",", separator)).select(["E", "height"])
+    assert found.values.tolist() == [row[:2] for row in VALUES]
+    assert "line 5: the row has" in found.warnings[0]
+
+
+def test_a_row_may_leave_off_a_last_note():
+    text = f"{HEADER},note\n" + BODY.replace("\n", ",ok\n") + "2000,1,-2.5\n2010,2,failed\n"
+    assert read(text).numbers(["E", "height"])[3:].tolist() == [[2000, 1], [2010, 2]]
