@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from surrogates.fitting.quality import Remark
+from surrogates.fitting.quality import OutsideSupport, Remark
 from surrogates.fitting.runs import is_constant
 from surrogates.inputs.distribution import Distribution
 from surrogates.polynomial.univariate import FARTHEST, Family, of_logarithm, of_variable, through_normal
@@ -65,7 +65,7 @@ def assumptions(inferred: Sequence[Distribution]) -> list[Remark]:
 
 
 def outside_support(marginals: Sequence[Distribution], x: Array) -> list[Remark]:
-    remarks = []
+    remarks: list[Remark] = []
     for i, (marginal, column) in enumerate(zip(marginals, x.T, strict=True)):
         nearest = np.clip(column, marginal.lower, marginal.upper)
         printing_error = 1e-6 * (np.abs(nearest) + np.ptp(column))
@@ -74,7 +74,7 @@ def outside_support(marginals: Sequence[Distribution], x: Array) -> list[Remark]
                 f"{count} of {len(x)} runs have {{inputs}} outside its distribution's range, "
                 f"{marginal.lower:g} to {marginal.upper:g}. Check the distribution and the units."
             )
-            remarks.append(Remark(text, (i,)))
+            remarks.append(OutsideSupport(text, (i,)))
     return remarks
 
 

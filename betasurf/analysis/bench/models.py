@@ -11,12 +11,13 @@ from betasurf.analysis.bench.model_warnings import (
     solver_warnings,
     unfinished_runs,
 )
-from betasurf.analysis.data.tables import OUTSIDE_RANGE, Failures, TableRuns
+from betasurf.analysis.data.tables import Failures, TableRuns
 from betasurf.study.definition import Definition
 from betasurf.study.schema.umbridge import UMBridgeSection
 from fe_adapters.runs.campaign import Campaign
 from fe_adapters.runs.model import Run
 from fe_adapters.structures.built_in import BuiltIn, Laborious, Sensitive
+from surrogates.fitting.quality import OutsideSupport, Remark
 from surrogates.inputs.random_inputs import RandomInputs
 from surrogates.protocols import Array, Mask
 from surrogates.training import TrainingSet
@@ -176,31 +177,35 @@ class ModelAtWork:
         solver = self.campaign.model if self.campaign else None
         outcomes = {run.outcome for run in runs} | (self.table.outcomes if self.table else set())
         return (
-            *self._table_warnings,
+            *(self.table.warnings if self.table else ()),
+            *(text for texts in self._outside_support.values() for text in texts),
             *unfinished_runs(self.name, runs, self.outputs, self._failures),
             *solver_warnings(self.name, runs, solver, section),
             *(idle_collapse(self.name, section, outcomes) if self._failures.collapse else ()),
             *(self._direct_calls.warnings(self.name, solver) if solver else ()),
         )
 
-    def warnings_with(self, of_fit: Sequence[str]) -> tuple[str, ...]:
-        """After those of a fit, less what the table says better because it knows the lines."""
-        is_told = any(OUTSIDE_RANGE in warning for warning in self._table_warnings)
-        return (*(text for text in of_fit if not (is_told and OUTSIDE_RANGE in text)), *self.warnings())
+    def warnings_with(self, of_fit: Sequence[str], remarks: Iterable[Remark]) -> tuple[str, ...]:
+        """After those of a fit, less any of its `remarks` that the table says better because it knows the lines."""
+        told = {
+            remark.worded(self.features)
+            for remark in remarks
+            if isinstance(remark, OutsideSupport)
+            and self._outside_support.get(self.features[remark.columns[0]])
+        }
+        return (*(text for text in of_fit if text not in told), *self.warnings())
 
     @property
     def _own_runs(self) -> list[Run]:
         return [self._used[number] for number in sorted(self._used)]
 
     @cached_property
-    def _table_warnings(self) -> tuple[str, ...]:
+    def _outside_support(self) -> dict[str, tuple[str, ...]]:
+        """The table's warnings of values that a distribution could not have given, by input."""
         if self.table is None:
-            return ()
+            return {}
         random = [name for name in self.inputs if name in self._study.inputs.names]
-        outside = (
-            text for name in random for text in self.table.outside_support(name, self._study.inputs[name])
-        )
-        return (*self.table.warnings, *outside)
+        return {name: self.table.outside_support(name, self._study.inputs[name]) for name in random}
 
     def _as_written(self, rows: Array) -> Array:
         with self._study.source.at("models", self.name):

@@ -18,7 +18,6 @@ from surrogates.limits import require_fittable
 from surrogates.protocols import Array
 from surrogates.training import TrainingSet
 
-OUTSIDE_RANGE = "outside its distribution's range"  # a chaos warns in the same words
 _SAME_POINT = 1e-9  # of each input's size
 
 
@@ -95,7 +94,7 @@ class TableRuns:
         if distribution.is_constant or not outside:
             return ()
         return (
-            f"{self.source}: {name} lies {OUTSIDE_RANGE}, {distribution.lower:g} to "
+            f"{self.source}: {name} lies outside its distribution's range, {distribution.lower:g} to "
             f"{distribution.upper:g}, {_at(outside)}. Check the distribution and the units.",
         )
 

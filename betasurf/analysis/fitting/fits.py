@@ -66,7 +66,7 @@ def final_fits(
             quality = _as_local(quality)
         qualities[output] = replace(
             quality,
-            warnings=model.warnings_with(quality.warnings) + contradictions[output],
+            warnings=model.warnings_with(quality.warnings, fits[output].warnings_) + contradictions[output],
             notes=quality.notes + notes,
         )
     emulators = {}

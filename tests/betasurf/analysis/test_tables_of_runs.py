@@ -126,11 +126,12 @@ def test_constant_columns(tmp_path):
 def test_rows_without_a_result_or_outside_the_distribution_are_named(tmp_path):
     x = np.append(np.linspace(0, 1, 20), 1.3)
     write_table(tmp_path / "runs.csv", x=x, y=np.where(np.arange(21) == 5, np.nan, 2 * x))
-    study = table_study(tmp_path, 'x = { dist = "uniform", lower = 0, upper = 1 }', "1.8 - y")
-    found = cli("run", study, "--json").json
+    variables = 'x = { dist = "uniform", lower = 0, upper = 1 }\n[surrogate]\nkind = "pce"'
+    found = cli("run", table_study(tmp_path, variables, "1.8 - y"), "--json").json
     warnings = " ".join(found["surrogates"]["y"]["warnings"])
     assert "line 7" in warnings
     assert "outside its distribution's range, 0 to 1, on line(s) 22" in warnings
+    assert warnings.count("outside its distribution's range") == 1
     assert found["reliability"]["g"]["pf"] == pytest.approx(0.1, abs=0.002)
 
 
