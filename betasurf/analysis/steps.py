@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from betasurf.analysis.answers.curves import Curves
+from betasurf.analysis.answers.dropped_terms import with_dropped_terms
 from betasurf.analysis.answers.failure_modes import with_failure_modes
 from betasurf.analysis.answers.questions import margin_sample, on_surrogates, reliability_of, sensitivity_of
 from betasurf.analysis.answers.resistance import SafetyFormats
@@ -65,6 +66,11 @@ def analyse(
                     bench, goal, reliability_of(bench, goal, learnt, fits)
                 )
         reliability[name] = replace(result, target_beta=study.target_of(name))
+    # Only now, since a system is worked out from its components.
+    reliability = {
+        name: with_dropped_terms(result, margins[name], study.file.reliability.tolerance)
+        for name, result in reliability.items()
+    }
     for name, goal in outputs.items():
         with study.source.at("sensitivity"):
             sensitivity[name] = sensitivity_of(bench, goal, fits)

@@ -20,8 +20,11 @@ from surrogates.fields.kernels import Kernel
 from surrogates.protocols import Array
 
 USUAL_SHARE = 0.95
+WHOLE_SHARE = 1 - 1e-6
 MOST_TERMS = 1000
 _MOST_POINTS = 12_000  # their covariance matrix takes 1.2 GB
+_LOW_SHARE, _LOW_SHARE_AT_A_POINT = 0.9, 0.5
+_ROUNDING = 1e-12
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -50,6 +53,19 @@ class Expansion:
     def kept_variance(self) -> Array:
         return np.asarray(np.sum(self.shapes**2, axis=0))
 
+    @property
+    def lost_variance(self) -> Array:
+        return np.maximum(self.variance - self.kept_variance, 0.0)
+
+    @property
+    def is_whole(self) -> bool:
+        return self.share >= WHOLE_SHARE - _ROUNDING and not self.is_coarse
+
+    @property
+    def is_coarse(self) -> bool:
+        """Whether so much is dropped that the kept terms say little of the field."""
+        return bool(self.share < _LOW_SHARE or self.lost_variance.max() > 1 - _LOW_SHARE_AT_A_POINT)
+
 
 def on_points(
     kernel: Kernel,
@@ -59,10 +75,12 @@ def on_points(
     measured: Measurements | None = None,
     share: float = USUAL_SHARE,
     terms: int | None = None,
+    affordable: int | None = None,
 ) -> Expansion:
     """From the eigenpairs of W^½ C W^½, where W holds the length, area or volume that each point stands for.
 
     C is conditioned before it is expanded, so that any number of terms honours the measurements.
+    Terms beyond the `affordable` ones are kept only as far as `USUAL_SHARE` needs them.
     """
     if len(points) > _MOST_POINTS:
         raise InputError(
@@ -80,13 +98,18 @@ def on_points(
     roots = np.sqrt(weights / (weights @ variance))
     matrix *= roots
     matrix *= roots[:, None]
-    factor = leading_factor(matrix, partial(_count, share=share, terms=terms))
+    factor = leading_factor(matrix, partial(_count, share=share, terms=terms, affordable=affordable))
     _check_count(factor.shape[1])
     return Expansion(factor.T / roots, np.sum(factor**2, axis=0), measured.values @ pulls, variance)
 
 
 def on_box(
-    kernel: Kernel, points: Array, *, share: float = USUAL_SHARE, terms: int | None = None
+    kernel: Kernel,
+    points: Array,
+    *,
+    share: float = USUAL_SHARE,
+    terms: int | None = None,
+    affordable: int | None = None,
 ) -> Expansion:
     """In closed form on the line, rectangle or box around the points, for which `has_closed_form` must hold."""
     low, high = points.min(axis=0), points.max(axis=0)
@@ -95,7 +118,7 @@ def on_box(
     roots = [frequencies(spans[axis], MOST_TERMS + 1) for axis in axes]
     lines = [2 * spans[axis] / (spans[axis] ** 2 + root**2) for axis, root in zip(axes, roots, strict=True)]
     values, orders = reduce(_largest_products, lines, (np.ones(1), np.empty((1, 0), dtype=int)))
-    count = _count(values, share=share, terms=terms)
+    count = _count(values, share=share, terms=terms, affordable=affordable)
     _check_count(count)
     shapes = np.sqrt(values[:count, None]) * np.ones(len(points))
     for axis, root, order in zip(axes, roots, orders[:count].T, strict=True):
@@ -132,11 +155,13 @@ def _largest_products(so_far: tuple[Array, Array], line: Array) -> tuple[Array, 
     return products[ranked], np.column_stack([orders[before], own])
 
 
-def _count(values: Array, *, share: float, terms: int | None) -> int:
+def _count(values: Array, *, share: float, terms: int | None, affordable: int | None) -> int:
     """A share never parts equal eigenvalues, as that would make a symmetric structure's field lopsided."""
     if terms is not None:
         return terms
-    enough = np.searchsorted(np.cumsum(values), share - 1e-12)
+    usual, enough = np.searchsorted(np.cumsum(values), np.array([USUAL_SHARE, share]) - _ROUNDING)
+    if affordable is not None:
+        enough = min(enough, max(usual, affordable - 1))
     return next((int(run[-1]) + 1 for run in repeats(values) if run[-1] >= enough), len(values))
 
 

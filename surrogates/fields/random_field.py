@@ -23,7 +23,7 @@ from surrogates.protocols import Array
 Profile: TypeAlias = float | Callable[[Array], Array]
 """The same number everywhere, or a function of (points, coordinates) places."""
 
-_LOW_SHARE, _LOW_SHARE_AT_A_POINT = 0.9, 0.5
+_LOW_SHARE = 0.9
 _SAMPLES_FOR_SHARE = 4000
 _MOST_DISTORTION = 0.05
 
@@ -105,19 +105,23 @@ def expanded_field(
     measured: Measurements | None = None,
     share: float = USUAL_SHARE,
     terms: int | None = None,
+    affordable: int | None = None,
 ) -> RandomField:
     """By Karhunen-Loève expansion; in closed form where there is one, if the points fill the box around them."""
     centre, spread = marginal.normal(points)
     known = marginal.standardised(measured)
-    if fills_box and known is None and has_closed_form(kernel, points):
-        expansion = on_box(kernel, points, share=share, terms=terms)
+    # The closed form has endless terms, so it is never whole.
+    if fills_box and share < 1 and known is None and has_closed_form(kernel, points):
+        expansion = on_box(kernel, points, share=share, terms=terms, affordable=affordable)
     else:
-        expansion = on_points(kernel, points, weights=weights, measured=known, share=share, terms=terms)
-    lost = np.maximum(expansion.variance - expansion.kept_variance, 0.0)
+        expansion = on_points(
+            kernel, points, weights=weights, measured=known, share=share, terms=terms, affordable=affordable
+        )
+    lost = expansion.lost_variance
     if marginal.is_lognormal:  # or the dropped terms would lower the mean
         centre = centre + spread**2 * lost / 2
     warnings = _unlikely(known)
-    if expansion.share < _LOW_SHARE or lost.max() > 1 - _LOW_SHARE_AT_A_POINT:
+    if expansion.is_coarse:
         warnings += (
             f"Its {expansion.terms} term(s) keep only {expansion.share:.1%} of the variance, and "
             f"{1 - lost.max():.0%} at the worst point. Lost scatter makes a structure look safer than it is: "

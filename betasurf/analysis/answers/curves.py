@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import replace
 
+from betasurf.analysis.answers.dropped_terms import with_dropped_terms
 from betasurf.analysis.answers.questions import reliability_of
 from betasurf.analysis.answers.systems import Systems
 from betasurf.analysis.bench.workbench import Goal, Workbench
@@ -75,8 +76,10 @@ class Curves:
             quick["samples"] = file.reliability.samples or _SAMPLES
         settings = file.reliability.model_copy(update=quick)
         if system := goal.study.systems.get(name):
-            return self._systems.reliability(goal.study, system, learning, fits, settings)
-        return reliability_of(bench, goal, learning, fits, settings)
+            result = self._systems.reliability(goal.study, system, learning, fits, settings)
+        else:
+            result = reliability_of(bench, goal, learning, fits, settings)
+        return with_dropped_terms(result, goal, settings.tolerance)
 
 
 def _unbounded_if_extrapolated(result: ReliabilityResult) -> ReliabilityResult:

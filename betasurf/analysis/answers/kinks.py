@@ -5,9 +5,9 @@ from dataclasses import replace
 
 from betasurf.analysis.bench.workbench import Goal, Workbench
 from betasurf.study.definition import Definition
+from betasurf.study.random_fields.names import FEW_TERMS
 from betasurf.study.schema.study_file import ReliabilitySection
 from betasurf.study.structures.frame_schema import FrameSection
-from betasurf.study.structures.schema import BuiltInSection
 from fe_adapters.structures.built_in import BuiltIn
 from reliability.methods import failure_probability
 from reliability.result import ReliabilityResult
@@ -25,9 +25,9 @@ def has_kinks(bench: Workbench, goal: Goal) -> bool:
 
 
 def needs_no_surrogate(study: Definition) -> bool:
-    """Built-in solvers with such kinks are called directly, unless the study asks for a surrogate."""
-    are_built_in = all(isinstance(model, BuiltInSection) for model in study.file.models.values())
-    return are_built_in and bool(multipliers_of(study)) and not study.file.surrogate.model_fields_set
+    """Unless one is asked for, built-in solvers get none if they have such kinks, or a field of many terms."""
+    has_many_terms = any(len(field.terms) > FEW_TERMS for field in study.fields.values())
+    return study.file.can_call_freely and (bool(multipliers_of(study)) or has_many_terms)
 
 
 def built_in_solvers(bench: Workbench, goal: Goal) -> dict[str, BuiltIn]:

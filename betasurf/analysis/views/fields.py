@@ -5,11 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from betasurf.analysis.answers.dropped_terms import dropped_terms_warnings
 from betasurf.study.definition import Definition
 from fe_adapters.structures.drawing import FieldSample
 from surrogates.protocols import Array
-
-_SHARE_FOR_BARS = 0.99
 
 
 @dataclass(frozen=True)
@@ -39,18 +38,8 @@ def field_summaries(study: Definition) -> dict[str, FieldSummary]:
 
 
 def field_warnings(study: Definition) -> list[str]:
-    warnings: list[str] = []
-    for name, field in study.fields.items():
-        section, share = study.file.fields[name], field.random.share
-        warnings += field.random.warnings
-        is_on_bars = (section.bars or section.members) and not section.is_bounded
-        if is_on_bars and share < _SHARE_FOR_BARS and not field.random.warnings:
-            warnings.append(
-                f"The field {name} keeps {share:.1%} of its variance, and the rest is what sets one bar apart "
-                "from the next. If the weakest one decides, β is too high by more than its interval shows. "
-                f"Run again with share = {_SHARE_FOR_BARS} and compare."
-            )
-    return warnings
+    own = [warning for field in study.fields.values() for warning in field.random.warnings]
+    return [*own, *dropped_terms_warnings(study)]
 
 
 def field_drawings(

@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from betasurf.study.random_fields.names import FEW_TERMS
 from betasurf.study.random_fields.numbers import Numbers
 from betasurf.study.random_fields.points import Points, chosen, columns_of, points_of
 from betasurf.study.random_fields.schema import FieldSection, Measured, Measurement
@@ -15,11 +16,13 @@ from fe_adapters.tables.reader import read_table
 from surrogates.errors import InputError, suggest
 from surrogates.fields.bounded import USUAL_WINDOW
 from surrogates.fields.conditioning import Measurements
-from surrogates.fields.karhunen_loeve import USUAL_SHARE
+from surrogates.fields.karhunen_loeve import USUAL_SHARE, WHOLE_SHARE
 from surrogates.fields.kernels import Kernel
 from surrogates.fields.named import AXES, NamedField, in_space
 from surrogates.fields.random_field import Marginal, RandomField, expanded_field, field_between
 from surrogates.protocols import Array
+
+_MOST_FREE_TERMS, _MOST_FREE_NUMBERS = 300, 20_000_000
 
 
 def build_field(source: Source, name: str, numbers: Numbers) -> NamedField:
@@ -67,7 +70,10 @@ class _Builder:
             self._facts.append(window := section.window or USUAL_WINDOW)
             with self._at():
                 return field_between(kernel, places, marginal, lower, upper, measured=measured, window=window)
-        self._facts.append(fills_box := points.fills_box and section.weights is None)
+        share, affordable = self._to_keep(len(places))
+        # The closed form has endless terms, while the points themselves need only one each.
+        can_be_whole = affordable is not None and len(places) <= affordable
+        self._facts.append(fills_box := points.fills_box and section.weights is None and not can_be_whole)
         weights = self._by_point("weights", points.weights, places)
         with self._at():
             return expanded_field(
@@ -77,9 +83,18 @@ class _Builder:
                 weights=weights,
                 fills_box=fills_box,
                 measured=measured,
-                share=section.share or USUAL_SHARE,
+                share=share,
                 terms=section.terms,
+                affordable=affordable,
             )
+
+    def _to_keep(self, points: int) -> tuple[float, int | None]:
+        """The share that is wanted, and the terms that are affordable for it. Only runs make terms costly."""
+        if self._section.share or self._section.terms:
+            return self._section.share or USUAL_SHARE, None
+        if self._numbers.file.can_call_freely:
+            return WHOLE_SHARE, min(_MOST_FREE_TERMS, _MOST_FREE_NUMBERS // points)
+        return WHOLE_SHARE, FEW_TERMS
 
     def _marginal(self, kernel: Kernel) -> Marginal:
         section, numbers = self._section, self._numbers

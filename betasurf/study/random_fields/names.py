@@ -18,6 +18,8 @@ from surrogates.protocols import Array
 
 Fields: TypeAlias = Mapping[str, NamedField]
 
+FEW_TERMS = 10  # as many as a surrogate learns from a few dozen runs
+
 
 @dataclass(frozen=True, repr=False)
 class PointValue(Expression):

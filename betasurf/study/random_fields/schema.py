@@ -133,7 +133,7 @@ class FieldSection(Section):
     element_size: Vector | None = None
     """Take means over elements of this size."""
     share: Annotated[float, Field(gt=0, le=1)] | None = None
-    """The share of the variance to keep. By default 0.95."""
+    """The share of the variance to keep. By default all, or at least 0.95 where that takes too many terms."""
     terms: Annotated[Count, Field(le=MOST_TERMS)] | None = None
     """The number of terms to keep, in place of share."""
     lower: Numbers | None = None

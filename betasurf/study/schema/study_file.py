@@ -10,6 +10,7 @@ from betasurf.study.schema.design import InverseSection, OptimiseSection, respel
 from betasurf.study.schema.models import ModelSection, OnFailure
 from betasurf.study.schema.reliability import CurveSection, SystemSection, TargetBeta
 from betasurf.study.schema.resistance import ResistanceSection
+from betasurf.study.structures.schema import BuiltInSection
 from surrogates.designs.plans import DesignKind
 
 SurrogateKind: TypeAlias = Literal["auto", "rsm", "pce", "kriging", "neural", "none"]
@@ -264,6 +265,13 @@ class StudyFile(Section):
             return table
         others = {key: value for key, value in table.items() if key != "variables"}
         return others | {"variables": {}} if table.get("fields") else others
+
+    @property
+    def can_call_freely(self) -> bool:
+        """Whether every model is built in, and no surrogate is asked for."""
+        is_asked = bool(self.surrogate.model_fields_set) and self.surrogate.kind != "none"
+        are_built_in = all(isinstance(model, BuiltInSection) for model in self.models.values())
+        return are_built_in and not (self.models and is_asked)
 
     def without_surrogate(self) -> Self:
         return self.model_copy(update={"surrogate": self.surrogate.model_copy(update={"kind": "none"})})

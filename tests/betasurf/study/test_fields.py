@@ -75,7 +75,7 @@ def test_a_study_of_a_field_alone_gives_the_exact_beta_of_two_points(tmp_path):
 
 def test_a_grid_takes_the_closed_form_and_check_states_the_terms(tmp_path):
     text = LINE.replace("points = { a = 0, b = 1, c = 3 }", "grid = { x = [0, 2, 21], y = [0, 2, 21] }")
-    study = write_study(tmp_path, text.replace("length = 2", "length = [2, 2]").replace("share = 1.0", ""))
+    study = write_study(tmp_path, text.replace("length = 2", "length = [2, 2]").replace("1.0", "0.95"))
     assert cli("check", study, "--json").json["fields"]["w"]["terms"] == 33
     assert "95.1%" in cli("check", study).out
 
@@ -85,31 +85,6 @@ def test_a_low_share_is_warned_of(tmp_path):
         tmp_path, LINE.replace("share = 1.0", "terms = 1") + '[limit_states]\ng = "16 - w[a]"'
     )
     assert "safer than it is" in cli("check", study, "--json").json["warnings"][0]
-
-
-@pytest.mark.parametrize(("share", "is_warned"), [(0.95, True), (0.99, False)])
-def test_a_field_on_members_is_warned_of_sooner_as_the_weakest_may_decide(tmp_path, share, is_warned):
-    text = f"""
-    [fields.Mp]
-    members = "beam"
-    kernel = "exponential"
-    length = 3
-    mean = 100
-    cov = 0.1
-    share = {share}
-    [models.beam]
-    kind = "frame"
-    modulus = 1
-    inertia = 1
-    plastic_moment = "Mp"
-    nodes = {{ {", ".join(f"{node} = [{node}, 0]" for node in range(9))} }}
-    supports = {{ 0 = "xy", 8 = "y" }}
-    members.all.nodes = {[[node, node + 1] for node in range(8)]}
-    loads.q.distributed.all = [0, -8]
-    outputs.mu = "limit_multiplier"
-    """
-    warnings = cli("check", write_study(tmp_path, text), "--json").json["warnings"]
-    assert any("weakest" in warning for warning in warnings) == is_warned
 
 
 def test_a_bounded_field_has_the_truncated_law(tmp_path):
