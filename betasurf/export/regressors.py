@@ -1,6 +1,7 @@
 """The steps of Kriging and of a network, which share their scales of input and output."""
 
 from collections.abc import Sequence
+from functools import partial, reduce
 
 import numpy as np
 
@@ -8,7 +9,7 @@ from betasurf.export.expressions import Expression, Operand, call, clip
 from betasurf.export.routine import Routine
 from surrogates.fitting.file_format import Record
 from surrogates.kriging.covariance import Kernel
-from surrogates.kriging.facets import Facets
+from surrogates.kriging.modes.envelope import Envelope
 from surrogates.kriging.posterior import Posterior
 from surrogates.kriging.transforms import LARGEST_EXPONENT, InputScale, Warp
 from surrogates.neural.ensemble import Ensemble
@@ -17,7 +18,7 @@ from surrogates.protocols import Array
 
 def kriging(routine: Routine, state: Record, x: Sequence[Expression]) -> Expression:
     if state.get("facets"):
-        return _envelope(routine, Facets.from_dict(state["facets"], len(x)), x)
+        return _envelope(routine, Envelope.from_dict(state["facets"], len(x)), x)
     z = _scaled(routine, InputScale.from_dict(state["scale"], len(x)), x)
     return _unwarped(Warp.from_dict(state["warp"]), _mean(routine, Posterior.from_dict(state, len(x)), z))
 
@@ -48,17 +49,24 @@ def _layer(routine: Routine, layer: Array, m: Expression, before: Expression, *,
     return routine.fill("units", layer.shape[2], unit)
 
 
-def _envelope(routine: Routine, facets: Facets, x: Sequence[Expression]) -> Expression:
-    z, planes = _scaled(routine, facets.scale, x), np.roll(facets.planes.T, -1, axis=1)
-    table = routine.table("planes", planes)
+def _envelope(routine: Routine, envelope: Envelope, x: Sequence[Expression]) -> Expression:
+    z = _scaled(routine, envelope.scale, x)
+    modes = [_mean(routine, mode, z) for mode in envelope.curved]
+    if envelope.planes.size:
+        modes.append(_least_plane(routine, envelope.planes, z))
+    least = routine.let("least", reduce(partial(call, "min"), modes))
+    return _unwarped(envelope.warp, envelope.side * least)
+
+
+def _least_plane(routine: Routine, planes: Array, z: Expression) -> Expression:
+    size, count = len(planes) - 1, planes.shape[1]
+    table = routine.table("planes", np.roll(planes.T, -1, axis=1))
 
     def height(p: Expression) -> Expression:
-        return routine.sum("height", table[p][len(x)], len(x), lambda i: table[p][i] * z[i])
+        return routine.sum("height", table[p][size], size, lambda i: table[p][i] * z[i])
 
-    heights = routine.fill("heights", len(planes), height)
-    start = _mean(routine, facets.rest, z) if facets.rest else heights[0]
-    least = routine.fold("least", start, len(planes), lambda so_far, p: call("min", so_far, heights[p]))
-    return _unwarped(facets.warp, facets.side * least)
+    heights = routine.fill("heights", count, height)
+    return routine.fold("lowest", heights[0], count, lambda so_far, p: call("min", so_far, heights[p]))
 
 
 def _mean(routine: Routine, posterior: Posterior, z: Expression) -> Expression:

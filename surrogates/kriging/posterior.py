@@ -62,6 +62,10 @@ class Posterior:
             covariance.weights[0] * self._weights,
         )
 
+    @property
+    def noise_variance(self) -> float:
+        return self.variance * self.covariance.noise
+
     def mean(self, z: Array) -> Array:
         mean = np.empty(len(z))
         for part in self._chunks(z):
@@ -85,12 +89,23 @@ class Posterior:
             )
         return mean, self.variance * variance
 
-    def left_out_errors(self) -> Array:
-        """By how much each value is missed when it is left out, with the covariance unchanged."""
+    def mean_and_scatter(self, z: Array) -> tuple[Array, Array]:
+        """The standard deviation is that of a single run, with the noise."""
+        mean, variance = self.mean_and_variance(z)
+        return mean, np.sqrt(variance + self.noise_variance)
+
+    def draws(self, z: Array, count: int, rng: np.random.Generator) -> Array:
+        draws = self.mean(z) + self.errors(z, count, rng)
+        # The runs cannot tell a solver's noise from real detail that is too fine for them, so half the draws have it.
+        draws[::2] += np.sqrt(self.noise_variance) * rng.standard_normal(draws[::2].shape)
+        return draws
+
+    def left_out(self) -> tuple[Array, Array]:
+        """The mean and standard deviation of a run at each point, without its value but with the same covariance."""
         of_mean = self._white_one @ self._root
-        return np.asarray(
-            self._weights / ((self._root**2).sum(axis=0) - of_mean**2 / self._precision_of_mean)
-        )
+        precisions = (self._root**2).sum(axis=0) - of_mean**2 / self._precision_of_mean
+        variances = np.maximum(1 / precisions - self._noise, 0.0) + self.covariance.noise
+        return self.values - self._weights / precisions, np.sqrt(self.variance * variances)
 
     def gradient(self, z: Array) -> Array:
         lengths, weights = self.covariance.lengths, self.covariance.weights
@@ -184,6 +199,11 @@ class Posterior:
 
     def _chunks(self, z: Array) -> Iterator[slice]:
         return chunks(len(z), max(_LEAST_COLUMNS, _NUMBERS_PER_CHUNK // len(self.z)))
+
+
+def few_runs_allowance(runs: int, dimension: int) -> float:
+    """A factor on the variance. Parameters that were tuned on few runs fit them better than they will fit new ones."""
+    return float((1 + 2 * np.sqrt(dimension) / runs**0.75) ** 2)
 
 
 def inverse_factor(matrix: Array) -> Array:

@@ -5,6 +5,7 @@ import pytest
 from scipy.special import ndtr, ndtri
 
 import betasurf as bs
+from experiments.hidden_modes_benchmark import random_system
 from experiments.learning_benchmark import trial
 from reliability.learning.pace import Pace
 from reliability.learning.sampling import sampled_beta
@@ -138,6 +139,13 @@ def test_a_steep_mode_behind_a_shallow_one_is_found():
     result = bs.active_learning(both, {f"u{i}": NORMALS["a"] for i in range(6)})
     assert result.beta == pytest.approx(ndtri(ndtr(3.2) * ndtr(3.3)), abs=0.02)
     assert result.calls < 45
+
+
+def test_a_curved_mode_that_few_runs_meet_is_followed_up():
+    g, inputs = random_system(seed=6, curvature=0.02)
+    result, direct = bs.active_learning(g, inputs, seed=6), bs.failure_probability(g, inputs, seed=1000)
+    assert result.status == "converged"
+    assert result.beta == pytest.approx(direct.beta, abs=0.05)
 
 
 def test_one_input_and_no_point_asked_twice():

@@ -6,7 +6,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 from surrogates.errors import InputError
 from surrogates.kriging.covariance import KERNELS, Covariance
 from surrogates.kriging.evidence import Evidence
-from surrogates.kriging.facets import _roof_above
+from surrogates.kriging.modes.planes import _roof_above
 from surrogates.kriging.posterior import Posterior
 from surrogates.kriging.regressor import MOST_RUNS, Kriging
 from tests.surrogates.differences import central_differences

@@ -109,7 +109,9 @@ def test_missing_files_and_folders_are_named(tmp_path):
 
 
 @given(
-    data=st.data(), kind=st.sampled_from(list(KINDS)), junk=st.sampled_from([None, "text", [], {}, -1, [[1]]])
+    data=st.data(),
+    kind=st.sampled_from([*KINDS, "kriging_facets", "kriging_modes"]),
+    junk=st.sampled_from([None, "text", [], {}, -1, [[1]]]),
 )
 def test_any_damage_is_refused_or_harmless(data, kind, junk, tmp_path_factory):
     node = document = json.loads((FIXTURES / f"surrogate_1_{kind}.json").read_text())
@@ -126,4 +128,6 @@ def test_any_damage_is_refused_or_harmless(data, kind, junk, tmp_path_factory):
         loaded = load_surrogate(path)
     except InputError:
         return
-    assert np.isfinite(loaded.predict([[0.5, -0.5]], return_std=True)).all()
+    assert np.isfinite(
+        loaded.predict([np.resize([0.5, -0.5], len(document["inputs"]))], return_std=True)
+    ).all()
