@@ -16,6 +16,8 @@ from surrogates.protocols import Progress
 _FIRST_TERMS = 50
 _FIRST_CALLS = 500
 _FINE_HALF_WIDTH = 0.005
+# A few dozen skewed terms that happen to agree would otherwise end the sampling, with beta too high.
+_AMPLE_TERMS = 1000
 _MOST_NUMBERS = 100_000_000
 _CALLS_IF_NOTHING_IS_KNOWN = 30_000
 # A few large terms that carry the sum mean that larger ones have yet to be seen.
@@ -45,6 +47,7 @@ def weighted_sampling(
             average.draw(math.ceil(samples / average.scheme.samples_per_term))
         else:
             average.refine(min(tolerance, _FINE_HALF_WIDTH), most=effort)
+            average.top_up(most=min(effort, limit_state.remaining) / 4)
             average.refine(tolerance, most=min(limit_state.allowance, _MOST_NUMBERS / limit_state.dimension))
         return average.estimate
 
@@ -72,6 +75,7 @@ class _Average:
         self._count = 0
         # The root of the sum of squares is kept, since squares underflow in the far tail.
         self._sum = self._norm = 0.0
+        self._cubes = 0.0  # their sum, in units of that root
 
     def draw(self, count: float) -> bool:
         """Add `count` terms. False if the budget ends first."""
@@ -87,9 +91,15 @@ class _Average:
             self._count += size
             self._sum += float(terms.sum())
             if largest := float(np.abs(terms).max()):
-                self._norm = math.hypot(self._norm, largest * float(np.linalg.norm(terms / largest)))
+                norm = math.hypot(self._norm, largest * float(np.linalg.norm(terms / largest)))
+                self._cubes = self._cubes * (self._norm / norm) ** 3 + float(np.sum((terms / norm) ** 3))
+                self._norm = norm
             self._progress("Sampling", self._limit_state.calls, None)
         return True
+
+    def top_up(self, *, most: float) -> None:
+        """However well the terms agree, go on until they are ample, or about `most` calls are spent."""
+        self.draw(min(_AMPLE_TERMS, most / self.scheme.calls_per_term) - self._count)
 
     def refine(self, half_width: float, *, most: float) -> None:
         """Go on until beta is known to `half_width`, or about `most` calls are spent."""
@@ -114,5 +124,18 @@ class _Average:
         if effective < _FEWEST_EFFECTIVE_TERMS:
             return self._side.of_failure(replace(UNKNOWN, beta=Estimate.from_error(mean, 0.0).beta))
         scatter = math.sqrt(max(self._count / effective - 1, 0.0) / (self._count - 1))
-        found = Estimate.from_error(mean, float(stdtrit(effective - 1, _QUANTILE)) * scatter * mean)
-        return self._side.of_failure(Estimate(found.beta, found.low - _RESOLUTION, found.high + _RESOLUTION))
+        quantile = float(stdtrit(effective - 1, _QUANTILE))
+        # Terms that lean right mostly fall short, and then scatter less too. This is Cornish and Fisher's allowance.
+        lean = self._skewness_of_mean * (2 * quantile**2 + 1) / 6
+        found, wider = (
+            Estimate.from_error(mean, each * scatter * mean) for each in (quantile, quantile + lean)
+        )
+        return self._side.of_failure(Estimate(found.beta, wider.low - _RESOLUTION, found.high + _RESOLUTION))
+
+    @property
+    def _skewness_of_mean(self) -> float:
+        """From 0 to 1. Terms that lean left are left to Student's interval."""
+        mean = self._sum / self._norm / self._count
+        squares = 1 - self._count * mean**2
+        cubes = self._cubes - 3 * mean + 2 * self._count * mean**3
+        return min(max(cubes / math.sqrt(squares) ** 3, 0.0), 1.0) if squares > 1e-10 else 0.0

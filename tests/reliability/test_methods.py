@@ -83,6 +83,15 @@ def test_a_band_of_failure_thinner_than_the_steps_along_a_line_counts_in_full(me
     assert (result.beta, result.status) == (approx(exact, abs=0.04), "converged")
 
 
+@pytest.mark.parametrize(("bend", "cheap", "seed"), [(0.008, True, 47), (0.02, False, 44), (0.02, False, 73)])
+def test_the_interval_holds_when_the_first_few_dozen_lines_all_fall_short(bend, cheap, seed):
+    exact = stats.norm.isf(stats.norm.expect(lambda v: stats.norm.sf(4 - bend * v**2)))
+    result = failure_probability(
+        lambda u: 4 - u[:, 0] - bend * u[:, 1] ** 2, U2, method="conditional", cheap=cheap, seed=seed
+    )
+    assert covers(result, exact)
+
+
 def test_a_handful_of_weighted_samples_gives_no_interval():
     result = failure_probability(saddle, U2, method="is", samples=20, cheap=False)
     assert (result.beta_interval, result.status) == ((None, None), "budget_exhausted")
