@@ -70,6 +70,7 @@ def reliability_of(
             seed=study.file.seed,
             progress=bench.progress,
         )
+        result = _with_direct_call_as_cure(result, bench, goal)
         return _doubted_if_mixed(checked_on_frame(result, bench, goal, settings), bench, goal, fits)
     cheap = bench.is_cheap(goal.expression)
     if settings.method == "form":
@@ -126,6 +127,13 @@ def _doubted_if_mixed(result: _ResultT, bench: Workbench, goal: Goal, fits: Fits
     return replace(
         result, status=worst(result.status, Status.NOT_CONVERGED), warnings=warnings + result.warnings
     )
+
+
+def _with_direct_call_as_cure(result: ReliabilityResult, bench: Workbench, goal: Goal) -> ReliabilityResult:
+    if result.status is Status.CONVERGED or not built_in_solvers(bench, goal):
+        return result
+    cure = 'A built-in model needs no surrogate: `[surrogate] kind = "none"`, with no max_runs, calls it directly.'
+    return replace(result, warnings=(*result.warnings, cure))
 
 
 def _are_quick(bench: Workbench, goal: Goal) -> bool:

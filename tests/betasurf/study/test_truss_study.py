@@ -139,6 +139,13 @@ def test_a_bar_that_is_listed_twice_is_warned_of(tmp_path):
     assert "'legs.1' and 'legs.3' both join" in warning
 
 
+def test_a_surrogate_that_runs_out_names_the_direct_call(tmp_path):
+    text = changed('"8 - sag"', '"0.9 - use"') + "[surrogate]\nruns = 3\nmax_runs = 4"
+    (result,) = cli("reliability", write_study(tmp_path, text), "--json").json["reliability"].values()
+    assert result["status"] != "converged"
+    assert any('kind = "none"' in warning for warning in result["warnings"])
+
+
 def test_a_run_that_gives_way_counts_as_a_collapse_and_keeps_its_load_factor(tmp_path):
     section = TrussSection.model_validate(Source(tmp_path, STUDY).parse()["models"]["arch"])
     assert (section.on_failure, section.outputs_at_collapse) == ("collapse", ("factor",))
