@@ -112,9 +112,8 @@ class _Sorter:
     def _may_lead_on(self, rival: _Trial, best: _Trial) -> bool:
         """Two modes can suit the runs of three worse than one does."""
         runs, dimension = self._z.shape
-        sizes = np.bincount(rival.guess.labels)
-        is_near = rival.score > best.score - _LOSS_PER_RUN * runs
-        return bool(is_near and len(sizes) == 2 and sizes.max() >= 3 * dimension and sizes.min() > dimension)
+        can_hold_more = runs > 2 * (dimension + 1) * len(rival.guess.members)
+        return bool(can_hold_more and rival.score > best.score - _LOSS_PER_RUN * runs)
 
     def settled(self, start: _Guess) -> _Trial:
         """The best that is met while the labels, the prior and the warp are improved in turn."""
