@@ -1,8 +1,10 @@
 """Random series systems returned as one output: python -m experiments.hidden_modes_benchmark"""
 
+from functools import partial
 from statistics import median
 
 import numpy as np
+from scipy.special import ndtr
 
 import betasurf as bs
 
@@ -25,15 +27,44 @@ def random_system(seed, curvature):
     return g, {f"u{i}": {"dist": "normal", "mean": 0, "std": 1} for i in range(dimension)}
 
 
+def random_utilisations(seed):
+    """Two or three members. Each has a sum of loads over a product of strengths, amplified by second-order effects."""
+    rng = np.random.default_rng([seed, 5])
+    loads, strengths, modes = rng.choice([2, 3]), rng.choice([2, 3, 5]), rng.choice([2, 2, 3])
+    laws = [(dist, rng.uniform(0.1, 0.25)) for dist in ("gumbel", "normal", "lognormal")[:loads]]
+    laws += [("lognormal", rng.uniform(0.04, 0.15)) for _ in range(strengths)]
+    inputs = {f"x{i}": {"dist": dist, "mean": 1.0, "cov": cov} for i, (dist, cov) in enumerate(laws)}
+    levers, powers = rng.random((loads, modes)) ** 2 + 0.02, rng.choice([0, 0, 0.5, 1, 1], (strengths, modes))
+    powers[rng.choice(strengths, modes), np.arange(modes)] = 1
+    amplifications = rng.uniform(0, 0.15, modes)
+
+    def demands(x):
+        first_order = x[:, :loads] @ levers / levers.sum(axis=0) / np.exp(np.log(x[:, loads:]) @ powers)
+        return first_order * (1 + amplifications * np.abs(first_order))
+
+    sample, betas = (
+        demands(bs.RandomInputs(inputs).sample(400_000, 0)),
+        rng.uniform(2.7, 3.5) + rng.uniform(0, 0.3, modes),
+    )
+    limits = [np.quantile(demand, ndtr(beta)) for demand, beta in zip(sample.T, betas, strict=True)]
+    return lambda x: 1 - (demands(x) / limits).max(axis=1), inputs
+
+
+FAMILIES = {
+    "plane": partial(random_system, curvature=0.0),
+    "curved": partial(random_system, curvature=0.02),
+    "utilisations of members": random_utilisations,
+}
+
+
 def main():
     print(
-        "| modes | median runs | within 0.05 | inside the interval | converged, yet off by over 0.15 |"
-        "\n|---|--:|--:|--:|--:|"
+        "| modes | median runs | within 0.05 | inside the interval | worst error if converged |\n|---|--:|--:|--:|--:|"
     )
-    for label, curvature in (("plane", 0.0), ("curved", 0.02)):
-        runs, near, inside, wrong = [], 0, 0, 0
+    for label, system in FAMILIES.items():
+        runs, near, inside, worst = [], 0, 0, 0.0
         for seed in range(SYSTEMS):
-            g, inputs = random_system(seed, curvature)
+            g, inputs = system(seed)
             beta, result = (
                 bs.failure_probability(g, inputs, seed=1000).beta,
                 bs.active_learning(g, inputs, seed=seed),
@@ -42,9 +73,9 @@ def main():
             runs.append(result.calls)
             near += abs(result.beta - beta) <= 0.05
             inside += (low is None or low <= beta) and (high is None or beta <= high)
-            wrong += result.status == "converged" and abs(result.beta - beta) > 0.15
+            worst = max(worst, abs(result.beta - beta) * (result.status == "converged"))
         print(
-            f"| {label} | {median(runs):g} | {near}/{SYSTEMS} | {inside}/{SYSTEMS} | {wrong}/{SYSTEMS} |",
+            f"| {label} | {median(runs):g} | {near}/{SYSTEMS} | {inside}/{SYSTEMS} | {worst:.3f} |",
             flush=True,
         )
 

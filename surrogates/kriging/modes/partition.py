@@ -19,6 +19,7 @@ _LENGTH = 2.0  # times the root of the number of inputs
 # Variances of the kernel, the two trends and the noise, and of the mean, for a standardised output.
 _START, _LEAST, _OF_MEAN = np.array([0.3, 2.0, 0.01, 1e-5]), np.array([1e-5, 0.5, 1e-7, 1e-8]), 10.0
 _STEPS, _MOST_MODES = 11, 5
+_HOPE = 3.0  # what a guess may yet gain, in times the gain of its last two steps
 _USUAL_RUNS, _WORST_RUNS = 100, 20  # that are searched; the cost of a step grows with their cube
 _WORTH_A_MODE, _WORTH_A_SHIFT, _NO_GAIN, _LOSS_PER_RUN = 4.0, 1.5, 0.3, 0.3  # in log evidence
 
@@ -95,13 +96,11 @@ class _Sorter:
         afresh = replace(best.guess, variances=np.minimum(best.guess.variances, _START), warp=0)
         bases = [afresh, replace(afresh, side=-1.0)]
         for _ in range(_MOST_MODES - 1):
-            starts = (
+            starts = [
                 replace(base, labels=labels) for base in bases for labels in self._splits(last, base.side)
-            )
-            rivals = [trial for trial in map(self.settled, starts) if trial.guess.labels.any()]
-            if not rivals:
+            ]
+            if not (rival := self._best_rival(starts, best.score)):
                 break
-            rival = max(rivals, key=_score)
             if rival.score >= best.score + _NO_GAIN:
                 best = rival
             elif last is not best or not self._may_lead_on(rival, best):
@@ -109,21 +108,19 @@ class _Sorter:
             last, bases = rival, [rival.guess]
         return best
 
-    def _may_lead_on(self, rival: _Trial, best: _Trial) -> bool:
-        """Two modes can suit the runs of three worse than one does."""
-        runs, dimension = self._z.shape
-        can_hold_more = runs > 2 * (dimension + 1) * len(rival.guess.members)
-        return bool(can_hold_more and rival.score > best.score - _LOSS_PER_RUN * runs)
-
-    def settled(self, start: _Guess) -> _Trial:
+    def settled(self, start: _Guess, to_reach: float = -math.inf) -> _Trial:
         """The best that is met while the labels, the prior and the warp are improved in turn."""
         best, guess = self._step(start)
+        scores = [best.score]
         for _ in range(_STEPS):
-            if start.labels.any() and not guess.labels.any():  # the modes have merged again
+            has_merged = start.labels.any() and not guess.labels.any()
+            is_hopeless = len(scores) > 3 and scores[-1] + _HOPE * (scores[-1] - scores[-3]) < to_reach
+            if has_merged or is_hopeless:
                 break
             trial, guess = self._step(guess)
             is_still = abs(trial.score - best.score) < _NO_GAIN
             best = max(best, trial, key=_score)
+            scores.append(best.score)
             if is_still and np.array_equal(guess.labels, trial.guess.labels):
                 break
         return best
@@ -133,6 +130,21 @@ class _Sorter:
         shares = guess.variances / variance
         covariance = Covariance(_KERNEL, self._lengths, shares[:3], float(shares[3]))
         return covariance, float(variance * self._spreads[guess.warp] ** 2)
+
+    def _best_rival(self, starts: list[_Guess], to_beat: float) -> _Trial | None:
+        """Of those that keep several modes."""
+        rivals: list[_Trial] = []
+        for start in starts:
+            trial = self.settled(start, max([to_beat, *map(_score, rivals)]) - _LOSS_PER_RUN * len(self._z))
+            if trial.guess.labels.any():
+                rivals.append(trial)
+        return max(rivals, key=_score, default=None)
+
+    def _may_lead_on(self, rival: _Trial, best: _Trial) -> bool:
+        """Two modes can suit the runs of three worse than one does."""
+        runs, dimension = self._z.shape
+        can_hold_more = runs > 2 * (dimension + 1) * len(rival.guess.members)
+        return bool(can_hold_more and rival.score > best.score - _LOSS_PER_RUN * runs)
 
     def _splits(self, trial: _Trial, side: float) -> Iterator[Indices]:
         """Labels with one more mode: for a surprising run alone, or for one side of a known mode."""
