@@ -18,6 +18,7 @@ _ORIGIN_SHARE = 0.1
 _DISTANCE_IF_UNKNOWN = 7.0
 _STATION_STEP = 0.75
 _HALVINGS = 10
+_WIDE_SHARE = 0.5
 
 
 @dataclass(frozen=True)
@@ -63,6 +64,7 @@ def conditional(margin: BatchFunction, centres: Array, rng: np.random.Generator)
     """
     dimension = centres.shape[1]
     stations = _stations(1, centres)
+    if_flat = float(ndtr(-_nearest(centres))) if len(centres) == 1 else 0.0
     centres = centres if len(centres) else np.eye(dimension)
     distances, axes = np.linalg.norm(centres, axis=1), unit(centres)
     shares = shares_of(distances)
@@ -71,6 +73,7 @@ def conditional(margin: BatchFunction, centres: Array, rng: np.random.Generator)
         owners = rng.choice(len(centres), size=count, p=shares)
         directions, bases = axes[owners], rng.standard_normal((count, dimension))
         bases -= (bases * directions).sum(axis=1, keepdims=True) * directions
+        bases, weights = _some_wider(bases, dimension - 1, rng)
 
         def inside(lines: Indices, t: Array) -> Mask:
             u = bases[lines] + t[:, None] * directions[lines]
@@ -78,9 +81,11 @@ def conditional(margin: BatchFunction, centres: Array, rng: np.random.Generator)
             found[found] = margin(u[found]) <= 0
             return found
 
-        return np.asarray(_along_lines(inside, count, stations, 1, rng) / shares[owners])
+        # Only the excess over a plane is weighted, or the weights would add scatter to a flat g.
+        excess = _along_lines(inside, count, stations, 1, rng) - if_flat
+        return np.asarray((if_flat + weights * excess) / shares[owners])
 
-    return Scheme(terms, _calls_per_line(stations), largest_term=1 / shares.min())
+    return Scheme(terms, _calls_per_line(stations), largest_term=1 / shares.min() / (1 - _WIDE_SHARE))
 
 
 def stratified(margin: BatchFunction, centres: Array, rng: np.random.Generator) -> Scheme:
@@ -111,6 +116,17 @@ def stratified(margin: BatchFunction, centres: Array, rng: np.random.Generator) 
 
 
 SCHEMES = {"is": importance, "directional": directional, "conditional": conditional, "stratified": stratified}
+
+
+def _some_wider(normals: Array, freedom: int, rng: np.random.Generator) -> tuple[Array, Array]:
+    """Standard normal points with some moved outwards, and the weights that make up for it.
+
+    Where g bends towards the origin, a few outer lines hold much of Pf, and a small sample would lack them.
+    """
+    variance = 1 + 3 / math.sqrt(max(freedom, 1))
+    points = normals * np.where(rng.random((len(normals), 1)) < _WIDE_SHARE, math.sqrt(variance), 1.0)
+    log_ratios = 0.5 * ((points**2).sum(axis=1) * (1 - 1 / variance) - freedom * math.log(variance))
+    return points, 1 / (1 - _WIDE_SHARE + _WIDE_SHARE * np.exp(log_ratios))
 
 
 def _nearest(centres: Array) -> float:

@@ -92,6 +92,18 @@ def test_the_interval_holds_when_the_first_few_dozen_lines_all_fall_short(bend, 
     assert covers(result, exact)
 
 
+def test_the_outer_lines_of_a_strong_bend_are_sampled():
+    exact = stats.norm.isf(stats.norm.expect(lambda v: stats.norm.sf(4 - 0.1 * v**2)))
+    results = [
+        failure_probability(
+            lambda u: 4 - u[:, 0] - 0.1 * u[:, 1] ** 2, U2, method="conditional", cheap=False, seed=seed
+        )
+        for seed in range(60)
+    ]
+    assert sum(covers(result, exact) for result in results) >= 56
+    assert np.median([result.calls for result in results]) < 5000
+
+
 def test_a_handful_of_weighted_samples_gives_no_interval():
     result = failure_probability(saddle, U2, method="is", samples=20, cheap=False)
     assert (result.beta_interval, result.status) == ((None, None), "budget_exhausted")
