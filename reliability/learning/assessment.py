@@ -21,7 +21,7 @@ FIRST_ORDER_METHODS = ("cornell", "form", "sorm", "moving-rsm")
 
 _LEAST_SHARE = 0.25  # of the tolerance: no set of runs vouches for a surrogate more closely
 _STEP = 0.05  # in standard deviations
-_DRAWS = 400
+_DRAWS, _STATIONS = 400, 101
 _NEARLY_AS_LIKELY = 0.5  # in β
 
 
@@ -108,8 +108,9 @@ def _design_point_error(
     """An error in g at a design point moves β by that error over the slope there."""
     if result.beta is None or not result.design_points:
         return math.inf, math.inf
-    betas = []
-    for point in result.design_points:
+    near = leading(result.design_points)
+    betas = [_first_crossings(g, point, rng) for point in result.design_points if point not in near]
+    for point in near:
         along = np.outer([-_STEP, 0.0, _STEP], [point.alpha[name] for name in inputs.names])
         x = inputs.to_physical(np.array(point.u) + along)
         with np.errstate(all="ignore"):
@@ -121,6 +122,16 @@ def _design_point_error(
         betas.append(point.beta + shifts)
     first = result.design_points[0].beta
     return _reach(np.min(betas, axis=0) if first > 0 else np.max(betas, axis=0), first)
+
+
+def _first_crossings(g: Emulated, point: DesignPoint, rng: np.random.Generator) -> Array:
+    """Each draw's β on the way to a remote design point, whose own slope says nothing so far away."""
+    shares = np.linspace(0.0, 1.0, _STATIONS)
+    with np.errstate(all="ignore"):
+        draws = g.draws(g.inputs.to_physical(np.outer(shares[1:], point.u)), _DRAWS, rng)
+    has_crossed = ~(np.sign(point.beta) * draws > 0)
+    has_crossed[:, -1] = True
+    return np.asarray(point.beta * shares[has_crossed.argmax(axis=1)])
 
 
 def _cornell_error(g: Emulated, inputs: RandomInputs, rng: np.random.Generator) -> tuple[float, float]:

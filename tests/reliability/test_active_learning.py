@@ -7,6 +7,7 @@ from scipy.special import ndtr, ndtri
 import betasurf as bs
 from experiments.hidden_modes_benchmark import random_system
 from experiments.learning_benchmark import trial
+from reliability.learning.assessment import first_order_error
 from reliability.learning.pace import Pace
 from reliability.learning.sampling import sampled_beta
 from reliability.methods import failure_probability
@@ -171,3 +172,27 @@ def test_sampling_counts_failures_behind_a_design_point_that_was_missed(monkeypa
     inputs, rng = RandomInputs(NORMALS), np.random.default_rng(0)
     result = sampled_beta(lambda u: 4.5 - np.abs(u[:, 0]), inputs, 0.05, rng, no_progress)
     assert result.beta == pytest.approx(-ndtri(2 * ndtr(-4.5)), abs=0.02)
+
+
+class TwoModes:
+    """Exact at β = 3. The mode at β = 5 is in doubt, in proportion to how far b is beyond `doubted_from`."""
+
+    inputs = RandomInputs(NORMALS)
+
+    def __init__(self, doubted_from):
+        self.doubted_from = doubted_from
+
+    def __call__(self, x):
+        return np.minimum(3 - x[:, 0], 5 - x[:, 1])
+
+    def draws(self, x, count, rng):
+        errors = 5 * rng.standard_normal((count, 1)) * np.maximum(x[:, 1] - self.doubted_from, 0)
+        return np.minimum(3 - x[:, 0], 5 - x[:, 1] + errors)
+
+
+@pytest.mark.parametrize(("doubted_from", "below"), [(4, 0.0), (1, 3 - (5 + 9.8) / (1 + 9.8))])
+def test_doubt_at_a_remote_design_point_counts_only_as_far_as_it_reaches(doubted_from, below):
+    g = TwoModes(doubted_from)
+    found = failure_probability(g, g.inputs, method="form")
+    assert [point.beta for point in found.design_points] == pytest.approx([3, 5])
+    assert first_order_error(g, "form", found, seed=0) == pytest.approx((below, 0.0), abs=0.1)
