@@ -136,7 +136,7 @@ def girder_at_the_means() -> Iterator[Figure]:
 
 
 def girder_sensitivity() -> Iterator[Figure]:
-    x = design("lhs", GIRDER_INPUTS, 10_000)  # fewer do not fix the moments to seven digits
+    x = design("lhs", GIRDER_INPUTS, 10_000)  # 2,000 barely fix the moments to seven digits
     chaos = PolynomialChaos(inputs=GIRDER_INPUTS).fit(x, _girder().evaluate(x)["w"])
     result = sensitivity(chaos, GIRDER_INPUTS)
     yield Figure("mean deflection", result.mean, 0.07940062, 1e-8)

@@ -83,23 +83,32 @@ def test_a_band_of_failure_thinner_than_the_steps_along_a_line_counts_in_full(me
     assert (result.beta, result.status) == (approx(exact, abs=0.04), "converged")
 
 
-@pytest.mark.parametrize(("bend", "cheap", "seed"), [(0.008, True, 47), (0.02, False, 44), (0.02, False, 73)])
-def test_the_interval_holds_when_the_first_few_dozen_lines_all_fall_short(bend, cheap, seed):
+def parabola(bend):
+    """A limit state that bends towards the origin, and its β."""
     exact = stats.norm.isf(stats.norm.expect(lambda v: stats.norm.sf(4 - bend * v**2)))
-    result = failure_probability(
-        lambda u: 4 - u[:, 0] - bend * u[:, 1] ** 2, U2, method="conditional", cheap=cheap, seed=seed
-    )
-    assert covers(result, exact)
+    return lambda u: 4 - u[:, 0] - bend * u[:, 1] ** 2, exact
+
+
+@pytest.mark.parametrize(
+    ("bend", "cheap", "seed"), [(0.008, True, 47), (0.02, False, 44), (0.02, False, 73), (0.02, False, 60)]
+)
+def test_the_interval_holds_when_the_first_few_dozen_lines_all_fall_short(bend, cheap, seed):
+    g, exact = parabola(bend)
+    assert covers(failure_probability(g, U2, method="conditional", cheap=cheap, seed=seed), exact)
+
+
+def test_lines_that_agree_do_not_end_the_sampling_of_a_formula(monkeypatch):
+    def calls():
+        return failure_probability(parabola(0.0)[0], U2, method="conditional").calls
+
+    ample = calls()
+    monkeypatch.setattr("reliability.simulation.weighted._AMPLE_TERMS", 0)
+    assert ample > calls()
 
 
 def test_the_outer_lines_of_a_strong_bend_are_sampled():
-    exact = stats.norm.isf(stats.norm.expect(lambda v: stats.norm.sf(4 - 0.1 * v**2)))
-    results = [
-        failure_probability(
-            lambda u: 4 - u[:, 0] - 0.1 * u[:, 1] ** 2, U2, method="conditional", cheap=False, seed=seed
-        )
-        for seed in range(60)
-    ]
+    g, exact = parabola(0.1)
+    results = [failure_probability(g, U2, method="conditional", cheap=False, seed=seed) for seed in range(60)]
     assert sum(covers(result, exact) for result in results) >= 56
     assert np.median([result.calls for result in results]) < 5000
 

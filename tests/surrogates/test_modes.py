@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import betasurf as bs
+from tests.surrogates.differences import central_differences
 
 PLANES = np.array([[1.0, 1.0, 0.0, 0.5], [-2.0, 0.0, 3.0, 0.0]])
 
@@ -71,8 +72,7 @@ def test_the_envelope_of_curved_modes_is_recovered(side):
     mean, std = model.predict(new, return_std=True)
     assert np.std(mean - truth) < np.std(smooth.predict(new) - truth) / 5
     assert np.mean(np.abs(mean - truth) < 2.5 * std) > 0.9
-    differences = [(model(new + step) - model(new - step)) / 2e-5 for step in 1e-5 * np.eye(4)]
-    assert model.gradient(new) == pytest.approx(np.transpose(differences), abs=1e-4)
+    assert model.gradient(new) == pytest.approx(central_differences(model, new), abs=1e-4)
 
 
 def test_the_margin_to_the_greatest_of_curved_utilisations_is_recovered():

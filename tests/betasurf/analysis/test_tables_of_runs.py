@@ -123,10 +123,11 @@ def test_constant_columns(tmp_path):
     assert found["surrogates"]["flat"]["r2"] is None
 
 
-def test_rows_without_a_result_or_outside_the_distribution_are_named(tmp_path):
+@pytest.mark.parametrize("kind", ["auto", "pce"])
+def test_rows_without_a_result_or_outside_the_distribution_are_named(tmp_path, kind):
     x = np.append(np.linspace(0, 1, 20), 1.3)
     write_table(tmp_path / "runs.csv", x=x, y=np.where(np.arange(21) == 5, np.nan, 2 * x))
-    variables = 'x = { dist = "uniform", lower = 0, upper = 1 }\n[surrogate]\nkind = "pce"'
+    variables = f'x = {{ dist = "uniform", lower = 0, upper = 1 }}\n[surrogate]\nkind = "{kind}"'
     found = cli("run", table_study(tmp_path, variables, "1.8 - y"), "--json").json
     warnings = " ".join(found["surrogates"]["y"]["warnings"])
     assert "line 7" in warnings
