@@ -1,6 +1,8 @@
 """How far a result can be trusted."""
 
+from dataclasses import Field, replace
 from enum import StrEnum
+from typing import Any, ClassVar, Protocol, TypeVar
 
 
 class Status(StrEnum):
@@ -16,6 +18,24 @@ class Status(StrEnum):
 
     def __repr__(self) -> str:
         return repr(self.value)
+
+
+class _Judged(Protocol):
+    __dataclass_fields__: ClassVar[dict[str, Field[Any]]]
+
+    @property
+    def status(self) -> Status: ...
+
+    @property
+    def warnings(self) -> tuple[str, ...]: ...
+
+
+_JudgedT = TypeVar("_JudgedT", bound=_Judged)
+
+
+def doubted(result: _JudgedT, status: Status, warnings: tuple[str, ...]) -> _JudgedT:
+    """With a status no better than this one, and these warnings ahead of its own."""
+    return replace(result, status=worst(result.status, status), warnings=warnings + result.warnings)
 
 
 def worst(*statuses: Status) -> Status:

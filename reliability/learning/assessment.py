@@ -11,10 +11,11 @@ from reliability.learning.emulated import Emulated
 from reliability.learning.sampling import sampled_beta
 from reliability.methods import failure_probability
 from reliability.result import DesignPoint, ReliabilityResult, probability_of
+from reliability.simulation.estimate import finite
 from surrogates.inputs.random_inputs import RandomInputs
 from surrogates.one_thread import one_thread
 from surrogates.protocols import Array, Progress, no_progress
-from surrogates.status import Status, worst
+from surrogates.status import Status, doubted
 
 SURROGATE_SHARE = 0.85  # of the tolerance; with half of it for sampling, the two add up in quadrature
 FIRST_ORDER_METHODS = ("cornell", "form", "sorm", "moving-rsm")
@@ -74,15 +75,15 @@ def assess(
             f"g is exactly 0 in {g.clipped_runs} runs and never below, so the output seems to stop at the limit. Those "
             "runs count as failures. An output that goes on beyond failure would need fewer runs."
         )
-        result = _doubted(result, result.status, (warning,))
+        result = doubted(result, result.status, (warning,))
     if settled:  # the runs have tested the surrogate where it matters, whatever its fit elsewhere
         return result
     if settled is None:
-        return _doubted(_with_extrapolation(result, g, seed), *g.trust_in_fits())
+        return doubted(_with_extrapolation(result, g, seed), *g.trust_in_fits())
     warning = (
         f"No more runs were allowed after {g.run_count}, and β was not settled. Raise max_runs to go on."
     )
-    return _doubted(result, Status.BUDGET_EXHAUSTED, (warning,))
+    return doubted(result, Status.BUDGET_EXHAUSTED, (warning,))
 
 
 def first_order_error(g: Emulated, method: str, result: ReliabilityResult, seed: int) -> tuple[float, float]:
@@ -97,8 +98,8 @@ def _with_sampled_error(result: ReliabilityResult, doubt: Doubt) -> ReliabilityR
     if result.beta is not None and math.isfinite(doubt.beta):
         return _widened(result, doubt.beta - doubt.low, doubt.high - doubt.beta)
     low, high = result.beta_interval or (None, None)
-    low = None if low is None else _finite(min(low, doubt.low))
-    high = None if high is None else _finite(max(high, doubt.high))
+    low = None if low is None else finite(min(low, doubt.low))
+    high = None if high is None else finite(max(high, doubt.high))
     return replace(result, beta_interval=(low, high))
 
 
@@ -155,8 +156,8 @@ def _widened(result: ReliabilityResult, below: float, above: float) -> Reliabili
     if (beta := result.beta) is None:
         return result
     low, high = result.beta_interval or (beta, beta)
-    low = None if low is None else _finite(beta - math.hypot(beta - low, below))
-    high = None if high is None else _finite(beta + math.hypot(high - beta, above))
+    low = None if low is None else finite(beta - math.hypot(beta - low, below))
+    high = None if high is None else finite(beta + math.hypot(high - beta, above))
     return replace(result, beta_interval=(low, high))
 
 
@@ -175,14 +176,14 @@ def _judged(result: ReliabilityResult, tolerance: float, too_wide: Status) -> Re
         return result
     low, high = result.beta_interval or (None, None)
     if low is not None and high is not None and half_width <= allowed_half_width(tolerance, low, high):
-        return _doubted(
+        return doubted(
             result, result.status, (f"So large a β was refined only to ±{half_width:.2g}, to save runs.",)
         )
     known = f"only to ±{half_width:.2g}" if math.isfinite(half_width) else "too roughly for a bound"
     warning = (
         f"These runs fix β {known}, where ±{tolerance:g} was asked. More runs near failure would narrow that."
     )
-    return _doubted(result, too_wide, (warning,))
+    return doubted(result, too_wide, (warning,))
 
 
 def _as_inactive(result: ReliabilityResult, g: Emulated, floor: float, tolerance: float) -> ReliabilityResult:
@@ -221,8 +222,8 @@ def _with_gaps(
         f"Pf lies between {least:.3g}, if all is safe there, and {most:.3g}, if all fails."
     )
     if _half_width(result) <= tolerance:
-        return _doubted(result, Status.CONVERGED, (warning,))
-    return _doubted(result, Status.NOT_CONVERGED, (f"{warning} Mend the model there.",))
+        return doubted(result, Status.CONVERGED, (warning,))
+    return doubted(result, Status.NOT_CONVERGED, (f"{warning} Mend the model there.",))
 
 
 def _with_extrapolation(result: ReliabilityResult, g: Emulated, seed: int) -> ReliabilityResult:
@@ -239,7 +240,7 @@ def _with_extrapolation(result: ReliabilityResult, g: Emulated, seed: int) -> Re
         "Failure is most likely at a point that lies outside the runs, so β rests on extrapolation. "
         f"To settle it, run the model at {runs}."
     )
-    return _doubted(result, Status.EXTRAPOLATED, (warning,))
+    return doubted(result, Status.EXTRAPOLATED, (warning,))
 
 
 def leading(points: tuple[DesignPoint, ...]) -> list[DesignPoint]:
@@ -247,14 +248,6 @@ def leading(points: tuple[DesignPoint, ...]) -> list[DesignPoint]:
     return [point for point in points if abs(point.beta) <= abs(points[0].beta) + _NEARLY_AS_LIKELY]
 
 
-def _doubted(result: ReliabilityResult, status: Status, warnings: tuple[str, ...]) -> ReliabilityResult:
-    return replace(result, status=worst(result.status, status), warnings=warnings + result.warnings)
-
-
 def _half_width(result: ReliabilityResult) -> float:
     low, high = result.beta_interval or (None, None)
     return math.inf if low is None or high is None else (high - low) / 2
-
-
-def _finite(value: float) -> float | None:
-    return value if math.isfinite(value) else None

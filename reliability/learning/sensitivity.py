@@ -10,7 +10,7 @@ from reliability.learning.emulated import Emulated
 from reliability.sensitivity.analysis import sensitivity
 from reliability.sensitivity.result import PartialCov, SensitivityResult
 from surrogates.protocols import Array, Progress, Seed, no_progress
-from surrogates.status import Status, worst
+from surrogates.status import Status, doubted
 
 _MOST_UNCOVERED = 0.2  # share of an input's probability
 _MOST_UNANSWERED = 0.01
@@ -37,15 +37,11 @@ def emulated_sensitivity(
     else:
         result = sensitivity(function, inputs, samples=samples, seed=seed, progress=progress)
     if uncovered := _uncovered(function, x):
-        result = _doubted(result, Status.EXTRAPOLATED, uncovered)
+        result = doubted(result, Status.EXTRAPOLATED, uncovered)
     if (share := function.gaps(x).mean()) > _MOST_UNANSWERED:
         warning = f"Runs failed in a region that holds about {share:.0%} of the inputs, so the output is guessed there."
-        result = _doubted(result, Status.NOT_CONVERGED, (warning,))
-    return _doubted(result, *function.trust_in_fits())
-
-
-def _doubted(result: SensitivityResult, status: Status, warnings: tuple[str, ...]) -> SensitivityResult:
-    return replace(result, status=worst(result.status, status), warnings=warnings + result.warnings)
+        result = doubted(result, Status.NOT_CONVERGED, (warning,))
+    return doubted(result, *function.trust_in_fits())
 
 
 def _uncovered(function: Emulated, x: Array) -> tuple[str, ...]:

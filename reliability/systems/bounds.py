@@ -13,7 +13,7 @@ from reliability.simulation.estimate import finite
 from reliability.systems.cut_sets import CutSets
 from reliability.systems.first_order import Region, all_of, any_of, linearised
 from reliability.systems.polytopes import Polytope, ditlevsen_bounds, union_probability
-from surrogates.status import Status, worst
+from surrogates.status import Status, doubted
 
 _SLACK = 0.03  # in beta
 _MOST_POLYTOPES = 100
@@ -53,12 +53,8 @@ def bounded_simulation(
         f"The components put the system's Pf between {least:.3g} and {most:.3g}, so sampling has missed a "
         'failure mode. Use method "auto" with more samples.'
     )
-    return replace(
-        result,
-        beta_interval=hull(result.beta_interval, allowed),
-        status=worst(result.status, Status.NOT_CONVERGED),
-        warnings=(warning, *result.warnings),
-    )
+    widened = replace(result, beta_interval=hull(result.beta_interval, allowed))
+    return doubted(widened, Status.NOT_CONVERGED, (warning,))
 
 
 def _region_at(

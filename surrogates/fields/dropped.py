@@ -39,8 +39,7 @@ def _strength(expansion: Expansion, alphas: Iterable[Sequence[float]]) -> float:
     Short waves that act strongly among the kept terms raise it. Weak ones never lower it: the shape that
     decides a dome's snap-through can be a dropped one, of which the kept ones show nothing.
     """
-    later = slice(
-        max(0, min(expansion.terms // 2, expansion.terms - 2)), None
-    )  # symmetry silences every other
+    # Two at least, as symmetry silences every other one.
+    later = slice(max(0, min(expansion.terms // 2, expansion.terms - 2)), None)
     seen = [float(np.square(each)[later].sum() / expansion.eigenvalues[later].sum()) for each in alphas]
     return _WEAKEST_LINK * max([1.0, *seen])

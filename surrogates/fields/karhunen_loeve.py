@@ -1,7 +1,7 @@
 """A standard normal field as a sum of fixed shapes with independent standard normal factors."""
 
 from dataclasses import dataclass
-from functools import partial, reduce
+from functools import cached_property, partial, reduce
 
 import numpy as np
 from scipy.optimize import brentq
@@ -23,7 +23,7 @@ USUAL_SHARE = 0.95
 WHOLE_SHARE = 1 - 1e-6
 MOST_TERMS = 1000
 _MOST_POINTS = 12_000  # their covariance matrix takes 1.2 GB
-_LOW_SHARE, _LOW_SHARE_AT_A_POINT = 0.9, 0.5
+LOW_SHARE, _LOW_SHARE_AT_A_POINT = 0.9, 0.5
 _ROUNDING = 1e-12
 
 
@@ -61,10 +61,10 @@ class Expansion:
     def is_whole(self) -> bool:
         return self.share >= WHOLE_SHARE - _ROUNDING and not self.is_coarse
 
-    @property
+    @cached_property
     def is_coarse(self) -> bool:
         """Whether so much is dropped that the kept terms say little of the field."""
-        return bool(self.share < _LOW_SHARE or self.lost_variance.max() > 1 - _LOW_SHARE_AT_A_POINT)
+        return bool(self.share < LOW_SHARE or self.lost_variance.max() > 1 - _LOW_SHARE_AT_A_POINT)
 
 
 def on_points(

@@ -10,6 +10,7 @@ from surrogates.errors import InputError
 from surrogates.fields.bounded import USUAL_WINDOW, BoundedField, bounded_field
 from surrogates.fields.conditioning import EVERYWHERE, Measurements, Selection, conditional_covariance
 from surrogates.fields.karhunen_loeve import (
+    LOW_SHARE,
     MOST_TERMS,
     USUAL_SHARE,
     Expansion,
@@ -23,7 +24,6 @@ from surrogates.protocols import Array
 Profile: TypeAlias = float | Callable[[Array], Array]
 """The same number everywhere, or a function of (points, coordinates) places."""
 
-_LOW_SHARE = 0.9
 _SAMPLES_FOR_SHARE = 4000
 _MOST_DISTORTION = 0.05
 
@@ -166,7 +166,7 @@ def field_between(
         warnings += (
             f"Its window of {window} points puts correlations off by up to {error:.2f}. Raise `window`.",
         )
-    if share < _LOW_SHARE:
+    if share < LOW_SHARE:
         warnings += (
             f"Its bounds leave only {share:.0%} of the variance. If `std` was measured on values within these "
             "bounds, raise it, or the structure looks safer than it is.",

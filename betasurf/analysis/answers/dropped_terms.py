@@ -10,7 +10,7 @@ from reliability.result import ReliabilityResult
 from reliability.simulation.estimate import finite
 from surrogates.fields.dropped import doubt_in_index, share_for
 from surrogates.fields.karhunen_loeve import MOST_TERMS, Expansion
-from surrogates.status import Status, worst
+from surrogates.status import Status, doubted
 
 _USUAL_BETA = 3.8  # the target of EN 1990, for a study that has none
 
@@ -33,20 +33,16 @@ def with_dropped_terms(result: ReliabilityResult, goal: Goal, tolerance: float) 
     doubts = {name: doubt_in_index(each, beta, alphas[name]) for name, each in truncated.items()}
     doubt, allowed = sum(doubts.values()), tolerance / len(doubts)
     interval = (None if low is None else finite(low - doubt), None if high is None else finite(high + doubt))
+    widened = replace(result, beta_interval=interval)
     if doubt <= tolerance or result.beta is None:  # a mere bound claims no tolerance
-        return replace(result, beta_interval=interval)
+        return widened
     warnings = tuple(
         f"The terms that the field {name} drops may move β by {_amount(doubts[name])}, so it is not sure to "
         f"{tolerance:g}. {_cure(study, name, share_for(each, beta, allowed, alphas[name]))}"
         for name, each in truncated.items()
         if doubts[name] > allowed
     )
-    return replace(
-        result,
-        beta_interval=interval,
-        status=worst(result.status, Status.NOT_CONVERGED),
-        warnings=(*warnings, *result.warnings),
-    )
+    return doubted(widened, Status.NOT_CONVERGED, warnings)
 
 
 def dropped_terms_warnings(study: Definition) -> list[str]:

@@ -12,7 +12,7 @@ from fe_adapters.structures.frame.modes import Mode
 from reliability.result import DesignPoint, ReliabilityResult, SystemBounds, probability_of
 from reliability.systems.modes import ModeSource, likely_modes, series_bounds
 from surrogates.protocols import Array
-from surrogates.status import Status, worst
+from surrogates.status import Status, doubted
 
 _MOST_MODES = 30
 _TRIED_MULTIPLIERS = np.geomspace(1e-3, 1e6, 73)
@@ -89,6 +89,4 @@ def _with_nearest(result: ReliabilityResult, nearest: DesignPoint) -> Reliabilit
         f"One failure mode alone has β = {nearest.beta:.2f} by FORM, and this method did not start from it. "
         'Use method "subset" or "mc".'
     )
-    return replace(
-        result, status=worst(result.status, Status.NOT_CONVERGED), warnings=(warning, *result.warnings)
-    )
+    return doubted(result, Status.NOT_CONVERGED, (warning,))

@@ -19,7 +19,7 @@ from reliability.result import ReliabilityResult
 from reliability.sensitivity.analysis import sensitivity
 from reliability.sensitivity.result import SensitivityResult
 from surrogates.protocols import Array, BatchFunction
-from surrogates.status import Status, worst
+from surrogates.status import Status, doubted
 
 _ResultT = TypeVar("_ResultT", ReliabilityResult, SensitivityResult)
 _QUICK_SECONDS = 0.02
@@ -122,11 +122,7 @@ def _doubted_if_mixed(result: _ResultT, bench: Workbench, goal: Goal, fits: Fits
     warnings = tuple(
         text for name in bench.outputs_behind(goal.expression) for text in fits.contradictions.get(name, ())
     )
-    if not warnings:
-        return result
-    return replace(
-        result, status=worst(result.status, Status.NOT_CONVERGED), warnings=warnings + result.warnings
-    )
+    return doubted(result, Status.NOT_CONVERGED, warnings) if warnings else result
 
 
 def _with_direct_call_as_cure(result: ReliabilityResult, bench: Workbench, goal: Goal) -> ReliabilityResult:

@@ -13,7 +13,7 @@ from reliability.design_points.form import form
 from reliability.optimisation.problem import DesignProblem
 from reliability.optimisation.result import Optimum
 from surrogates.errors import suggest
-from surrogates.status import Status, worst
+from surrogates.status import Status, doubted
 
 
 def curve_subjects(study: Definition) -> list[str]:
@@ -85,9 +85,7 @@ def _with_extrapolation(bench: Workbench, point: Optimum) -> Optimum:
     if not outside:
         return point
     warning = f"The design point of {', '.join(outside)} lies outside the runs. Add runs near it."
-    return replace(
-        point, status=worst(point.status, Status.EXTRAPOLATED), warnings=(warning, *point.warnings)
-    )
+    return doubted(point, Status.EXTRAPOLATED, (warning,))
 
 
 def with_curve(optimum: Optimum, curve: dict[float, Optimum]) -> Optimum:

@@ -26,7 +26,7 @@ from reliability.optimisation.costly.refinement import Solver, needs_no_runs, re
 from reliability.optimisation.problem import DesignProblem, Situation, Watcher
 from reliability.optimisation.result import Optimum
 from surrogates.protocols import Array, Mask
-from surrogates.status import Status, worst
+from surrogates.status import Status, doubted
 
 
 def search_on_surrogates(bench: Workbench, search: Solver, watcher: Watcher | None = None) -> Optimum:
@@ -187,9 +187,7 @@ def _with_extrapolation(bench: Workbench, optimum: Optimum, lab: _Laboratory) ->
     if not outside:
         return optimum
     warning = f"This design lies outside the runs, so {', '.join(outside)} rests on extrapolation. Add runs near it."
-    return replace(
-        optimum, status=worst(optimum.status, Status.EXTRAPOLATED), warnings=(warning, *optimum.warnings)
-    )
+    return doubted(optimum, Status.EXTRAPOLATED, (warning,))
 
 
 def _spare_runs(bench: Workbench, problem: DesignProblem, study: Definition) -> None:

@@ -59,15 +59,24 @@ def find_partition(x: Array, y: Array, misses: Array) -> Partition | None:
     """None unless several modes are likelier than one. The runs that a smooth fit `misses` most are always searched."""
     rows = np.union1d(some_rows(len(y), _USUAL_RUNS), np.argsort(np.abs(misses))[-_WORST_RUNS:])
     warps = [*(warp for warp in Warp.candidates(y) if not warp.is_tuned), *Warp.shifted_logs(y)]
-    searches = {scale: _Sorter(scale(x[rows]), y[rows], warps).search() for scale in InputScale.candidates(x)}
-    scale = max(searches, key=lambda each: searches[each].score)
-    guess, z = searches[scale].guess, scale(x)
+    sorters = {scale: _Sorter(scale(x[rows]), y[rows], warps) for scale in InputScale.candidates(x)}
+    trials = {scale: sorter.search() for scale, sorter in sorters.items()}
+    scale = max(trials, key=lambda each: trials[each].score)
+    sorter, guess = sorters[scale], trials[scale].guess
     if not guess.labels.any():
         return None
-    sorter = _Sorter(z, y, warps)
     if len(rows) < len(y):
+        z = scale(x)
+        sorter = _Sorter(z, y, warps)
         guess = sorter.settled(replace(guess, labels=guess.labels[cdist(z, z[rows]).argmin(axis=1)])).guess
     return Partition(scale, warps[guess.warp], guess.side, guess.members, *sorter.prior(guess))
+
+
+def governing_odds(y: Array, means: Array, stds: Array) -> tuple[Array, Array]:
+    """By mode and run, in logarithms: the mode's density at y over its chance to lie above y, and that chance."""
+    margins = (means - y) / stds
+    above = special.log_ndtr(margins)
+    return -0.5 * margins**2 - np.log(stds) - above, above
 
 
 class _Sorter:
@@ -82,9 +91,8 @@ class _Sorter:
         self._parts = np.reshape(parts, (len(parts), -1))
         latents = np.array([warp(y) for warp in warps])
         slopes = np.array([warp.slope(latent) for warp, latent in zip(warps, latents, strict=True)])
-        self._spreads = latents.std(axis=1) * np.sign(
-            slopes[:, 0]
-        )  # signed, so that every latent rises with y
+        # Signed, so that every latent rises with y.
+        self._spreads = latents.std(axis=1) * np.sign(slopes[:, 0])
         self._latents = (latents - latents.mean(axis=1, keepdims=True)) / self._spreads[:, None]
         self._warp_costs = np.log(slopes * self._spreads[:, None]).sum(axis=1)
         self._warp_costs += [_WORTH_A_SHIFT * warp.is_tuned for warp in warps]
@@ -173,8 +181,7 @@ class _Sorter:
         means = np.where(members, y - weights / precisions, (members * weights) @ prior)
         unexplained = np.maximum(prior.diagonal() - members @ (root @ prior) ** 2, 1e-12)
         stds = np.sqrt(np.where(members, 1 / precisions, unexplained))
-        margins = (means - y) / stds
-        above = special.log_ndtr(margins)
+        odds, above = governing_odds(y, means, stds)
 
         # A mode must pass above the others' runs. While it has few of its own, those bounds mostly say the same.
         bounds = np.where(members, 0.0, above)
@@ -182,7 +189,7 @@ class _Sorter:
         score = np.log(root.diagonal()).sum() - 0.5 * y @ weights - self._warp_costs[guess.warp]
         score += known @ bounds.sum(axis=1) + (1 - known) @ bounds.min(axis=1) - _WORTH_A_MODE * len(members)
 
-        labels = _renumbered((-0.5 * margins**2 - np.log(stds) - above).argmax(axis=0))
+        labels = _renumbered(odds.argmax(axis=0))
         # MacKay's fixed point: what each part explains, over what it is expected to.
         ratios = (self._parts @ (np.outer(weights, weights) * same).ravel()) / (self._parts @ inverse.ravel())
         variances = np.maximum(guess.variances * np.clip(ratios, 0.1, 10), _LEAST)

@@ -8,7 +8,7 @@ from scipy import special
 from surrogates.kriging.covariance import Covariance
 from surrogates.kriging.evidence import Evidence
 from surrogates.kriging.modes.envelope import Envelope
-from surrogates.kriging.modes.partition import Partition, find_partition
+from surrogates.kriging.modes.partition import Partition, find_partition, governing_odds
 from surrogates.kriging.modes.planes import peel
 from surrogates.kriging.posterior import Posterior, few_runs_allowance
 from surrogates.kriging.propagation import propagate
@@ -107,7 +107,6 @@ def _left_out_log_density(y: Array, modes: tuple[Posterior, ...], warp: Warp, si
     """Of each run, but for a constant: that one mode is at its value, and all the others above it."""
     latent = warp(y)
     means, stds = np.stack([mode.left_out() for mode in modes], axis=1)
-    margins = (means - side * latent) / stds
-    above = special.log_ndtr(margins)
-    density = special.logsumexp(-0.5 * margins**2 - np.log(stds) - above, axis=0) + above.sum(axis=0)
+    odds, above = governing_odds(side * latent, means, stds)
+    density = special.logsumexp(odds, axis=0) + above.sum(axis=0)
     return np.asarray(density - np.log(np.abs(warp.slope(latent))))
