@@ -6,7 +6,6 @@ The names below are the whole public API. They are imported on first use, as sci
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from betasurf.installation import name_clash as _name_clash
 from betasurf.version import __version__
 
 if TYPE_CHECKING:
@@ -14,14 +13,14 @@ if TYPE_CHECKING:
     from betasurf.columns import read_table
     from betasurf.design_functions import inverse, optimise
     from betasurf.functions import active_learning, design, failure_probability, sensitivity
-    from surrogates.errors import InputError
-    from surrogates.inputs.distribution import Distribution
-    from surrogates.inputs.random_inputs import RandomInputs
-    from surrogates.kriging.regressor import Kriging
-    from surrogates.neural.regressor import NeuralNetwork
-    from surrogates.polynomial.chaos import PolynomialChaos
-    from surrogates.polynomial.response_surface import ResponseSurface
-    from surrogates.storage import load_surrogate
+    from betasurf_surrogates.errors import InputError
+    from betasurf_surrogates.inputs.distribution import Distribution
+    from betasurf_surrogates.inputs.random_inputs import RandomInputs
+    from betasurf_surrogates.kriging.regressor import Kriging
+    from betasurf_surrogates.neural.regressor import NeuralNetwork
+    from betasurf_surrogates.polynomial.chaos import PolynomialChaos
+    from betasurf_surrogates.polynomial.response_surface import ResponseSurface
+    from betasurf_surrogates.storage import load_surrogate
 
 __all__ = [
     "Distribution",
@@ -44,19 +43,19 @@ __all__ = [
 ]
 
 _MODULES = {
-    "Distribution": "surrogates.inputs.distribution",
-    "InputError": "surrogates.errors",
-    "Kriging": "surrogates.kriging.regressor",
-    "NeuralNetwork": "surrogates.neural.regressor",
-    "PolynomialChaos": "surrogates.polynomial.chaos",
-    "RandomInputs": "surrogates.inputs.random_inputs",
-    "ResponseSurface": "surrogates.polynomial.response_surface",
+    "Distribution": "betasurf_surrogates.inputs.distribution",
+    "InputError": "betasurf_surrogates.errors",
+    "Kriging": "betasurf_surrogates.kriging.regressor",
+    "NeuralNetwork": "betasurf_surrogates.neural.regressor",
+    "PolynomialChaos": "betasurf_surrogates.polynomial.chaos",
+    "RandomInputs": "betasurf_surrogates.inputs.random_inputs",
+    "ResponseSurface": "betasurf_surrogates.polynomial.response_surface",
     "active_learning": "betasurf.functions",
     "design": "betasurf.functions",
     "failure_probability": "betasurf.functions",
     "inverse": "betasurf.design_functions",
     "load_study": "betasurf.api",
-    "load_surrogate": "surrogates.storage",
+    "load_surrogate": "betasurf_surrogates.storage",
     "optimise": "betasurf.design_functions",
     "read_table": "betasurf.columns",
     "sensitivity": "betasurf.functions",
@@ -66,8 +65,6 @@ _MODULES = {
 def __getattr__(name: str) -> Any:
     if name not in _MODULES:
         raise AttributeError(f"module 'betasurf' has no attribute '{name}'")
-    if clash := _name_clash():
-        raise ImportError(clash)
     globals()[name] = getattr(import_module(_MODULES[name]), name)
     return globals()[name]
 

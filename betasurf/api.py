@@ -22,9 +22,9 @@ from betasurf.study.questions.curve import Sweep, sweep_of
 from betasurf.study.questions.resistance import resistance_question
 from betasurf.study.source import Source
 from betasurf.study.validation import overridden, validate
-from surrogates.errors import suggest
-from surrogates.inputs.random_inputs import RandomInputs
-from surrogates.protocols import Progress, no_progress
+from betasurf_surrogates.errors import suggest
+from betasurf_surrogates.inputs.random_inputs import RandomInputs
+from betasurf_surrogates.protocols import Progress, no_progress
 
 
 def load_study(

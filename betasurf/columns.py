@@ -6,11 +6,11 @@ from typing import Any, overload
 
 import numpy as np
 
-from fe_adapters.tables import reader
-from fe_adapters.tables.grid import listed
-from fe_adapters.tables.table import Table
-from surrogates.errors import InputError
-from surrogates.protocols import Array
+from betasurf_fe_adapters.tables import reader
+from betasurf_fe_adapters.tables.grid import listed
+from betasurf_fe_adapters.tables.table import Table
+from betasurf_surrogates.errors import InputError
+from betasurf_surrogates.protocols import Array
 
 
 def read_table(

@@ -8,12 +8,18 @@ from typing import TypeAlias
 import numpy as np
 
 from betasurf.functions import Inputs, as_random
-from reliability.optimisation.descent import gradient
-from reliability.optimisation.descent.inverse import solve_inverse
-from reliability.optimisation.problem import DesignProblem, DesignVariable, Measure, Situation, Watcher
-from reliability.optimisation.result import Optimum
-from surrogates.errors import InputError, suggest
-from surrogates.protocols import Array
+from betasurf_reliability.optimisation.descent import gradient
+from betasurf_reliability.optimisation.descent.inverse import solve_inverse
+from betasurf_reliability.optimisation.problem import (
+    DesignProblem,
+    DesignVariable,
+    Measure,
+    Situation,
+    Watcher,
+)
+from betasurf_reliability.optimisation.result import Optimum
+from betasurf_surrogates.errors import InputError, suggest
+from betasurf_surrogates.protocols import Array
 
 Design: TypeAlias = Mapping[str, float]
 Margin: TypeAlias = Callable[[Array, Design], Array]

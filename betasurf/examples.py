@@ -4,7 +4,7 @@ import tomllib
 from collections.abc import Iterator
 from pathlib import Path
 
-from surrogates.errors import InputError, suggest
+from betasurf_surrogates.errors import InputError, suggest
 
 _PACKAGE = Path(__file__).parent
 # A wheel carries them inside the package; a checkout keeps them at its top.

@@ -3,22 +3,22 @@
 from collections.abc import Mapping
 from typing import Any, TypeAlias
 
-from reliability import methods
-from reliability.learning.active import learn_beta
-from reliability.learning.assessment import assess
-from reliability.learning.emulated import Emulated
-from reliability.learning.emulator import Emulator
-from reliability.learning.sensitivity import emulated_sensitivity
-from reliability.result import ReliabilityResult
-from reliability.sensitivity import analysis
-from reliability.sensitivity.result import SensitivityResult
-from surrogates.designs import plans
-from surrogates.errors import InputError
-from surrogates.fitting.base import Surrogate
-from surrogates.inputs.distribution import Distribution
-from surrogates.inputs.random_inputs import RandomInputs
-from surrogates.kriging.regressor import Kriging
-from surrogates.protocols import Array, BatchFunction
+from betasurf_reliability import methods
+from betasurf_reliability.learning.active import learn_beta
+from betasurf_reliability.learning.assessment import assess
+from betasurf_reliability.learning.emulated import Emulated
+from betasurf_reliability.learning.emulator import Emulator
+from betasurf_reliability.learning.sensitivity import emulated_sensitivity
+from betasurf_reliability.result import ReliabilityResult
+from betasurf_reliability.sensitivity import analysis
+from betasurf_reliability.sensitivity.result import SensitivityResult
+from betasurf_surrogates.designs import plans
+from betasurf_surrogates.errors import InputError
+from betasurf_surrogates.fitting.base import Surrogate
+from betasurf_surrogates.inputs.distribution import Distribution
+from betasurf_surrogates.inputs.random_inputs import RandomInputs
+from betasurf_surrogates.kriging.regressor import Kriging
+from betasurf_surrogates.protocols import Array, BatchFunction
 
 Inputs: TypeAlias = RandomInputs | Mapping[str, Distribution | Mapping[str, Any]]
 

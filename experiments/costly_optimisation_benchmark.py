@@ -10,8 +10,8 @@ from statistics import median
 import numpy as np
 
 import betasurf as bs
+from betasurf_reliability.methods import failure_probability
 from experiments.problems.optimisation import PROBLEMS, cantilever_mean
-from reliability.methods import failure_probability
 
 OBJECTIVES = {
     "youn_choi": "d1 + d2",

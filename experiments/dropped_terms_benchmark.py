@@ -11,16 +11,16 @@ from functools import partial
 import numpy as np
 from scipy import optimize, special
 
+from betasurf_reliability.design_points.form import form
+from betasurf_reliability.learning.assessment import leading
+from betasurf_surrogates.fields.conditioning import Measurements
+from betasurf_surrogates.fields.dropped import doubt_in_index
+from betasurf_surrogates.fields.karhunen_loeve import Expansion
+from betasurf_surrogates.fields.kernels import Kernel
+from betasurf_surrogates.fields.random_field import Marginal, RandomField, expanded_field
+from betasurf_surrogates.inputs.random_inputs import RandomInputs
+from betasurf_surrogates.protocols import Array
 from experiments.imperfect_dome_benchmark import AT_ONCE, FREE, NODES, limit_loads
-from reliability.design_points.form import form
-from reliability.learning.assessment import leading
-from surrogates.fields.conditioning import Measurements
-from surrogates.fields.dropped import doubt_in_index
-from surrogates.fields.karhunen_loeve import Expansion
-from surrogates.fields.kernels import Kernel
-from surrogates.fields.random_field import Marginal, RandomField, expanded_field
-from surrogates.inputs.random_inputs import RandomInputs
-from surrogates.protocols import Array
 
 SEEDS, SHARES = range(100, 112), (0.95, 0.99, 0.998)
 TOLERANCE, NOISE = 0.05, 0.005

@@ -12,13 +12,13 @@ from time import perf_counter
 
 import numpy as np
 
-from fe_adapters.command.model import CommandModel
-from fe_adapters.command.outputs import PatternOutput
-from fe_adapters.command.results import PatternJudge, ResultReader
-from fe_adapters.python_model import PythonModel
-from fe_adapters.runs.campaign import Campaign
-from fe_adapters.runs.model import Outcome
-from fe_adapters.runs.store import RunStore
+from betasurf_fe_adapters.command.model import CommandModel
+from betasurf_fe_adapters.command.outputs import PatternOutput
+from betasurf_fe_adapters.command.results import PatternJudge, ResultReader
+from betasurf_fe_adapters.python_model import PythonModel
+from betasurf_fe_adapters.runs.campaign import Campaign
+from betasurf_fe_adapters.runs.model import Outcome
+from betasurf_fe_adapters.runs.store import RunStore
 
 LEAST_SPEED_UP = 1.8
 MOST_GROWTH = 1.3

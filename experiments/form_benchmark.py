@@ -4,10 +4,10 @@ import argparse
 from collections import defaultdict
 from statistics import median
 
+from betasurf_reliability.methods import failure_probability
+from betasurf_surrogates.status import Status
 from experiments.problems.reliability import PROBLEMS
 from experiments.problems.with_gradients import WithGradients
-from reliability.methods import failure_probability
-from surrogates.status import Status
 
 # Column title: the method, whether g is cheap, the reference value, and how near counts as right.
 COLUMNS = {

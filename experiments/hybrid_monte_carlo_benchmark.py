@@ -18,8 +18,8 @@ from betasurf.analysis.bench.preparation import runnable_model
 from betasurf.study.definition import define
 from betasurf.study.source import Source
 from betasurf.study.validation import validate
-from reliability.simulation.estimate import Estimate
-from reliability.simulation.monte_carlo import binomial_estimate
+from betasurf_reliability.simulation.estimate import Estimate
+from betasurf_reliability.simulation.monte_carlo import binomial_estimate
 
 RUNS, SAMPLES, CHUNK, DIRECT_SAMPLES = 125, 100_000_000, 100_000, 100_000
 LOAD_COV = 0.1

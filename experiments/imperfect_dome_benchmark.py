@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 from scipy import stats
 
-from surrogates.protocols import Array
+from betasurf_surrogates.protocols import Array
 
 SAMPLES, AT_ONCE = 600_000, 500
 STUDY = tomllib.loads((Path(__file__).parents[1] / "examples/imperfect-dome/study.toml").read_text("utf-8"))

@@ -6,11 +6,11 @@ from statistics import median
 
 import numpy as np
 
+from betasurf_reliability.optimisation.irbo.search import Irbo
+from betasurf_reliability.optimisation.searches.double_loop import SEARCHES, double_loop
+from betasurf_reliability.optimisation.searches.trials import Trials
 from experiments.problems.optimisation import box_beam, priced_scatter, three_means, two_constraints
 from experiments.problems.search import TEST_FUNCTIONS
-from reliability.optimisation.irbo.search import Irbo
-from reliability.optimisation.searches.double_loop import SEARCHES, double_loop
-from reliability.optimisation.searches.trials import Trials
 
 # Targets, the published objective and β, and the objective at the true optimum with each β on its target.
 EXAMPLES = {

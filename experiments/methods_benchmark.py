@@ -3,9 +3,9 @@
 import argparse
 from statistics import median
 
+from betasurf_reliability.methods import failure_probability
+from betasurf_surrogates.status import Status
 from experiments.problems.reliability import PROBLEMS
-from reliability.methods import failure_probability
-from surrogates.status import Status
 
 # The method, and whether g counts as cheap. The samplers run as on a solver: unchecked, and only to the tolerance.
 ROWS = [

@@ -3,9 +3,9 @@
 import argparse
 import time
 
+from betasurf_reliability.optimisation.descent.gradient import optimise
+from betasurf_reliability.optimisation.descent.inverse import solve_inverse
 from experiments.problems import optimisation as problems
-from reliability.optimisation.descent.gradient import optimise
-from reliability.optimisation.descent.inverse import solve_inverse
 
 # The builder, its arguments, the published and the recomputed value, and the published miss of beta.
 INVERSE = [

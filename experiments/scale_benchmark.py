@@ -13,7 +13,7 @@ from pathlib import Path
 
 import numpy as np
 
-from surrogates.storage import load_surrogate
+from betasurf_surrogates.storage import load_surrogate
 
 SIZES = [(rows, inputs) for inputs in (10, 100) for rows in (200, 2_000, 20_000, 200_000)]
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")

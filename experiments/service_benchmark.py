@@ -19,7 +19,7 @@ import numpy as np
 import psutil
 import requests
 
-from surrogates.fitting.kinds import KINDS
+from betasurf_surrogates.fitting.kinds import KINDS
 
 CLIENTS, SECONDS, REPEATS = 32, 30, 500
 _IN_A_ROW = 5  # few, so that a change in the load on the computer meets all routes alike

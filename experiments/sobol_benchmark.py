@@ -6,11 +6,11 @@ import numpy as np
 from rich.console import Console
 from rich.table import Table
 
+from betasurf_reliability.sensitivity.analysis import sensitivity
+from betasurf_surrogates.designs.plans import design
+from betasurf_surrogates.polynomial.chaos import PolynomialChaos
+from betasurf_surrogates.status import Status
 from experiments.problems.sensitivity import PROBLEMS, SensitivityProblem
-from reliability.sensitivity.analysis import sensitivity
-from surrogates.designs.plans import design
-from surrogates.polynomial.chaos import PolynomialChaos
-from surrogates.status import Status
 
 _SMALLEST_JUDGED = 1e-3  # nobody asks whether an interval holds an index below this
 _MISLEADING_ERROR = 0.05

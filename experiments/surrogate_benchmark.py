@@ -14,16 +14,16 @@ from sklearn.gaussian_process import GaussianProcessRegressor, kernels
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
+from betasurf_reliability.sensitivity.analysis import sensitivity
+from betasurf_surrogates.designs.plans import design
+from betasurf_surrogates.fitting.comparison import compare
+from betasurf_surrogates.inputs.random_inputs import RandomInputs
+from betasurf_surrogates.kriging.regressor import Kriging
+from betasurf_surrogates.neural.regressor import NeuralNetwork, torch_is_installed
+from betasurf_surrogates.polynomial.chaos import PolynomialChaos
+from betasurf_surrogates.polynomial.response_surface import ResponseSurface
+from betasurf_surrogates.protocols import Array, BatchFunction
 from experiments.problems.sensitivity import PROBLEMS, SensitivityProblem
-from reliability.sensitivity.analysis import sensitivity
-from surrogates.designs.plans import design
-from surrogates.fitting.comparison import compare
-from surrogates.inputs.random_inputs import RandomInputs
-from surrogates.kriging.regressor import Kriging
-from surrogates.neural.regressor import NeuralNetwork, torch_is_installed
-from surrogates.polynomial.chaos import PolynomialChaos
-from surrogates.polynomial.response_surface import ResponseSurface
-from surrogates.protocols import Array, BatchFunction
 
 Fit = Callable[[Array, Array, RandomInputs], BatchFunction]
 _TEST_POINTS = 5000

@@ -16,9 +16,9 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 from threadpoolctl import threadpool_limits
 
+from betasurf_fe_adapters.structures.truss.outputs import TrussOutput
 from experiments.problems import calculix_truss
 from experiments.problems.trusses import roof, star_dome
-from fe_adapters.structures.truss.outputs import TrussOutput
 
 MOST_GROWTH = 1.3  # the power of the number of bars
 LEAST_SPEED_UP = 20

@@ -1,4 +1,6 @@
 import ast
+import json
+import shutil
 import subprocess
 import sys
 import zipfile
@@ -10,12 +12,22 @@ import betasurf
 
 ROOT = Path(__file__).parents[1]
 MAY_IMPORT = {
-    "surrogates": set(),
-    "reliability": {"surrogates"},
-    "fe_adapters": {"surrogates"},
-    "betasurf": {"surrogates", "reliability", "fe_adapters"},
+    "betasurf_surrogates": set(),
+    "betasurf_reliability": {"betasurf_surrogates"},
+    "betasurf_fe_adapters": {"betasurf_surrogates"},
+    "betasurf": {"betasurf_surrogates", "betasurf_reliability", "betasurf_fe_adapters"},
 }
-LAYERS = ["export", "study", "analysis", "report", "api", "service", "cli"]  # none imports a later one
+LAYERS = [
+    "graph",
+    "export",
+    "study",
+    "runs",
+    "analyses",
+    "report",
+    "api",
+    "service",
+    "cli",
+]  # none imports a later one
 
 
 def python(*arguments, **options):
@@ -35,7 +47,7 @@ def imported_modules(file):
 @pytest.mark.parametrize("package", MAY_IMPORT)
 def test_imports_go_one_way(package):
     forbidden = {*MAY_IMPORT, "tests", "experiments"} - MAY_IMPORT[package] - {package}
-    files = list((ROOT / package).rglob("*.py"))
+    files = list((ROOT / package.removeprefix("betasurf_")).rglob("*.py"))
     assert files
     imported = {(file, name.split(".")[0]) for file in files for name in imported_modules(file)}
     assert {(file, name) for file, name in imported if name in forbidden} == set()
@@ -65,12 +77,14 @@ def test_every_export_resolves_and_is_documented():
         assert f"`{name}" in manual
 
 
-def test_a_foreign_package_of_the_same_name_is_named(tmp_path):
-    (tmp_path / "reliability").mkdir()
-    (tmp_path / "reliability" / "__init__.py").write_text("")
-    ended = python("-c", "import betasurf; betasurf.load_study", cwd=tmp_path)
-    assert "own package 'reliability'" in ended.stderr
-    assert "environment of its own" in ended.stderr
+def test_foreign_packages_named_like_our_folders_do_no_harm_even_to_workers(tmp_path):
+    for name in ("reliability", "surrogates", "fe_adapters"):
+        (tmp_path / name).mkdir()
+        (tmp_path / name / "__init__.py").write_text("raise ImportError('not a package of betasurf')")
+    shutil.copytree(ROOT / "examples" / "beam", tmp_path / "beam", ignore=shutil.ignore_patterns("*.out"))
+    ended = python("-m", "betasurf", "reliability", "beam", "--workers", "2", "--json", cwd=tmp_path)
+    assert ended.returncode == 0, ended.stderr
+    assert json.loads(ended.stdout)["new_runs"] >= 10
 
 
 def test_the_wheel_carries_the_examples_and_every_file_that_is_no_code(tmp_path):

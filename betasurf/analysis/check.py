@@ -10,10 +10,10 @@ from betasurf.analysis.views.fields import FieldSummary, field_summaries, field_
 from betasurf.study.names.expressions import Expression
 from betasurf.study.names.graph import Role
 from betasurf.study.questions.measures import criteria_of
-from fe_adapters.runs.model import Outcome
-from surrogates.inputs.random_inputs import RandomInputs
-from surrogates.protocols import Array
-from surrogates.status import Status, worst
+from betasurf_fe_adapters.runs.model import Outcome
+from betasurf_surrogates.inputs.random_inputs import RandomInputs
+from betasurf_surrogates.protocols import Array
+from betasurf_surrogates.status import Status, worst
 
 
 @dataclass(frozen=True)

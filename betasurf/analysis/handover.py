@@ -6,13 +6,13 @@ from pathlib import Path, PurePosixPath
 
 from betasurf.analysis.bench.campaigns import OUTBOX, handed_over
 from betasurf.analysis.bench.workbench import Workbench
-from fe_adapters.command.model import CommandModel
-from fe_adapters.handover import collecting
-from fe_adapters.handover.collecting import Finding, State
-from fe_adapters.handover.planning import RunsPlanned
-from fe_adapters.handover.scripts import Call, call_for, write_scripts
-from fe_adapters.runs.campaign import Campaign
-from surrogates.errors import InputError
+from betasurf_fe_adapters.command.model import CommandModel
+from betasurf_fe_adapters.handover import collecting
+from betasurf_fe_adapters.handover.collecting import Finding, State
+from betasurf_fe_adapters.handover.planning import RunsPlanned
+from betasurf_fe_adapters.handover.scripts import Call, call_for, write_scripts
+from betasurf_fe_adapters.runs.campaign import Campaign
+from betasurf_surrogates.errors import InputError
 
 _TO_RUN = (State.WAITING, State.RUNNING, State.UNFINISHED)
 _MOST_NAMED = 10

@@ -8,11 +8,11 @@ from typing import TextIO
 
 import numpy as np
 
-from fe_adapters.tables.table import Table
-from fe_adapters.tables.writer import write_csv
-from surrogates.fitting.runs import chunks
-from surrogates.protocols import Array
-from surrogates.storage import SurrogateSet
+from betasurf_fe_adapters.tables.table import Table
+from betasurf_fe_adapters.tables.writer import write_csv
+from betasurf_surrogates.fitting.runs import chunks
+from betasurf_surrogates.protocols import Array
+from betasurf_surrogates.storage import SurrogateSet
 
 ROWS_AT_ONCE = 2048
 

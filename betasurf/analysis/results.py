@@ -10,17 +10,17 @@ from betasurf.analysis.design.outline import Outline
 from betasurf.analysis.fitting.training import Learning
 from betasurf.analysis.views.fields import FieldSummary
 from betasurf.analysis.views.run_map import RunMap
-from fe_adapters.structures.drawing import Drawing
-from reliability.curve import ReliabilityCurve
-from reliability.optimisation.result import Optimum
-from reliability.result import ReliabilityResult
-from reliability.sensitivity.result import SensitivityResult
-from surrogates.fitting.comparison import Comparison
-from surrogates.fitting.quality import FitQuality
-from surrogates.inputs.random_inputs import RandomInputs
-from surrogates.protocols import Array
-from surrogates.status import Status, worst
-from surrogates.storage import SurrogateSet
+from betasurf_fe_adapters.structures.drawing import Drawing
+from betasurf_reliability.curve import ReliabilityCurve
+from betasurf_reliability.optimisation.result import Optimum
+from betasurf_reliability.result import ReliabilityResult
+from betasurf_reliability.sensitivity.result import SensitivityResult
+from betasurf_surrogates.fitting.comparison import Comparison
+from betasurf_surrogates.fitting.quality import FitQuality
+from betasurf_surrogates.inputs.random_inputs import RandomInputs
+from betasurf_surrogates.protocols import Array
+from betasurf_surrogates.status import Status, worst
+from betasurf_surrogates.storage import SurrogateSet
 
 
 @dataclass(frozen=True, repr=False)

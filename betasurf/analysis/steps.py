@@ -20,8 +20,8 @@ from betasurf.analysis.views.run_map import run_map
 from betasurf.study.names.expressions import Expression
 from betasurf.study.questions.curve import Sweep
 from betasurf.study.questions.resistance import resistance_question
-from reliability.curve import ReliabilityCurve
-from reliability.result import ReliabilityResult
+from betasurf_reliability.curve import ReliabilityCurve
+from betasurf_reliability.result import ReliabilityResult
 
 
 def analyse(

@@ -9,7 +9,7 @@ from typer import Argument, Exit, Option, Typer
 from betasurf.cli import options
 from betasurf.cli.flag_groups import RunFlags, StudyFlags, TableFlags, with_flag_groups
 from betasurf.version import __version__
-from surrogates.errors import InputError
+from betasurf_surrogates.errors import InputError
 
 if TYPE_CHECKING:
     from betasurf.analysis.results import Results
@@ -283,7 +283,7 @@ def schema(
 ) -> None:
     """Print the study file's JSON schema, for an editor."""
     from betasurf.study.editors.json_schema import schema_text
-    from surrogates.files import write_whole
+    from betasurf_surrogates.files import write_whole
 
     if target:
         write_whole(target, schema_text())

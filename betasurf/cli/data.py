@@ -9,7 +9,7 @@ from betasurf.analysis.results import Results
 from betasurf.cli.progress import progress_display
 from betasurf.report.files import prepare_folder, write_results
 from betasurf.study.schema.study_file import SurrogateSection
-from surrogates.errors import InputError
+from betasurf_surrogates.errors import InputError
 
 
 def is_study(path: Path) -> bool:

@@ -20,7 +20,7 @@ from betasurf.report.text import (
     trade_off_listings,
     words,
 )
-from surrogates.status import Status
+from betasurf_surrogates.status import Status
 
 UNTRUSTED = 3
 _STYLES = {"good": "bold green", "bad": "bold red", "doubtful": "bold yellow", "neutral": "bold"}

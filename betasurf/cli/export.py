@@ -6,9 +6,9 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from betasurf.export.forms import export, export_workbook, form_named, with_outputs
-from surrogates.errors import InputError, located
-from surrogates.files import write_whole
-from surrogates.storage import load_surrogate
+from betasurf_surrogates.errors import InputError, located
+from betasurf_surrogates.files import write_whole
+from betasurf_surrogates.storage import load_surrogate
 
 _FORM_OF_SUFFIX = {".py": "python", ".c": "c", ".xlsx": "spreadsheet"}
 

@@ -5,8 +5,8 @@ from typing import Any
 
 from betasurf.analysis.handover import Collection, Plan
 from betasurf.report.as_json import FORMAT, dumps
-from fe_adapters.handover.collecting import State
-from fe_adapters.handover.scripts import SCRIPT_NAMES
+from betasurf_fe_adapters.handover.collecting import State
+from betasurf_fe_adapters.handover.scripts import SCRIPT_NAMES
 
 
 def show_plan(plan: Plan, arguments: str, *, as_json: bool) -> None:

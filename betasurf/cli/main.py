@@ -6,18 +6,14 @@ import os
 import sys
 import unicodedata
 
-from betasurf.installation import name_clash
-
 BAD_INPUT, FAILURE = 2, 1
 _SPELLINGS = {"β": "beta", "α": "alpha", "±": "+/-", "–": "-", "×": "x", "≤": "<=", "…": "...", "─": "-"}
 
 
 def main() -> None:
     _tolerate_any_console()
-    if clash := name_clash():
-        _end(clash, FAILURE)
     from betasurf.cli.commands import app
-    from surrogates.errors import InputError
+    from betasurf_surrogates.errors import InputError
 
     try:
         app(prog_name="betasurf")

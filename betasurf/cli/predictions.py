@@ -6,8 +6,8 @@ from pathlib import Path
 
 from betasurf.analysis.predictions import Predictor, write_predictions
 from betasurf.report.as_json import FORMAT, dumps
-from fe_adapters.tables.table import Table
-from surrogates.storage import load_surrogate
+from betasurf_fe_adapters.tables.table import Table
+from betasurf_surrogates.storage import load_surrogate
 
 
 def print_predictions(file: Path, table: Table, *, as_json: bool) -> None:

@@ -9,7 +9,7 @@ from rich import progress as bars
 from rich.console import Console
 from typer import Exit
 
-from surrogates.protocols import HINT, Progress
+from betasurf_surrogates.protocols import HINT, Progress
 
 _SECONDS_BETWEEN_LINES = 10.0
 

@@ -6,7 +6,7 @@ from contextlib import suppress
 from importlib.util import find_spec
 from pathlib import Path
 
-from surrogates.errors import InputError
+from betasurf_surrogates.errors import InputError
 
 _NEEDED = ("fastapi", "fastapi_offline", "python_multipart", "uvicorn")
 

@@ -13,11 +13,11 @@ from betasurf.export.polynomials import Polynomial, germ
 from betasurf.export.python import python_function, python_module
 from betasurf.export.routine import Routine
 from betasurf.export.routines import own_inputs, saved_state
-from surrogates.inputs.distribution import Distribution
-from surrogates.polynomial.chaos import PolynomialChaos
-from surrogates.polynomial.marginals import assumptions
-from surrogates.polynomial.univariate import Family
-from surrogates.storage import SurrogateSet
+from betasurf_surrogates.inputs.distribution import Distribution
+from betasurf_surrogates.polynomial.chaos import PolynomialChaos
+from betasurf_surrogates.polynomial.marginals import assumptions
+from betasurf_surrogates.polynomial.univariate import Family
+from betasurf_surrogates.storage import SurrogateSet
 
 _REACH, _QUANTILES = 7.0, 281
 _NORMAL = "chaospy.Normal(0, 1)"

@@ -8,9 +8,9 @@ from betasurf.export.python import python_module
 from betasurf.export.spreadsheet import formula_text
 from betasurf.export.wording import KIND_NAMES
 from betasurf.export.workbook import workbook_bytes
-from surrogates.errors import InputError, suggest
-from surrogates.polynomial.expansion import Expansion
-from surrogates.storage import SurrogateSet
+from betasurf_surrogates.errors import InputError, suggest
+from betasurf_surrogates.polynomial.expansion import Expansion
+from betasurf_surrogates.storage import SurrogateSet
 
 FORMS = {"python": ".py", "c": ".c", "spreadsheet": ".txt", "chaospy": ".py"}
 _ALIASES = {"py": "python", "c99": "c"} | dict.fromkeys(

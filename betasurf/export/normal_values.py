@@ -15,9 +15,9 @@ from scipy.special import expit
 
 from betasurf.export.expressions import Expression, Operand, call, clip, if_less
 from betasurf.export.routine import Routine
-from surrogates.inputs.distribution import Distribution
-from surrogates.polynomial.univariate import FARTHEST
-from surrogates.protocols import Array
+from betasurf_surrogates.inputs.distribution import Distribution
+from betasurf_surrogates.polynomial.univariate import FARTHEST
+from betasurf_surrogates.protocols import Array
 
 _DEGREE = 12
 _TOLERANCE = 1e-12

@@ -13,9 +13,9 @@ import numpy as np
 from betasurf.export.expressions import Expression, call
 from betasurf.export.normal_values import normal_value
 from betasurf.export.routine import Routine
-from surrogates.fitting.file_format import Record
-from surrogates.polynomial.univariate import Family
-from surrogates.protocols import Array, Indices
+from betasurf_surrogates.fitting.file_format import Record
+from betasurf_surrogates.polynomial.univariate import Family
+from betasurf_surrogates.protocols import Array, Indices
 
 _TERMS_PER_STEP = 6
 

@@ -8,7 +8,7 @@ from betasurf.export.expressions import Spelling
 from betasurf.export.routine import Routine, Syntax
 from betasurf.export.routines import output_routines, outside_routines
 from betasurf.export.wording import description, identifiers, wrapped
-from surrogates.storage import SurrogateSet
+from betasurf_surrogates.storage import SurrogateSet
 
 _SYNTAX = Syntax(
     Spelling(

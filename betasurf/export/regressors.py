@@ -7,13 +7,13 @@ import numpy as np
 
 from betasurf.export.expressions import Expression, Operand, call, clip
 from betasurf.export.routine import Routine
-from surrogates.fitting.file_format import Record
-from surrogates.kriging.covariance import Kernel
-from surrogates.kriging.modes.envelope import Envelope
-from surrogates.kriging.posterior import Posterior
-from surrogates.kriging.transforms import LARGEST_EXPONENT, InputScale, Warp
-from surrogates.neural.ensemble import Ensemble
-from surrogates.protocols import Array
+from betasurf_surrogates.fitting.file_format import Record
+from betasurf_surrogates.kriging.covariance import Kernel
+from betasurf_surrogates.kriging.modes.envelope import Envelope
+from betasurf_surrogates.kriging.posterior import Posterior
+from betasurf_surrogates.kriging.transforms import LARGEST_EXPONENT, InputScale, Warp
+from betasurf_surrogates.neural.ensemble import Ensemble
+from betasurf_surrogates.protocols import Array
 
 
 def kriging(routine: Routine, state: Record, x: Sequence[Expression]) -> Expression:

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from betasurf.export.expressions import Expression, Operand, Spelling
-from surrogates.protocols import Array
+from betasurf_surrogates.protocols import Array
 
 POINT = Expression("x")  # every input, in the saved order
 

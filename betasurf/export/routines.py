@@ -8,9 +8,9 @@ from betasurf.export.expressions import Expression, call, if_less
 from betasurf.export.polynomials import polynomial
 from betasurf.export.regressors import kriging, network
 from betasurf.export.routine import POINT, Routine
-from surrogates.fitting.domain import Domain
-from surrogates.fitting.file_format import Record
-from surrogates.storage import SurrogateSet
+from betasurf_surrogates.fitting.domain import Domain
+from betasurf_surrogates.fitting.file_format import Record
+from betasurf_surrogates.storage import SurrogateSet
 
 _STEPS: dict[str, Callable[[Routine, Record, Sequence[Expression]], Expression]] = {
     "rsm": polynomial,

@@ -8,8 +8,8 @@ from betasurf.export.expressions import Expression, Spelling, Text
 from betasurf.export.routine import POINT, Assignment, Routine
 from betasurf.export.routines import output_routines
 from betasurf.export.wording import description, wrapped
-from surrogates.errors import InputError
-from surrogates.storage import SurrogateSet
+from betasurf_surrogates.errors import InputError
+from betasurf_surrogates.storage import SurrogateSet
 
 LONGEST_FORMULA = 8192
 _MOST_COLUMNS = 16384

@@ -9,8 +9,8 @@ from betasurf.export.normal_values import normal_value_error
 from betasurf.export.polynomials import Polynomial
 from betasurf.export.routines import saved_state
 from betasurf.version import __version__
-from surrogates.polynomial.expansion import Expansion
-from surrogates.storage import SurrogateSet
+from betasurf_surrogates.polynomial.expansion import Expansion
+from betasurf_surrogates.storage import SurrogateSet
 
 KIND_NAMES = {
     "rsm": "response surface",

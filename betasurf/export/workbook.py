@@ -10,7 +10,7 @@ from betasurf.export.routines import output_routines
 from betasurf.export.spreadsheet import formula
 from betasurf.export.wording import fit_summary, labelled, one_line, remarks, run_ranges
 from betasurf.version import __version__
-from surrogates.storage import SurrogateSet
+from betasurf_surrogates.storage import SurrogateSet
 
 _FIRST_INPUT_ROW = 5
 _WIDTHS = {"A": 28, "B": 18, "C": 18, "D": 18, "E": 18}

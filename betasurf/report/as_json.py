@@ -11,11 +11,11 @@ from betasurf.analysis.design.outline import Outline
 from betasurf.analysis.results import Results
 from betasurf.analysis.views.fields import FieldSummary
 from betasurf.version import __version__
-from reliability.curve import ReliabilityCurve
-from reliability.optimisation.result import Optimum
-from reliability.result import DesignPoint, ReliabilityResult, probability_of
-from reliability.sensitivity.result import SensitivityResult
-from surrogates.polynomial.response_surface import ResponseSurface
+from betasurf_reliability.curve import ReliabilityCurve
+from betasurf_reliability.optimisation.result import Optimum
+from betasurf_reliability.result import DesignPoint, ReliabilityResult, probability_of
+from betasurf_reliability.sensitivity.result import SensitivityResult
+from betasurf_surrogates.polynomial.response_surface import ResponseSurface
 
 FORMAT = 1
 

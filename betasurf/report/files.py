@@ -5,8 +5,8 @@ from pathlib import Path
 from betasurf.analysis.results import Results
 from betasurf.report.as_json import dumps, results_document
 from betasurf.study.definition import Definition
-from surrogates.errors import InputError
-from surrogates.files import write_whole
+from betasurf_surrogates.errors import InputError
+from betasurf_surrogates.files import write_whole
 
 
 def prepare_folder(folder: Path) -> None:

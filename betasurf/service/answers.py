@@ -12,7 +12,7 @@ from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 
 from betasurf.service.errors import RefusalError, in_api_words
-from surrogates.errors import InputError
+from betasurf_surrogates.errors import InputError
 
 _LONGEST_MESSAGE = 2000
 _PLAINER = {

@@ -16,9 +16,9 @@ from starlette.datastructures import FormData, UploadFile
 
 from betasurf.analysis.predictions import Predictions
 from betasurf.service.errors import RefusalError
-from surrogates.errors import InputError
-from surrogates.fitting.runs import chunks
-from surrogates.protocols import Array
+from betasurf_surrogates.errors import InputError
+from betasurf_surrogates.fitting.runs import chunks
+from betasurf_surrogates.protocols import Array
 
 SMALL_BYTES = 20_000
 FILE = {"schema": {"type": "string", "format": "binary"}}

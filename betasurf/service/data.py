@@ -7,7 +7,7 @@ from threading import Lock
 from betasurf.service.errors import RefusalError
 from betasurf.service.folder import discard, records
 from betasurf.service.records import Data
-from surrogates.files import write_whole
+from betasurf_surrogates.files import write_whole
 
 UPLOAD = "upload"  # in an entry's folder: the file as it came
 FILES = "files"  # the table or the run folders, and the templates, named as a study names them

@@ -14,9 +14,9 @@ from uuid import uuid4
 from pydantic import BaseModel, ValidationError
 
 from betasurf.version import __version__
-from fe_adapters.runs.lock import exclusive
-from surrogates.errors import InputError
-from surrogates.files import write_whole
+from betasurf_fe_adapters.runs.lock import exclusive
+from betasurf_surrogates.errors import InputError
+from betasurf_surrogates.files import write_whole
 
 FORMAT = 1
 _MARK, _LOCK, _SCRATCH = "betasurf-service.json", ".lock", "scratch"

@@ -28,9 +28,9 @@ from betasurf.service.records import (
 from betasurf.service.state import Service
 from betasurf.study.schema.study_file import SurrogateSection
 from betasurf.study.validation import validate_flags
-from fe_adapters.tables.names import find_name
-from surrogates.errors import InputError, suggest
-from surrogates.files import write_whole
+from betasurf_fe_adapters.tables.names import find_name
+from betasurf_surrogates.errors import InputError, suggest
+from betasurf_surrogates.files import write_whole
 
 _Value = TypeVar("_Value")
 _DEEPEST = 20

@@ -15,8 +15,8 @@ from betasurf.service.limits import Limits
 from betasurf.service.processes import StoppedError, call_apart, warm_up
 from betasurf.service.records import Data, Job, JobProgress, Order, State, StoredJob
 from betasurf.service.shelf import Shelf
-from surrogates.errors import InputError
-from surrogates.files import write_whole
+from betasurf_surrogates.errors import InputError
+from betasurf_surrogates.files import write_whole
 
 STUDY = "study"  # in a job's folder: the study with all that it reads
 FILES = "files"  # what can be downloaded

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from surrogates.errors import InputError
+from betasurf_surrogates.errors import InputError
 
 
 def sort_files(paths: Sequence[Path]) -> tuple[dict[str, Path], dict[str, Path]]:

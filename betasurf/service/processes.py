@@ -22,9 +22,9 @@ from typing import Any, TypeAlias
 import psutil
 
 from betasurf.service.errors import RefusalError, in_api_words
-from fe_adapters.command.guard import end_tree
-from fe_adapters.command.process import guarded
-from surrogates.errors import InputError
+from betasurf_fe_adapters.command.guard import end_tree
+from betasurf_fe_adapters.command.process import guarded
+from betasurf_surrogates.errors import InputError
 
 _TASKS = "betasurf.service.work.tasks"
 _POLL_SECONDS = 0.05

@@ -9,7 +9,7 @@ import uvicorn
 from fastapi import FastAPI
 
 from betasurf.service.guard import is_loopback
-from surrogates.errors import InputError
+from betasurf_surrogates.errors import InputError
 
 _SWITCH_SECONDS = 0.001  # a quick request waits that long for each turn beside a large batch
 _GRACE_SECONDS = 3

@@ -19,9 +19,9 @@ from betasurf.service.errors import RefusalError
 from betasurf.service.limits import Limits
 from betasurf.service.processes import BeyondLimitError, call_apart
 from betasurf.service.surrogate_trial import load_as
-from surrogates.errors import InputError, suggest
-from surrogates.files import write_whole
-from surrogates.protocols import Array
+from betasurf_surrogates.errors import InputError, suggest
+from betasurf_surrogates.files import write_whole
+from betasurf_surrogates.protocols import Array
 
 _LONGEST_NAME = 60  # characters of up to four bytes each, in a file name of 255
 _NAME = re.compile(r"\w([\w .()+-]*[\w)])?")
@@ -205,7 +205,7 @@ def _weight(value: object) -> int:
             total += item.nbytes
         elif isinstance(item, dict | list | tuple):
             waiting += item.values() if isinstance(item, dict) else item
-        elif type(item).__module__.startswith(("surrogates.", "betasurf.")):
+        elif type(item).__module__.startswith(("betasurf_surrogates.", "betasurf.")):
             waiting += getattr(item, "__dict__", {}).values()
     return total
 

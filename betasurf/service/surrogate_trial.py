@@ -10,9 +10,9 @@ from pathlib import Path
 import numpy as np
 
 from betasurf.analysis.predictions import ROWS_AT_ONCE, Predictor
-from surrogates.errors import InputError
-from surrogates.fitting.file_format import CONTENT
-from surrogates.storage import load_surrogate
+from betasurf_surrogates.errors import InputError
+from betasurf_surrogates.fitting.file_format import CONTENT
+from betasurf_surrogates.storage import load_surrogate
 
 
 def load_as(file: Path, label: str) -> Predictor:

@@ -28,9 +28,9 @@ from betasurf.study.random_fields.numbers import Numbers
 from betasurf.study.schema.models import OnFailure
 from betasurf.study.schema.study_file import StudyFile
 from betasurf.study.source import Source
-from reliability.learning.emulated import Formula
-from surrogates.inputs.random_inputs import RandomInputs
-from surrogates.protocols import Array
+from betasurf_reliability.learning.emulated import Formula
+from betasurf_surrogates.inputs.random_inputs import RandomInputs
+from betasurf_surrogates.protocols import Array
 
 
 @dataclass(frozen=True)

@@ -10,9 +10,9 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from fe_adapters.text.decoding import read_text
-from fe_adapters.text.paths import as_on_disk
-from surrogates.errors import InputError, located
+from betasurf_fe_adapters.text.decoding import read_text
+from betasurf_fe_adapters.text.paths import as_on_disk
+from betasurf_surrogates.errors import InputError, located
 
 MAX_STUDY_BYTES = 10_000_000
 

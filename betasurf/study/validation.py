@@ -10,7 +10,7 @@ from betasurf.study.schema.blocks import Section, UnknownKeyError, lower_case
 from betasurf.study.schema.presets import GENERIC, OWN
 from betasurf.study.schema.study_file import StudyFile
 from betasurf.study.source import Source
-from surrogates.errors import InputError, suggest
+from betasurf_surrogates.errors import InputError, suggest
 
 _SectionT = TypeVar("_SectionT", bound=Section)
 _DEEPEST_TABLE = 8

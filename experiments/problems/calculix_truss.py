@@ -6,8 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
+from betasurf_surrogates.protocols import Array
 from experiments.problems.trusses import Specimen
-from surrogates.protocols import Array
 
 
 def deck(specimen: Specimen, *, nonlinear: bool, increments: int = 1, pushed_to: float | None = None) -> str:

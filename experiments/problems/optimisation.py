@@ -9,9 +9,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from reliability.optimisation.problem import DesignProblem, DesignVariable, Measure, Situation
-from surrogates.inputs.distribution import Distribution
-from surrogates.inputs.random_inputs import RandomInputs
+from betasurf_reliability.optimisation.problem import DesignProblem, DesignVariable, Measure, Situation
+from betasurf_surrogates.inputs.distribution import Distribution
+from betasurf_surrogates.inputs.random_inputs import RandomInputs
 
 
 @dataclass(frozen=True)

@@ -10,9 +10,9 @@ from functools import reduce
 
 import numpy as np
 
-from surrogates.inputs.distribution import Distribution
-from surrogates.inputs.random_inputs import RandomInputs
-from surrogates.protocols import Array
+from betasurf_surrogates.inputs.distribution import Distribution
+from betasurf_surrogates.inputs.random_inputs import RandomInputs
+from betasurf_surrogates.protocols import Array
 
 ROOT2 = np.sqrt(2)
 TNO = "Rozsas and Slobbe 2019, TNO Black-box Reliability Challenge"

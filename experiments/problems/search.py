@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from reliability.optimisation.searches.ams import aimed_multilevel_sampling
-from reliability.optimisation.searches.annealing import simulated_annealing
-from reliability.optimisation.searches.candidates import best_of
+from betasurf_reliability.optimisation.searches.ams import aimed_multilevel_sampling
+from betasurf_reliability.optimisation.searches.annealing import simulated_annealing
+from betasurf_reliability.optimisation.searches.candidates import best_of
 
 
 def sphere(y):

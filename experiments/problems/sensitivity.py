@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from surrogates.inputs.distribution import Distribution
-from surrogates.inputs.random_inputs import RandomInputs
-from surrogates.protocols import Array, BatchFunction
+from betasurf_surrogates.inputs.distribution import Distribution
+from betasurf_surrogates.inputs.random_inputs import RandomInputs
+from betasurf_surrogates.protocols import Array, BatchFunction
 
 
 @dataclass(frozen=True)

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from fe_adapters.structures.truss.bars import Strain
-from fe_adapters.structures.truss.layout import AXES, Truss, TrussValues
-from fe_adapters.structures.truss.model import TrussModel
-from fe_adapters.structures.truss.outputs import TrussOutput
-from fe_adapters.structures.truss.stable_path import Control
-from surrogates.protocols import Array
+from betasurf_fe_adapters.structures.truss.bars import Strain
+from betasurf_fe_adapters.structures.truss.layout import AXES, Truss, TrussValues
+from betasurf_fe_adapters.structures.truss.model import TrussModel
+from betasurf_fe_adapters.structures.truss.outputs import TrussOutput
+from betasurf_fe_adapters.structures.truss.stable_path import Control
+from betasurf_surrogates.protocols import Array
 
 
 @dataclass(frozen=True)

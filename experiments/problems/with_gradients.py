@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from surrogates.protocols import BatchFunction
+from betasurf_surrogates.protocols import BatchFunction
 
 
 @dataclass

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 from betasurf.analysis.bench.preparation import runnable_model
 from betasurf.study.definition import Definition
+from betasurf_fe_adapters.structures.frame.model import FrameModel
 from experiments.published.figures import study_of
-from fe_adapters.structures.frame.model import FrameModel
 
 _MULTIPLIERS = """outputs.elastic = "elastic_multiplier"
 outputs.shakedown = "shakedown_multiplier"

@@ -8,17 +8,17 @@ import numpy as np
 from scipy.special import ndtri
 
 from betasurf.study.definition import Definition
+from betasurf_fe_adapters.structures.frame.envelopes import Sections
+from betasurf_fe_adapters.structures.frame.model import FrameModel
+from betasurf_fe_adapters.structures.frame.modes import Mode
+from betasurf_reliability.methods import failure_probability
+from betasurf_reliability.result import DesignPoint, probability_of
+from betasurf_reliability.systems.iterative_estimate import index_of_some, iterative_estimate
+from betasurf_reliability.systems.modes import ModeSource, likely_modes, series_bounds
+from betasurf_reliability.systems.polytopes import Polytope, union_probability
+from betasurf_surrogates.protocols import BatchFunction
 from experiments.published import frame_studies as studies
 from experiments.published.figures import Example, Figure
-from fe_adapters.structures.frame.envelopes import Sections
-from fe_adapters.structures.frame.model import FrameModel
-from fe_adapters.structures.frame.modes import Mode
-from reliability.methods import failure_probability
-from reliability.result import DesignPoint, probability_of
-from reliability.systems.iterative_estimate import index_of_some, iterative_estimate
-from reliability.systems.modes import ModeSource, likely_modes, series_bounds
-from reliability.systems.polytopes import Polytope, union_probability
-from surrogates.protocols import BatchFunction
 
 _HINGE = 0.436
 _GIRDER_PLASTIC_MOMENT = 58.579

@@ -4,10 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from betasurf_surrogates.fields.bounded import bounded_field
+from betasurf_surrogates.fields.karhunen_loeve import frequencies, on_box, on_points
+from betasurf_surrogates.fields.kernels import Kernel
 from experiments.published.figures import Example, Figure
-from surrogates.fields.bounded import bounded_field
-from surrogates.fields.karhunen_loeve import frequencies, on_box, on_points
-from surrogates.fields.kernels import Kernel
 
 _EXACT = 1e-6
 _ROOTS = (1.306542, 3.673194, 6.584620, 9.631685, 12.723241, 15.834105)

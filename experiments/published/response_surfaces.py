@@ -9,9 +9,9 @@ from sklearn.metrics import r2_score
 from sklearn.model_selection import LeaveOneOut, cross_val_predict
 
 import betasurf as bs
+from betasurf_fe_adapters.tables.reader import read_table
+from betasurf_reliability.result import probability_of
 from experiments.published.figures import DATA, Example, Figure
-from fe_adapters.tables.reader import read_table
-from reliability.result import probability_of
 
 TERMS = ("1", "x1", "x2", "x1²", "x2²", "x1 x2")
 PANEL = "composite_panel_fe.csv"

@@ -16,11 +16,11 @@ from betasurf.analysis.steps import analyse
 from betasurf.examples import copy_example
 from betasurf.study.definition import Definition
 from betasurf.study.names.expressions import Expression
+from betasurf_reliability.limit_state import StandardLimitState
+from betasurf_reliability.result import ReliabilityResult
+from betasurf_surrogates.protocols import Array, no_progress
 from experiments.published.figures import Example, Figure, relative, study_of
 from experiments.published.truss_studies import CANTILEVER_AREAS, cantilever, column, priced_cantilever
-from reliability.limit_state import StandardLimitState
-from reliability.result import ReliabilityResult
-from surrogates.protocols import Array, no_progress
 
 
 def von_mises() -> Iterator[Figure]:

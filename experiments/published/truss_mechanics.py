@@ -5,21 +5,21 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 from scipy.special import ndtr
 
+from betasurf_fe_adapters.structures.truss.analysis import Analysis
+from betasurf_fe_adapters.structures.truss.bars import Strain
+from betasurf_fe_adapters.structures.truss.model import TrussModel
+from betasurf_fe_adapters.structures.truss.outputs import TrussOutput
+from betasurf_fe_adapters.structures.truss.steps import AT_THE_END, Points, advance
+from betasurf_fe_adapters.structures.truss.unstable_path import next_turn, trace
+from betasurf_reliability.methods import failure_probability
+from betasurf_reliability.result import ReliabilityResult
+from betasurf_reliability.sensitivity.analysis import sensitivity
+from betasurf_surrogates.designs.plans import design
+from betasurf_surrogates.polynomial.chaos import PolynomialChaos
+from betasurf_surrogates.protocols import Array
 from experiments.problems.reliability import PROBLEMS
 from experiments.problems.trusses import Specimen, at, cantilever, column, girder, star_dome, two_bars
 from experiments.published.figures import Example, Figure, relative
-from fe_adapters.structures.truss.analysis import Analysis
-from fe_adapters.structures.truss.bars import Strain
-from fe_adapters.structures.truss.model import TrussModel
-from fe_adapters.structures.truss.outputs import TrussOutput
-from fe_adapters.structures.truss.steps import AT_THE_END, Points, advance
-from fe_adapters.structures.truss.unstable_path import next_turn, trace
-from reliability.methods import failure_probability
-from reliability.result import ReliabilityResult
-from reliability.sensitivity.analysis import sensitivity
-from surrogates.designs.plans import design
-from surrogates.polynomial.chaos import PolynomialChaos
-from surrogates.protocols import Array
 
 CRITICAL, LIMIT = TrussOutput("critical_load_factor"), TrussOutput("limit_load_factor")
 GIRDER_INPUTS = PROBLEMS["truss_23"].inputs

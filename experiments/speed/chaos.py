@@ -8,8 +8,8 @@ import openturns as ot
 from openturns import experimental
 
 import betasurf as bs
+from betasurf_reliability.sensitivity.coefficients import sobol_indices
 from experiments.speed.timing import Row, timed
-from reliability.sensitivity.coefficients import sobol_indices
 
 DIMENSION, RUNS, CANDIDATES = 10, 500, 1001
 UNIFORM = {f"x{i}": {"dist": "uniform", "lower": -1, "upper": 1} for i in range(DIMENSION)}

@@ -9,8 +9,8 @@ from pathlib import Path
 
 import numpy as np
 
-from fe_adapters.python_model import PythonModel
-from fe_adapters.runs.model import Outcome, Reading
+from betasurf_fe_adapters.python_model import PythonModel
+from betasurf_fe_adapters.runs.model import Outcome, Reading
 
 ROOT = Path(__file__).resolve().parents[2]
 
@@ -28,9 +28,9 @@ def solve(x):
 _CAMPAIGN = """\
 import signal, sys
 import numpy as np
-from fe_adapters.python_model import PythonModel
-from fe_adapters.runs.campaign import Campaign
-from fe_adapters.runs.store import RunStore
+from betasurf_fe_adapters.python_model import PythonModel
+from betasurf_fe_adapters.runs.campaign import Campaign
+from betasurf_fe_adapters.runs.store import RunStore
 signal.signal(signal.SIGINT, signal.default_int_handler)
 folder, count, workers = sys.argv[1:]
 model = PythonModel(folder + "/model.py", "solve", ["a"], ["y"])

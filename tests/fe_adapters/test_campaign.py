@@ -7,11 +7,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from fe_adapters.runs.campaign import Campaign, RunFailedError
-from fe_adapters.runs.listing import write_runs_csv
-from fe_adapters.runs.model import Outcome, Reading
-from fe_adapters.runs.store import RunStore
-from surrogates.errors import InputError
+from betasurf_fe_adapters.runs.campaign import Campaign, RunFailedError
+from betasurf_fe_adapters.runs.listing import write_runs_csv
+from betasurf_fe_adapters.runs.model import Outcome, Reading
+from betasurf_fe_adapters.runs.store import RunStore
+from betasurf_surrogates.errors import InputError
 from tests.fe_adapters.run_models import Difference, calls, logging_model, points
 
 CRASH = Reading(Outcome.CRASHED, message="no luck")

@@ -10,17 +10,17 @@ import numpy as np
 import psutil
 import pytest
 
-from fe_adapters.command.model import CommandModel
-from fe_adapters.command.outputs import PatternOutput
-from fe_adapters.command.results import PatternJudge, ResultReader
-from fe_adapters.command.template import Template
-from fe_adapters.python_model import PythonModel
-from fe_adapters.runs.campaign import Campaign
-from fe_adapters.runs.cluster import Cluster
-from fe_adapters.runs.job_queue import JobQueue
-from fe_adapters.runs.model import Outcome
-from fe_adapters.runs.store import RunStore
-from surrogates.errors import InputError
+from betasurf_fe_adapters.command.model import CommandModel
+from betasurf_fe_adapters.command.outputs import PatternOutput
+from betasurf_fe_adapters.command.results import PatternJudge, ResultReader
+from betasurf_fe_adapters.command.template import Template
+from betasurf_fe_adapters.python_model import PythonModel
+from betasurf_fe_adapters.runs.campaign import Campaign
+from betasurf_fe_adapters.runs.cluster import Cluster
+from betasurf_fe_adapters.runs.job_queue import JobQueue
+from betasurf_fe_adapters.runs.model import Outcome
+from betasurf_fe_adapters.runs.store import RunStore
+from betasurf_surrogates.errors import InputError
 from tests.fe_adapters.run_models import Difference, points, wait_until
 
 distributed = pytest.importorskip("distributed", reason="the extra `cluster` is not installed")
@@ -156,7 +156,7 @@ def test_an_unreachable_scheduler_is_named_but_stored_runs_need_none(tmp_path):
 
 
 def test_without_dask_the_message_names_what_to_install(monkeypatch):
-    monkeypatch.setattr("fe_adapters.runs.cluster.find_spec", lambda name: None)
+    monkeypatch.setattr("betasurf_fe_adapters.runs.cluster.find_spec", lambda name: None)
     with pytest.raises(InputError, match="pip install distributed"):
         Cluster("tcp://127.0.0.1:1").slots()
 

@@ -1,9 +1,9 @@
 import pytest
 
-from fe_adapters.command.outputs import ColumnOutput, PatternOutput, reduce_curve
-from fe_adapters.command.result_files import NoValueError, UnreadableError
-from fe_adapters.command.results import PatternJudge, ResultReader
-from fe_adapters.runs.model import Outcome
+from betasurf_fe_adapters.command.outputs import ColumnOutput, PatternOutput, reduce_curve
+from betasurf_fe_adapters.command.result_files import NoValueError, UnreadableError
+from betasurf_fe_adapters.command.results import PatternJudge, ResultReader
+from betasurf_fe_adapters.runs.model import Outcome
 
 SPELLINGS = {
     "1.208E+00": 1.208,

@@ -11,11 +11,11 @@ from pathlib import Path
 import psutil
 import pytest
 
-from fe_adapters.command.model import CommandModel
-from fe_adapters.command.outputs import PatternOutput
-from fe_adapters.command.results import PatternJudge, ResultReader
-from fe_adapters.command.template import Template
-from fe_adapters.runs.model import Outcome
+from betasurf_fe_adapters.command.model import CommandModel
+from betasurf_fe_adapters.command.outputs import PatternOutput
+from betasurf_fe_adapters.command.results import PatternJudge, ResultReader
+from betasurf_fe_adapters.command.template import Template
+from betasurf_fe_adapters.runs.model import Outcome
 
 FAMILY = """
 import os, subprocess, sys, time

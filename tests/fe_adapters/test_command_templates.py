@@ -2,8 +2,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from fe_adapters.command.template import Template
-from surrogates.errors import InputError
+from betasurf_fe_adapters.command.template import Template
+from betasurf_surrogates.errors import InputError
 
 FINITE = st.floats(allow_nan=False, min_value=-1e300, max_value=1e300)
 

@@ -8,19 +8,19 @@ import numpy as np
 import pytest
 from openpyxl import Workbook
 
-from fe_adapters.command.outputs import ColumnOutput, PatternOutput
-from fe_adapters.command.result_files import UnreadableError
-from fe_adapters.command.template import Template
-from fe_adapters.solvers.atena.tables import read_tables
-from fe_adapters.solvers.calculix import dat, frd, lint, sta
-from fe_adapters.solvers.calculix.deck import Deck
-from fe_adapters.solvers.sofistik.listing import read_listing
-from fe_adapters.solvers.sofistik.protocol import read_messages
-from fe_adapters.tables.cells import ROWS_PER_BLOCK
-from fe_adapters.tables.reader import parse_table
-from fe_adapters.text.decoding import decode, read_text
-from fe_adapters.text.numbers import number_or_none
-from surrogates.errors import InputError
+from betasurf_fe_adapters.command.outputs import ColumnOutput, PatternOutput
+from betasurf_fe_adapters.command.result_files import UnreadableError
+from betasurf_fe_adapters.command.template import Template
+from betasurf_fe_adapters.solvers.atena.tables import read_tables
+from betasurf_fe_adapters.solvers.calculix import dat, frd, lint, sta
+from betasurf_fe_adapters.solvers.calculix.deck import Deck
+from betasurf_fe_adapters.solvers.sofistik.listing import read_listing
+from betasurf_fe_adapters.solvers.sofistik.protocol import read_messages
+from betasurf_fe_adapters.tables.cells import ROWS_PER_BLOCK
+from betasurf_fe_adapters.tables.reader import parse_table
+from betasurf_fe_adapters.text.decoding import decode, read_text
+from betasurf_fe_adapters.text.numbers import number_or_none
+from betasurf_surrogates.errors import InputError
 from tests.mutations import mutants
 from tests.saved_tables import NAMES, RUNS, UNITS, saved
 
@@ -154,7 +154,7 @@ def test_a_table_over_a_limit_is_refused(data, limit):
 
 
 def test_a_row_far_beyond_the_end_of_a_sheet_is_refused(monkeypatch):
-    monkeypatch.setattr("fe_adapters.tables.workbook._LAST_ROW", 1000)
+    monkeypatch.setattr("betasurf_fe_adapters.tables.workbook._LAST_ROW", 1000)
     book, good, damaged = Workbook(), io.BytesIO(), io.BytesIO()
     book.active.append([1, 2])
     book.save(good)

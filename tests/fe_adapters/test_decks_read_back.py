@@ -5,11 +5,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from fe_adapters.command.template import Template
-from fe_adapters.folders.comparison import compare_decks
-from fe_adapters.folders.inputs import DeckInputs
-from fe_adapters.folders.named_values import read_named_values
-from surrogates.errors import InputError
+from betasurf_fe_adapters.command.template import Template
+from betasurf_fe_adapters.folders.comparison import compare_decks
+from betasurf_fe_adapters.folders.inputs import DeckInputs
+from betasurf_fe_adapters.folders.named_values import read_named_values
+from betasurf_surrogates.errors import InputError
 
 KEYWORD = """\
 *HEADING

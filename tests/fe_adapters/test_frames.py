@@ -4,10 +4,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from betasurf_fe_adapters.runs.model import Outcome
+from betasurf_fe_adapters.structures.frame import exchange
 from experiments.published import frame_studies
 from experiments.published.frame_studies import opened
-from fe_adapters.runs.model import Outcome
-from fe_adapters.structures.frame import exchange
 from tests.fe_adapters.plain_frame import plain_analysis, random_frame, study_text
 
 BEAM = """

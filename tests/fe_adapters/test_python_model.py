@@ -5,10 +5,10 @@ import textwrap
 import numpy as np
 import pytest
 
-from fe_adapters.python_model import PythonModel
-from fe_adapters.runs.campaign import Campaign
-from fe_adapters.runs.store import RunStore
-from surrogates.errors import InputError
+from betasurf_fe_adapters.python_model import PythonModel
+from betasurf_fe_adapters.runs.campaign import Campaign
+from betasurf_fe_adapters.runs.store import RunStore
+from betasurf_surrogates.errors import InputError
 from tests.fe_adapters.run_models import calls, logging_model, start_campaign
 
 

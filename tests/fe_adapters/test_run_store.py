@@ -8,8 +8,8 @@ from pathlib import Path
 
 import pytest
 
-from fe_adapters.runs.campaign import Campaign
-from fe_adapters.runs.store import FORMAT, RunStore, StoreError
+from betasurf_fe_adapters.runs.campaign import Campaign
+from betasurf_fe_adapters.runs.store import FORMAT, RunStore, StoreError
 from tests.fe_adapters.run_models import Difference, calls, logging_model, points, start_campaign, wait_until
 
 FORMAT_1 = Path(__file__).parent / "fixtures" / "runs_format_1.sqlite"

@@ -6,9 +6,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from fe_adapters.tables.reader import parse_table
-from fe_adapters.tables.writer import write_csv
-from surrogates.errors import InputError
+from betasurf_fe_adapters.tables.reader import parse_table
+from betasurf_fe_adapters.tables.writer import write_csv
+from betasurf_surrogates.errors import InputError
 
 
 def read(text):

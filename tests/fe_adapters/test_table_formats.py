@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from fe_adapters.tables.reader import parse_table, read_table
-from surrogates.errors import InputError
+from betasurf_fe_adapters.tables.reader import parse_table, read_table
+from betasurf_surrogates.errors import InputError
 
 ANSYS = """\ufeff#
 # The parameters defined in the project are:

@@ -3,8 +3,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from fe_adapters.tables.reader import parse_table, read_table
-from surrogates.errors import InputError
+from betasurf_fe_adapters.tables.reader import parse_table, read_table
+from betasurf_surrogates.errors import InputError
 
 CLEAN = "E,height,sag\n2100.5,0.25,-1.5\n1980,0.5,-2.75\n2050,0.75,-3\n"
 VALUES = [[2100.5, 0.25, -1.5], [1980, 0.5, -2.75], [2050, 0.75, -3]]

@@ -3,8 +3,8 @@ from datetime import date
 import pytest
 from openpyxl import Workbook
 
-from fe_adapters.tables.reader import parse_table, read_table
-from surrogates.errors import InputError
+from betasurf_fe_adapters.tables.reader import parse_table, read_table
+from betasurf_surrogates.errors import InputError
 
 RUNS = [["E", "sag"], [1.234, 2], [0.1 + 0.2, 3]]
 

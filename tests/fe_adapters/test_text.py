@@ -5,9 +5,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from fe_adapters.text.decoding import decode, read_text
-from fe_adapters.text.numbers import parse_number
-from surrogates.errors import InputError
+from betasurf_fe_adapters.text.decoding import decode, read_text
+from betasurf_fe_adapters.text.numbers import parse_number
+from betasurf_surrogates.errors import InputError
 
 CZECH = "Výška průřezu;Počet\n1;2\n"
 

@@ -8,10 +8,10 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy.stats import special_ortho_group
 
-from fe_adapters.structures.truss.layout import TrussValues
-from fe_adapters.structures.truss.model import TrussModel
-from fe_adapters.structures.truss.outputs import TrussOutput
-from surrogates.errors import InputError
+from betasurf_fe_adapters.structures.truss.layout import TrussValues
+from betasurf_fe_adapters.structures.truss.model import TrussModel
+from betasurf_fe_adapters.structures.truss.outputs import TrussOutput
+from betasurf_surrogates.errors import InputError
 from tests.fe_adapters.trusses import build, solve
 
 

@@ -3,12 +3,12 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.optimize import brentq
 
+from betasurf_fe_adapters.structures.drawing import LoadPath
+from betasurf_fe_adapters.structures.truss import stiffness
+from betasurf_fe_adapters.structures.truss.outputs import TrussOutput
+from betasurf_surrogates.errors import InputError
 from experiments.problems import calculix_truss
 from experiments.problems.trusses import Specimen, at, cantilever, column, roof, star_dome, two_bars
-from fe_adapters.structures.drawing import LoadPath
-from fe_adapters.structures.truss import stiffness
-from fe_adapters.structures.truss.outputs import TrussOutput
-from surrogates.errors import InputError
 from tests.fe_adapters.calculix_runs import needs_ccx
 from tests.fe_adapters.trusses import solve
 

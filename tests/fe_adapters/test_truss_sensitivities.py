@@ -4,9 +4,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
+from betasurf_fe_adapters.structures.truss.chain import pull_back
+from betasurf_fe_adapters.structures.truss.outputs import TrussOutput
 from experiments.problems.trusses import Specimen, at, roof, star_dome, two_bars
-from fe_adapters.structures.truss.chain import pull_back
-from fe_adapters.structures.truss.outputs import TrussOutput
 
 LINEAR = {
     "size": TrussOutput("displacement"),

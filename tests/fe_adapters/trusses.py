@@ -4,9 +4,9 @@ from types import SimpleNamespace
 
 import numpy as np
 
-from fe_adapters.structures.truss import outputs
-from fe_adapters.structures.truss.analysis import analyse
-from fe_adapters.structures.truss.layout import Truss, TrussValues
+from betasurf_fe_adapters.structures.truss import outputs
+from betasurf_fe_adapters.structures.truss.analysis import analyse
+from betasurf_fe_adapters.structures.truss.layout import Truss, TrussValues
 
 
 def build(node_count, bars, supports, dim=2):

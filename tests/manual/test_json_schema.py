@@ -10,8 +10,8 @@ from jsonschema import Draft7Validator
 from betasurf.study.schema.study_file import DISTRIBUTION_PARAMETERS
 from betasurf.study.source import Source
 from betasurf.study.validation import validate
-from surrogates.errors import InputError
-from surrogates.inputs.families import FAMILIES
+from betasurf_surrogates.errors import InputError
+from betasurf_surrogates.inputs.families import FAMILIES
 from tests.betasurf.harness import cli
 from tests.manual.pages import ROOT, blocks, pages_with
 

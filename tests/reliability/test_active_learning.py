@@ -5,15 +5,15 @@ import pytest
 from scipy.special import ndtr, ndtri
 
 import betasurf as bs
+from betasurf_reliability.learning.assessment import first_order_error
+from betasurf_reliability.learning.pace import Pace
+from betasurf_reliability.learning.sampling import sampled_beta
+from betasurf_reliability.methods import failure_probability
+from betasurf_surrogates.inputs.random_inputs import RandomInputs
+from betasurf_surrogates.kriging.boundary import Boundary
+from betasurf_surrogates.protocols import no_progress
 from experiments.hidden_modes_benchmark import random_system
 from experiments.learning_benchmark import trial
-from reliability.learning.assessment import first_order_error
-from reliability.learning.pace import Pace
-from reliability.learning.sampling import sampled_beta
-from reliability.methods import failure_probability
-from surrogates.inputs.random_inputs import RandomInputs
-from surrogates.kriging.boundary import Boundary
-from surrogates.protocols import no_progress
 
 NORMALS = {name: {"dist": "normal", "mean": 0, "std": 1} for name in ("a", "b")}
 CURVED_BETA = 2.63496  # by quadrature
@@ -168,7 +168,7 @@ def test_sampling_counts_failures_behind_a_design_point_that_was_missed(monkeypa
         found = failure_probability(*arguments, **options)
         return replace(found, design_points=found.design_points[:1])
 
-    monkeypatch.setattr("reliability.learning.sampling.failure_probability", half_blind)
+    monkeypatch.setattr("betasurf_reliability.learning.sampling.failure_probability", half_blind)
     inputs, rng = RandomInputs(NORMALS), np.random.default_rng(0)
     result = sampled_beta(lambda u: 4.5 - np.abs(u[:, 0]), inputs, 0.05, rng, no_progress)
     assert result.beta == pytest.approx(-ndtri(2 * ndtr(-4.5)), abs=0.02)

@@ -9,14 +9,14 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from betasurf_reliability.optimisation.criteria.compromise import compromise
+from betasurf_reliability.optimisation.criteria.pareto import non_dominated, sizes, weighted_scores
+from betasurf_reliability.optimisation.descent.gradient import optimise
+from betasurf_reliability.optimisation.problem import Aim, DesignVariable, Measure
+from betasurf_reliability.optimisation.searches.catalogue import as_inverse_answer, choose, least_surplus
+from betasurf_reliability.optimisation.searches.trials import Trials
+from betasurf_surrogates.status import Status
 from experiments.problems.optimisation import design_problem, normal
-from reliability.optimisation.criteria.compromise import compromise
-from reliability.optimisation.criteria.pareto import non_dominated, sizes, weighted_scores
-from reliability.optimisation.descent.gradient import optimise
-from reliability.optimisation.problem import Aim, DesignVariable, Measure
-from reliability.optimisation.searches.catalogue import as_inverse_answer, choose, least_surplus
-from reliability.optimisation.searches.trials import Trials
-from surrogates.status import Status
 
 # Two ratios of mean to standard deviation, and the price, of four girders (Slowik 2022).
 GIRDERS = np.array(

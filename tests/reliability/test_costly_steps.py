@@ -5,10 +5,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from reliability.optimisation.costly.local_step import Box, best_position
-from reliability.optimisation.costly.worst_point import Sphere
-from reliability.optimisation.problem import DesignVariable
-from surrogates.inputs.random_inputs import RandomInputs
+from betasurf_reliability.optimisation.costly.local_step import Box, best_position
+from betasurf_reliability.optimisation.costly.worst_point import Sphere
+from betasurf_reliability.optimisation.problem import DesignVariable
+from betasurf_surrogates.inputs.random_inputs import RandomInputs
 
 NONE_KNOWN = np.empty(0)
 WHOLE = np.zeros(2), np.ones(2)

@@ -8,12 +8,12 @@ from hypothesis import strategies as st
 from pytest import approx  # noqa: PT013
 from scipy.optimize import minimize
 
+from betasurf_reliability.design_points.cornell import cornell
+from betasurf_reliability.design_points.form import form
+from betasurf_surrogates.errors import InputError
+from betasurf_surrogates.inputs.distribution import Distribution
+from betasurf_surrogates.inputs.random_inputs import RandomInputs
 from experiments.problems.reliability import PROBLEMS, standard_normals
-from reliability.design_points.cornell import cornell
-from reliability.design_points.form import form
-from surrogates.errors import InputError
-from surrogates.inputs.distribution import Distribution
-from surrogates.inputs.random_inputs import RandomInputs
 
 U2 = standard_normals(2)
 both_modes = pytest.mark.parametrize("thorough", [True, False])

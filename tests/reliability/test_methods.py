@@ -3,11 +3,11 @@ import pytest
 from pytest import approx  # noqa: PT013
 from scipy import stats
 
+from betasurf_reliability.methods import failure_probability
+from betasurf_reliability.result import ReliabilityResult
+from betasurf_reliability.second_opinion import checked_sampling
+from betasurf_surrogates.inputs.random_inputs import RandomInputs
 from experiments.problems.reliability import PROBLEMS, standard_normals
-from reliability.methods import failure_probability
-from reliability.result import ReliabilityResult
-from reliability.second_opinion import checked_sampling
-from surrogates.inputs.random_inputs import RandomInputs
 
 U2 = standard_normals(2)
 GUIDED = ["is", "directional", "conditional", "stratified"]
@@ -102,7 +102,7 @@ def test_lines_that_agree_do_not_end_the_sampling_of_a_formula(monkeypatch):
         return failure_probability(parabola(0.0)[0], U2, method="conditional").calls
 
     ample = calls()
-    monkeypatch.setattr("reliability.simulation.weighted._AMPLE_TERMS", 0)
+    monkeypatch.setattr("betasurf_reliability.simulation.weighted._AMPLE_TERMS", 0)
     assert ample > calls()
 
 

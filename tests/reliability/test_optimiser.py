@@ -12,17 +12,17 @@ from scipy.integrate import quad
 from scipy.optimize import brentq, minimize_scalar
 from scipy.stats import multivariate_normal, norm
 
+from betasurf_reliability.optimisation.descent.gradient import optimise
+from betasurf_reliability.optimisation.descent.inverse import solve_inverse
+from betasurf_reliability.optimisation.descent.landscape import Landscape
+from betasurf_reliability.optimisation.indices.analysis import DesignAnalysis
+from betasurf_reliability.optimisation.indices.equivalent_plane import system_beta
+from betasurf_reliability.optimisation.problem import Measure
+from betasurf_surrogates.errors import InputError
+from betasurf_surrogates.inputs.distribution import Distribution
 from experiments.optimisation_benchmark import OPTIMA
 from experiments.problems import optimisation as problems
 from experiments.problems.optimisation import PROBLEMS, design_problem, normal
-from reliability.optimisation.descent.gradient import optimise
-from reliability.optimisation.descent.inverse import solve_inverse
-from reliability.optimisation.descent.landscape import Landscape
-from reliability.optimisation.indices.analysis import DesignAnalysis
-from reliability.optimisation.indices.equivalent_plane import system_beta
-from reliability.optimisation.problem import Measure
-from surrogates.errors import InputError
-from surrogates.inputs.distribution import Distribution
 
 STANDARD = {"u": normal(0, std=1), "v": normal(0, std=1)}
 

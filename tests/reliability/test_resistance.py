@@ -4,8 +4,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from reliability.resistance import Factors, FormatResult, characteristic_strength, design_resistance
-from surrogates.inputs.distribution import Distribution
+from betasurf_reliability.resistance import Factors, FormatResult, characteristic_strength, design_resistance
+from betasurf_surrogates.inputs.distribution import Distribution
 
 NO_MODEL_ERROR = Factors(gamma_rd=1.0)
 

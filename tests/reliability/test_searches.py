@@ -6,6 +6,17 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from betasurf_reliability.optimisation.irbo.inverse_network import strongest_columns
+from betasurf_reliability.optimisation.irbo.search import Irbo
+from betasurf_reliability.optimisation.problem import Measure
+from betasurf_reliability.optimisation.searches.ams import aimed_multilevel_sampling
+from betasurf_reliability.optimisation.searches.annealing import simulated_annealing
+from betasurf_reliability.optimisation.searches.candidates import best_of
+from betasurf_reliability.optimisation.searches.double_loop import double_loop
+from betasurf_reliability.optimisation.searches.trials import Trials
+from betasurf_surrogates.errors import InputError
+from betasurf_surrogates.neural.regressor import torch_is_installed
+from betasurf_surrogates.status import Status
 from experiments.problems.optimisation import (
     box_beam,
     design_problem,
@@ -15,17 +26,6 @@ from experiments.problems.optimisation import (
     two_constraints,
 )
 from experiments.problems.search import TEST_FUNCTIONS, SearchCase, rastrigin
-from reliability.optimisation.irbo.inverse_network import strongest_columns
-from reliability.optimisation.irbo.search import Irbo
-from reliability.optimisation.problem import Measure
-from reliability.optimisation.searches.ams import aimed_multilevel_sampling
-from reliability.optimisation.searches.annealing import simulated_annealing
-from reliability.optimisation.searches.candidates import best_of
-from reliability.optimisation.searches.double_loop import double_loop
-from reliability.optimisation.searches.trials import Trials
-from surrogates.errors import InputError
-from surrogates.neural.regressor import torch_is_installed
-from surrogates.status import Status
 
 needs_torch = pytest.mark.skipif(not torch_is_installed(), reason="torch is not installed")
 UNIT_BOX = np.zeros(2), np.ones(2)

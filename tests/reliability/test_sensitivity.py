@@ -8,13 +8,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
 
+from betasurf_reliability.sensitivity.analysis import sensitivity
+from betasurf_reliability.sensitivity.partial_cov import partial_covs
+from betasurf_reliability.sensitivity.spearman import spearman
+from betasurf_surrogates.errors import InputError
+from betasurf_surrogates.inputs.distribution import Distribution
+from betasurf_surrogates.inputs.random_inputs import RandomInputs
 from experiments.problems.sensitivity import PROBLEMS
-from reliability.sensitivity.analysis import sensitivity
-from reliability.sensitivity.partial_cov import partial_covs
-from reliability.sensitivity.spearman import spearman
-from surrogates.errors import InputError
-from surrogates.inputs.distribution import Distribution
-from surrogates.inputs.random_inputs import RandomInputs
 
 NORMAL = Distribution("normal", mean=0, std=1)
 CONSTANT = Distribution("normal", mean=7, std=0)

@@ -2,12 +2,12 @@ import numpy as np
 import pytest
 
 import betasurf
+from betasurf_reliability.sensitivity.analysis import sensitivity
+from betasurf_surrogates.designs.plans import design
+from betasurf_surrogates.inputs.distribution import Distribution
+from betasurf_surrogates.inputs.random_inputs import RandomInputs
+from betasurf_surrogates.polynomial.chaos import PolynomialChaos
 from experiments.problems.sensitivity import PROBLEMS
-from reliability.sensitivity.analysis import sensitivity
-from surrogates.designs.plans import design
-from surrogates.inputs.distribution import Distribution
-from surrogates.inputs.random_inputs import RandomInputs
-from surrogates.polynomial.chaos import PolynomialChaos
 
 NORMAL = Distribution("normal", mean=0, std=1)
 PAIR = RandomInputs({"a": NORMAL, "b": NORMAL})

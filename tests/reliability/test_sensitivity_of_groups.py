@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
-from reliability.sensitivity.analysis import sensitivity
-from surrogates.designs.plans import design
-from surrogates.inputs.random_inputs import RandomInputs
-from surrogates.polynomial.chaos import PolynomialChaos
+from betasurf_reliability.sensitivity.analysis import sensitivity
+from betasurf_surrogates.designs.plans import design
+from betasurf_surrogates.inputs.random_inputs import RandomInputs
+from betasurf_surrogates.polynomial.chaos import PolynomialChaos
 
 NORMALS = {name: {"dist": "normal", "mean": 0, "std": 1} for name in ("p", "a", "q", "b")}
 GROUPS = {"w": ["p", "q"]}

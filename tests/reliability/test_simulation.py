@@ -7,13 +7,13 @@ import pytest
 from pytest import approx  # noqa: PT013
 from scipy import stats
 
+from betasurf_reliability.methods import METHODS, failure_probability
+from betasurf_reliability.result import ReliabilityResult
+from betasurf_reliability.simulation.monte_carlo import monte_carlo
+from betasurf_reliability.simulation.rare_event import sample_event
+from betasurf_reliability.simulation.subset import subset_simulation
+from betasurf_surrogates.errors import InputError
 from experiments.problems.reliability import PROBLEMS, standard_normals
-from reliability.methods import METHODS, failure_probability
-from reliability.result import ReliabilityResult
-from reliability.simulation.monte_carlo import monte_carlo
-from reliability.simulation.rare_event import sample_event
-from reliability.simulation.subset import subset_simulation
-from surrogates.errors import InputError
 
 U2 = standard_normals(2)
 SAMPLING = ["mc", "subset", "auto"]

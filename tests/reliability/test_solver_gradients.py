@@ -3,15 +3,15 @@ import math
 import numpy as np
 import pytest
 
+from betasurf_reliability.design_points.form import form
+from betasurf_reliability.methods import failure_probability
+from betasurf_reliability.optimisation.indices.analysis import DesignAnalysis
+from betasurf_reliability.optimisation.problem import DesignProblem, DesignVariable, Situation
+from betasurf_surrogates.inputs.distribution import Distribution
+from betasurf_surrogates.inputs.random_inputs import RandomInputs
+from betasurf_surrogates.status import Status
 from experiments.problems.reliability import PROBLEMS
 from experiments.problems.with_gradients import WithGradients
-from reliability.design_points.form import form
-from reliability.methods import failure_probability
-from reliability.optimisation.indices.analysis import DesignAnalysis
-from reliability.optimisation.problem import DesignProblem, DesignVariable, Situation
-from surrogates.inputs.distribution import Distribution
-from surrogates.inputs.random_inputs import RandomInputs
-from surrogates.status import Status
 
 
 def normals(count):

@@ -5,13 +5,13 @@ from hypothesis import strategies as st
 from pytest import approx  # noqa: PT013
 from scipy import integrate, stats
 
-from reliability.curve import ReliabilityCurve
-from reliability.result import ReliabilityResult
-from reliability.systems.bounds import bounded_simulation
-from reliability.systems.cut_sets import minimal
-from reliability.systems.polytopes import Polytope, ditlevsen_bounds, union_beta, union_probability
-from reliability.targets import en_1990, iso_2394
-from surrogates.errors import InputError
+from betasurf_reliability.curve import ReliabilityCurve
+from betasurf_reliability.result import ReliabilityResult
+from betasurf_reliability.systems.bounds import bounded_simulation
+from betasurf_reliability.systems.cut_sets import minimal
+from betasurf_reliability.systems.polytopes import Polytope, ditlevsen_bounds, union_beta, union_probability
+from betasurf_reliability.targets import en_1990, iso_2394
+from betasurf_surrogates.errors import InputError
 
 
 def planes(alphas, betas):

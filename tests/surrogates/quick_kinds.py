@@ -2,6 +2,6 @@
 
 from functools import partial
 
-from surrogates.fitting.kinds import KINDS
+from betasurf_surrogates.fitting.kinds import KINDS
 
 QUICK_KINDS = KINDS | {"neural": partial(KINDS["neural"], members=2, steps=45)}

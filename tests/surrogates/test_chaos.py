@@ -4,13 +4,13 @@ import pytest
 from scipy import optimize, special
 from scipy.stats import qmc
 
-from surrogates.errors import InputError
-from surrogates.inputs.distribution import Distribution
-from surrogates.inputs.random_inputs import RandomInputs
-from surrogates.polynomial.basis import Basis
-from surrogates.polynomial.chaos import PolynomialChaos
-from surrogates.polynomial.marginals import candidate_bases
-from surrogates.polynomial.terms import TermSpace
+from betasurf_surrogates.errors import InputError
+from betasurf_surrogates.inputs.distribution import Distribution
+from betasurf_surrogates.inputs.random_inputs import RandomInputs
+from betasurf_surrogates.polynomial.basis import Basis
+from betasurf_surrogates.polynomial.chaos import PolynomialChaos
+from betasurf_surrogates.polynomial.marginals import candidate_bases
+from betasurf_surrogates.polynomial.terms import TermSpace
 
 
 def uniform(*ranges):

@@ -2,17 +2,17 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from surrogates.errors import InputError
-from surrogates.fitting import comparison
-from surrogates.fitting.base import Surrogate
-from surrogates.fitting.comparison import compare
-from surrogates.fitting.folds import CrossValidation
-from surrogates.fitting.race import Race
-from surrogates.kriging.regressor import Kriging
-from surrogates.polynomial.response_surface import ResponseSurface
-from surrogates.protocols import no_progress
-from surrogates.status import Status
-from surrogates.storage import load_surrogate
+from betasurf_surrogates.errors import InputError
+from betasurf_surrogates.fitting import comparison
+from betasurf_surrogates.fitting.base import Surrogate
+from betasurf_surrogates.fitting.comparison import compare
+from betasurf_surrogates.fitting.folds import CrossValidation
+from betasurf_surrogates.fitting.race import Race
+from betasurf_surrogates.kriging.regressor import Kriging
+from betasurf_surrogates.polynomial.response_surface import ResponseSurface
+from betasurf_surrogates.protocols import no_progress
+from betasurf_surrogates.status import Status
+from betasurf_surrogates.storage import load_surrogate
 
 
 def normal(runs, dimension, seed=0):

@@ -7,11 +7,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
 
-from surrogates.designs.latin_hypercube import latin_hypercube, slice_means
-from surrogates.designs.plans import DesignKind, design
-from surrogates.errors import InputError
-from surrogates.inputs.distribution import Distribution
-from surrogates.inputs.random_inputs import RandomInputs
+from betasurf_surrogates.designs.latin_hypercube import latin_hypercube, slice_means
+from betasurf_surrogates.designs.plans import DesignKind, design
+from betasurf_surrogates.errors import InputError
+from betasurf_surrogates.inputs.distribution import Distribution
+from betasurf_surrogates.inputs.random_inputs import RandomInputs
 
 KINDS = get_args(DesignKind)
 NORMAL = Distribution("normal", mean=0, std=1)

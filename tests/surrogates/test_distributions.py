@@ -9,8 +9,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import integrate, special, stats
 
-from surrogates.errors import InputError
-from surrogates.inputs.distribution import Distribution
+from betasurf_surrogates.errors import InputError
+from betasurf_surrogates.inputs.distribution import Distribution
 
 BY_MOMENTS = [
     "normal",

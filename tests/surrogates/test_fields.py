@@ -4,13 +4,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from surrogates.errors import InputError
-from surrogates.fields import eigenpairs
-from surrogates.fields.bounded import bounded_field
-from surrogates.fields.conditioning import Measurements
-from surrogates.fields.karhunen_loeve import on_box, on_points
-from surrogates.fields.kernels import Kernel
-from surrogates.fields.random_field import Marginal, expanded_field, field_between
+from betasurf_surrogates.errors import InputError
+from betasurf_surrogates.fields import eigenpairs
+from betasurf_surrogates.fields.bounded import bounded_field
+from betasurf_surrogates.fields.conditioning import Measurements
+from betasurf_surrogates.fields.karhunen_loeve import on_box, on_points
+from betasurf_surrogates.fields.kernels import Kernel
+from betasurf_surrogates.fields.random_field import Marginal, expanded_field, field_between
 
 KINDS = ("exponential", "smooth", "squared-exponential")
 LINE = np.linspace(0, 4, 9)[:, None]

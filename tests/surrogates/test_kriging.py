@@ -3,12 +3,12 @@ import pytest
 from scipy import optimize
 from threadpoolctl import threadpool_info, threadpool_limits
 
-from surrogates.errors import InputError
-from surrogates.kriging.covariance import KERNELS, Covariance
-from surrogates.kriging.evidence import Evidence
-from surrogates.kriging.modes.planes import _roof_above
-from surrogates.kriging.posterior import Posterior
-from surrogates.kriging.regressor import MOST_RUNS, Kriging
+from betasurf_surrogates.errors import InputError
+from betasurf_surrogates.kriging.covariance import KERNELS, Covariance
+from betasurf_surrogates.kriging.evidence import Evidence
+from betasurf_surrogates.kriging.modes.planes import _roof_above
+from betasurf_surrogates.kriging.posterior import Posterior
+from betasurf_surrogates.kriging.regressor import MOST_RUNS, Kriging
 from tests.surrogates.differences import central_differences
 
 each_kernel = pytest.mark.parametrize("kernel", KERNELS)

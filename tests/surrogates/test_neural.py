@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 import torch
 
-from surrogates.errors import InputError
-from surrogates.neural import early_stopping
-from surrogates.neural.regressor import NeuralNetwork
+from betasurf_surrogates.errors import InputError
+from betasurf_surrogates.neural import early_stopping
+from betasurf_surrogates.neural.regressor import NeuralNetwork
 from tests.surrogates.differences import central_differences
 
 DIRECTION = np.array([0.5, -0.5, 0.1, 0.7])

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
-from surrogates.inputs.distribution import Distribution
-from surrogates.inputs.quick_map import QuickMap
-from surrogates.inputs.random_inputs import RandomInputs
+from betasurf_surrogates.inputs.distribution import Distribution
+from betasurf_surrogates.inputs.quick_map import QuickMap
+from betasurf_surrogates.inputs.random_inputs import RandomInputs
 
 Z = np.random.default_rng(0).uniform(-7, 7, 5000)
 

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from surrogates.errors import InputError
-from surrogates.inputs.random_inputs import RandomInputs
+from betasurf_surrogates.errors import InputError
+from betasurf_surrogates.inputs.random_inputs import RandomInputs
 
 WIDE = {"dist": "lognormal", "mean": 1, "cov": 1}
 MIXED = {

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from surrogates.errors import InputError
-from surrogates.polynomial.response_surface import ResponseSurface
-from surrogates.status import Status
+from betasurf_surrogates.errors import InputError
+from betasurf_surrogates.polynomial.response_surface import ResponseSurface
+from betasurf_surrogates.status import Status
 
 
 def grid(levels, half_width):

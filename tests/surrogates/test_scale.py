@@ -2,17 +2,17 @@ import numpy as np
 import pytest
 from scipy.spatial import KDTree
 
-from reliability.learning.emulator import Emulator
-from reliability.methods import failure_probability
-from reliability.sensitivity.analysis import sensitivity
-from surrogates.designs.plans import design
-from surrogates.errors import InputError
-from surrogates.fitting.comparison import compare
-from surrogates.fitting.folds import CrossValidation, Folds
-from surrogates.fitting.kinds import KINDS
-from surrogates.fitting.runs import level_counts, some_rows, twin_groups
-from surrogates.inputs.random_inputs import RandomInputs
-from surrogates.training import TrainingSet
+from betasurf_reliability.learning.emulator import Emulator
+from betasurf_reliability.methods import failure_probability
+from betasurf_reliability.sensitivity.analysis import sensitivity
+from betasurf_surrogates.designs.plans import design
+from betasurf_surrogates.errors import InputError
+from betasurf_surrogates.fitting.comparison import compare
+from betasurf_surrogates.fitting.folds import CrossValidation, Folds
+from betasurf_surrogates.fitting.kinds import KINDS
+from betasurf_surrogates.fitting.runs import level_counts, some_rows, twin_groups
+from betasurf_surrogates.inputs.random_inputs import RandomInputs
+from betasurf_surrogates.training import TrainingSet
 
 NORMAL = {"dist": "normal", "mean": 0, "std": 1}
 
@@ -87,7 +87,7 @@ def test_wild_runs_that_were_never_left_out_count_in_the_stated_errors():
 
 
 def test_a_comparison_on_a_share_of_the_runs_says_that_others_are_missed(monkeypatch):
-    monkeypatch.setattr("surrogates.fitting.comparison.torch_is_installed", lambda: False)
+    monkeypatch.setattr("betasurf_surrogates.fitting.comparison.torch_is_installed", lambda: False)
     found = compare(*plane_with_wild_runs(6000, 40))
     assert f"its Q² is {found.best.quality().q2:.3f} rather than 1.000" in found.notes[-1]
 

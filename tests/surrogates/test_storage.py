@@ -9,11 +9,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from surrogates.errors import InputError
-from surrogates.fitting.kinds import KINDS
-from surrogates.polynomial.chaos import PolynomialChaos
-from surrogates.polynomial.response_surface import ResponseSurface
-from surrogates.storage import SurrogateSet, load_surrogate
+from betasurf_surrogates.errors import InputError
+from betasurf_surrogates.fitting.kinds import KINDS
+from betasurf_surrogates.polynomial.chaos import PolynomialChaos
+from betasurf_surrogates.polynomial.response_surface import ResponseSurface
+from betasurf_surrogates.storage import SurrogateSet, load_surrogate
 from tests.surrogates.quick_kinds import QUICK_KINDS
 
 FIXTURES = Path(__file__).parent / "fixtures"

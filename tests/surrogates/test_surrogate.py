@@ -7,10 +7,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from sklearn.utils.estimator_checks import check_estimator
 
-from surrogates.errors import InputError
-from surrogates.fitting.domain import Domain
-from surrogates.fitting.kinds import KINDS
-from surrogates.status import Status
+from betasurf_surrogates.errors import InputError
+from betasurf_surrogates.fitting.domain import Domain
+from betasurf_surrogates.fitting.kinds import KINDS
+from betasurf_surrogates.status import Status
 from tests.surrogates.quick_kinds import QUICK_KINDS
 
 each_kind = pytest.mark.parametrize("kind", QUICK_KINDS.values(), ids=list(QUICK_KINDS))

@@ -10,9 +10,9 @@ from betasurf.analysis.bench.workbench import Goal, Workbench
 from betasurf.analysis.fitting.fits import Fits
 from betasurf.analysis.fitting.training import Learning
 from betasurf.study.questions.curve import Sweep
-from reliability.curve import ReliabilityCurve
-from reliability.result import ReliabilityResult
-from surrogates.status import Status
+from betasurf_reliability.curve import ReliabilityCurve
+from betasurf_reliability.result import ReliabilityResult
+from betasurf_surrogates.status import Status
 
 _SAMPLES = 150_000
 

@@ -5,12 +5,12 @@ from dataclasses import replace
 
 from betasurf.analysis.bench.workbench import Goal
 from betasurf.study.definition import Definition
-from reliability.learning.assessment import leading
-from reliability.result import ReliabilityResult
-from reliability.simulation.estimate import finite
-from surrogates.fields.dropped import doubt_in_index, share_for
-from surrogates.fields.karhunen_loeve import MOST_TERMS, Expansion
-from surrogates.status import Status, doubted
+from betasurf_reliability.learning.assessment import leading
+from betasurf_reliability.result import ReliabilityResult
+from betasurf_reliability.simulation.estimate import finite
+from betasurf_surrogates.fields.dropped import doubt_in_index, share_for
+from betasurf_surrogates.fields.karhunen_loeve import MOST_TERMS, Expansion
+from betasurf_surrogates.status import Status, doubted
 
 _USUAL_BETA = 3.8  # the target of EN 1990, for a study that has none
 

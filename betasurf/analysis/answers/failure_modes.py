@@ -7,12 +7,12 @@ import numpy as np
 
 from betasurf.analysis.answers.kinks import built_in_solvers, multipliers_of, outputs_at
 from betasurf.analysis.bench.workbench import Goal, Workbench
-from fe_adapters.structures.frame.model import FrameModel
-from fe_adapters.structures.frame.modes import Mode
-from reliability.result import DesignPoint, ReliabilityResult, SystemBounds, probability_of
-from reliability.systems.modes import ModeSource, likely_modes, series_bounds
-from surrogates.protocols import Array
-from surrogates.status import Status, doubted
+from betasurf_fe_adapters.structures.frame.model import FrameModel
+from betasurf_fe_adapters.structures.frame.modes import Mode
+from betasurf_reliability.result import DesignPoint, ReliabilityResult, SystemBounds, probability_of
+from betasurf_reliability.systems.modes import ModeSource, likely_modes, series_bounds
+from betasurf_surrogates.protocols import Array
+from betasurf_surrogates.status import Status, doubted
 
 _MOST_MODES = 30
 _TRIED_MULTIPLIERS = np.geomspace(1e-3, 1e6, 73)

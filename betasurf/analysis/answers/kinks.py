@@ -8,11 +8,11 @@ from betasurf.study.definition import Definition
 from betasurf.study.random_fields.names import FEW_TERMS
 from betasurf.study.schema.study_file import ReliabilitySection
 from betasurf.study.structures.frame_schema import FrameSection
-from fe_adapters.structures.built_in import BuiltIn
-from reliability.methods import failure_probability
-from reliability.result import ReliabilityResult
-from surrogates.protocols import Array
-from surrogates.status import Status
+from betasurf_fe_adapters.structures.built_in import BuiltIn
+from betasurf_reliability.methods import failure_probability
+from betasurf_reliability.result import ReliabilityResult
+from betasurf_surrogates.protocols import Array
+from betasurf_surrogates.status import Status
 
 
 def multipliers_of(study: Definition) -> list[str]:

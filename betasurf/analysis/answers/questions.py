@@ -11,15 +11,15 @@ from betasurf.analysis.fitting.fits import Fits
 from betasurf.analysis.fitting.training import Learning
 from betasurf.study.names.expressions import Expression
 from betasurf.study.schema.study_file import ReliabilitySection
-from reliability.learning.assessment import assess
-from reliability.learning.emulated import Emulated
-from reliability.learning.sensitivity import emulated_sensitivity
-from reliability.methods import failure_probability
-from reliability.result import ReliabilityResult
-from reliability.sensitivity.analysis import sensitivity
-from reliability.sensitivity.result import SensitivityResult
-from surrogates.protocols import Array, BatchFunction
-from surrogates.status import Status, doubted
+from betasurf_reliability.learning.assessment import assess
+from betasurf_reliability.learning.emulated import Emulated
+from betasurf_reliability.learning.sensitivity import emulated_sensitivity
+from betasurf_reliability.methods import failure_probability
+from betasurf_reliability.result import ReliabilityResult
+from betasurf_reliability.sensitivity.analysis import sensitivity
+from betasurf_reliability.sensitivity.result import SensitivityResult
+from betasurf_surrogates.protocols import Array, BatchFunction
+from betasurf_surrogates.status import Status, doubted
 
 _ResultT = TypeVar("_ResultT", ReliabilityResult, SensitivityResult)
 _QUICK_SECONDS = 0.02

@@ -10,11 +10,11 @@ from betasurf.analysis.bench.workbench import Goal, Workbench
 from betasurf.analysis.fitting.fits import Fits
 from betasurf.study.names.expressions import Expression
 from betasurf.study.questions.resistance import ResistanceQuestion
-from fe_adapters.runs.model import Outcome, Run
-from reliability.learning.emulated import Emulated
-from reliability.resistance import LEAST_RUNS, Factors, Format, FormatResult, design_resistance
-from surrogates.protocols import Array
-from surrogates.status import Status, worst
+from betasurf_fe_adapters.runs.model import Outcome, Run
+from betasurf_reliability.learning.emulated import Emulated
+from betasurf_reliability.resistance import LEAST_RUNS, Factors, Format, FormatResult, design_resistance
+from betasurf_surrogates.protocols import Array
+from betasurf_surrogates.status import Status, worst
 
 _DRAWS, _POINTS_DRAWN, _POINTS_JUDGED = 200, 128, 4096
 _MOST_OUTSIDE = 0.1  # of a sample; any finite table leaves the far tails uncovered

@@ -11,15 +11,15 @@ from betasurf.study.definition import Definition
 from betasurf.study.names.expressions import Expression
 from betasurf.study.questions.subjects import System
 from betasurf.study.schema.study_file import ReliabilitySection
-from reliability.learning.assessment import FIRST_ORDER_METHODS
-from reliability.result import ReliabilityResult
-from reliability.systems.bounds import bounded_first_order, bounded_simulation
-from reliability.systems.cut_sets import CutSets, margin_scale
-from reliability.systems.first_order import (
+from betasurf_reliability.learning.assessment import FIRST_ORDER_METHODS
+from betasurf_reliability.result import ReliabilityResult
+from betasurf_reliability.systems.bounds import bounded_first_order, bounded_simulation
+from betasurf_reliability.systems.cut_sets import CutSets, margin_scale
+from betasurf_reliability.systems.first_order import (
     Linearisation,
     linearised,
 )
-from surrogates.protocols import BatchFunction
+from betasurf_surrogates.protocols import BatchFunction
 
 
 @dataclass(frozen=True)

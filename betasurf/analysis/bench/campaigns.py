@@ -8,21 +8,21 @@ from pathlib import Path
 from betasurf.study.definition import Definition
 from betasurf.study.schema.study_file import ExecutionSection
 from betasurf.study.schema.umbridge import UMBridgeSection
-from fe_adapters.command.model import CommandModel
-from fe_adapters.handover.collecting import State, collect
-from fe_adapters.handover.planning import Planner
-from fe_adapters.python_model import PythonModel
-from fe_adapters.runs.campaign import Campaign
-from fe_adapters.runs.cluster import Cluster
-from fe_adapters.runs.execution import Executor
-from fe_adapters.runs.job_queue import JobQueue
-from fe_adapters.runs.model import Model
-from fe_adapters.runs.store import RunStore
-from fe_adapters.structures.built_in import BuiltIn
-from fe_adapters.umbridge.model import UMBridgeModel
-from fe_adapters.umbridge.recognition import recognised
-from surrogates.errors import InputError
-from surrogates.protocols import Progress
+from betasurf_fe_adapters.command.model import CommandModel
+from betasurf_fe_adapters.handover.collecting import State, collect
+from betasurf_fe_adapters.handover.planning import Planner
+from betasurf_fe_adapters.python_model import PythonModel
+from betasurf_fe_adapters.runs.campaign import Campaign
+from betasurf_fe_adapters.runs.cluster import Cluster
+from betasurf_fe_adapters.runs.execution import Executor
+from betasurf_fe_adapters.runs.job_queue import JobQueue
+from betasurf_fe_adapters.runs.model import Model
+from betasurf_fe_adapters.runs.store import RunStore
+from betasurf_fe_adapters.structures.built_in import BuiltIn
+from betasurf_fe_adapters.umbridge.model import UMBridgeModel
+from betasurf_fe_adapters.umbridge.recognition import recognised
+from betasurf_surrogates.errors import InputError
+from betasurf_surrogates.protocols import Progress
 
 OUTBOX = "planned"
 

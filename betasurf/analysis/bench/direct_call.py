@@ -10,8 +10,8 @@ import numpy as np
 from betasurf.analysis.bench.models import ModelAtWork
 from betasurf.study.definition import Definition
 from betasurf.study.names.expressions import Expression
-from fe_adapters.structures.built_in import Magnification, Magnifying
-from surrogates.protocols import Array
+from betasurf_fe_adapters.structures.built_in import Magnification, Magnifying
+from betasurf_surrogates.protocols import Array
 
 _STEP = 1e-5  # in standard deviations
 _NUMBERS_AT_ONCE = 1_000_000

@@ -8,9 +8,9 @@ from betasurf.study.schema.models import DataSection, ModelSection, PythonSectio
 from betasurf.study.schema.solvers import CommandSection
 from betasurf.study.schema.umbridge import UMBridgeSection
 from betasurf.study.structures.schema import BuiltInSection
-from fe_adapters.runs.model import Model, Outcome, Run
-from fe_adapters.structures.built_in import Cautioning
-from surrogates.protocols import Array, Mask
+from betasurf_fe_adapters.runs.model import Model, Outcome, Run
+from betasurf_fe_adapters.structures.built_in import Cautioning
+from betasurf_surrogates.protocols import Array, Mask
 
 _MOST_RUNS_NAMED = 20
 

@@ -14,13 +14,13 @@ from betasurf.analysis.bench.model_warnings import (
 from betasurf.analysis.data.tables import Failures, TableRuns
 from betasurf.study.definition import Definition
 from betasurf.study.schema.umbridge import UMBridgeSection
-from fe_adapters.runs.campaign import Campaign
-from fe_adapters.runs.model import Run
-from fe_adapters.structures.built_in import BuiltIn, Laborious, Sensitive
-from surrogates.fitting.quality import OutsideSupport, Remark
-from surrogates.inputs.random_inputs import RandomInputs
-from surrogates.protocols import Array, Mask
-from surrogates.training import TrainingSet
+from betasurf_fe_adapters.runs.campaign import Campaign
+from betasurf_fe_adapters.runs.model import Run
+from betasurf_fe_adapters.structures.built_in import BuiltIn, Laborious, Sensitive
+from betasurf_surrogates.fitting.quality import OutsideSupport, Remark
+from betasurf_surrogates.inputs.random_inputs import RandomInputs
+from betasurf_surrogates.protocols import Array, Mask
+from betasurf_surrogates.training import TrainingSet
 
 _MOST_VALUES_LISTED = 1_000_000
 _MOST_RUNS_ADOPTED = 1000  # a direct simulation leaves far more than a fit can use

@@ -19,14 +19,14 @@ from betasurf.study.schema.umbridge import UMBridgeSection
 from betasurf.study.structures.frame import build_frame
 from betasurf.study.structures.frame_schema import FrameSection
 from betasurf.study.structures.truss import build_truss
-from fe_adapters.command.model import CommandModel
-from fe_adapters.python_model import PythonModel
-from fe_adapters.runs.model import Model
-from fe_adapters.solvers.calculix import lint
-from fe_adapters.solvers.calculix.deck import Deck
-from fe_adapters.structures.truss.model import TrussModel
-from surrogates.errors import InputError
-from surrogates.protocols import Array
+from betasurf_fe_adapters.command.model import CommandModel
+from betasurf_fe_adapters.python_model import PythonModel
+from betasurf_fe_adapters.runs.model import Model
+from betasurf_fe_adapters.solvers.calculix import lint
+from betasurf_fe_adapters.solvers.calculix.deck import Deck
+from betasurf_fe_adapters.structures.truss.model import TrussModel
+from betasurf_surrogates.errors import InputError
+from betasurf_surrogates.protocols import Array
 
 
 def runnable_model(study: Definition, name: str) -> Model | None:

@@ -17,13 +17,13 @@ from betasurf.study.definition import Definition
 from betasurf.study.names.expressions import Expression
 from betasurf.study.names.graph import Role
 from betasurf.study.schema.study_file import SurrogateSection
-from fe_adapters.runs.listing import write_runs_csv
-from reliability.learning.clipping import with_plateau_as_failure
-from reliability.learning.emulated import Emulated
-from reliability.learning.emulator import Emulator
-from reliability.learning.first_design import usual_first_runs, usual_max_runs
-from reliability.learning.pace import Pace
-from surrogates.protocols import Array, BatchFunction, Progress
+from betasurf_fe_adapters.runs.listing import write_runs_csv
+from betasurf_reliability.learning.clipping import with_plateau_as_failure
+from betasurf_reliability.learning.emulated import Emulated
+from betasurf_reliability.learning.emulator import Emulator
+from betasurf_reliability.learning.first_design import usual_first_runs, usual_max_runs
+from betasurf_reliability.learning.pace import Pace
+from betasurf_surrogates.protocols import Array, BatchFunction, Progress
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,12 +9,12 @@ from betasurf.analysis.data.flags import DataFlags
 from betasurf.analysis.data.folders import surveyed_runs
 from betasurf.examples import create_files
 from betasurf.study.drafting.first_study import draft_from_folders, draft_from_model, draft_from_table
-from fe_adapters.folders.own_runs import is_listing, listing_of
-from fe_adapters.tables.grid import StatedModel, listed
-from fe_adapters.tables.table import Table
-from surrogates.errors import InputError, located
-from surrogates.inputs.inference import infer_inputs
-from surrogates.inputs.random_inputs import RandomInputs
+from betasurf_fe_adapters.folders.own_runs import is_listing, listing_of
+from betasurf_fe_adapters.tables.grid import StatedModel, listed
+from betasurf_fe_adapters.tables.table import Table
+from betasurf_surrogates.errors import InputError, located
+from betasurf_surrogates.inputs.inference import infer_inputs
+from betasurf_surrogates.inputs.random_inputs import RandomInputs
 
 
 @dataclass(frozen=True)

@@ -14,15 +14,15 @@ from betasurf.study.models.folders import folder_readers, reads_folders
 from betasurf.study.names.graph import Role
 from betasurf.study.random_fields.names import fields_among
 from betasurf.study.schema.models import DataSection
-from fe_adapters.folders.own_runs import listing_of
-from fe_adapters.folders.relations import LARGEST_ROUNDING
-from fe_adapters.folders.runs import read_folders
-from fe_adapters.runs.model import Model, Outcome, Run
-from fe_adapters.tables.guess import why_no_input
-from fe_adapters.tables.names import find_name
-from fe_adapters.tables.reader import read_table
-from surrogates.errors import InputError
-from surrogates.protocols import Array
+from betasurf_fe_adapters.folders.own_runs import listing_of
+from betasurf_fe_adapters.folders.relations import LARGEST_ROUNDING
+from betasurf_fe_adapters.folders.runs import read_folders
+from betasurf_fe_adapters.runs.model import Model, Outcome, Run
+from betasurf_fe_adapters.tables.guess import why_no_input
+from betasurf_fe_adapters.tables.names import find_name
+from betasurf_fe_adapters.tables.reader import read_table
+from betasurf_surrogates.errors import InputError
+from betasurf_surrogates.protocols import Array
 
 _SAME_FIXED_VALUE = 1e-5
 

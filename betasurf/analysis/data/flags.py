@@ -9,12 +9,12 @@ from betasurf.analysis.data.tables import TableRuns
 from betasurf.study.names.operations import CONSTANTS, FUNCTIONS
 from betasurf.study.schema.study_file import SurrogateSection
 from betasurf.study.validation import validate_flags
-from fe_adapters.folders.own_runs import is_listing, listing_of
-from fe_adapters.folders.survey import Survey, survey
-from fe_adapters.tables.grid import listed
-from fe_adapters.tables.reader import read_table
-from fe_adapters.tables.table import Table
-from surrogates.errors import InputError
+from betasurf_fe_adapters.folders.own_runs import is_listing, listing_of
+from betasurf_fe_adapters.folders.survey import Survey, survey
+from betasurf_fe_adapters.tables.grid import listed
+from betasurf_fe_adapters.tables.reader import read_table
+from betasurf_fe_adapters.tables.table import Table
+from betasurf_surrogates.errors import InputError
 
 
 @dataclass(frozen=True)

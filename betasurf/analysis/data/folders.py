@@ -7,15 +7,15 @@ from pathlib import Path
 import numpy as np
 
 from betasurf.analysis.data.tables import Failures, TableRuns, table_runs
-from fe_adapters.folders.own_runs import stated_inputs
-from fe_adapters.folders.relations import find_relations
-from fe_adapters.folders.survey import Survey
-from fe_adapters.runs.model import Outcome, Run
-from fe_adapters.tables.grid import listed
-from fe_adapters.tables.guess import guess_inputs
-from fe_adapters.tables.names import find_name
-from fe_adapters.tables.table import Table
-from surrogates.errors import InputError, suggest
+from betasurf_fe_adapters.folders.own_runs import stated_inputs
+from betasurf_fe_adapters.folders.relations import find_relations
+from betasurf_fe_adapters.folders.survey import Survey
+from betasurf_fe_adapters.runs.model import Outcome, Run
+from betasurf_fe_adapters.tables.grid import listed
+from betasurf_fe_adapters.tables.guess import guess_inputs
+from betasurf_fe_adapters.tables.names import find_name
+from betasurf_fe_adapters.tables.table import Table
+from betasurf_surrogates.errors import InputError, suggest
 
 
 def left_out(run: Run, reason: str) -> Run:

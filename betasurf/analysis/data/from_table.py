@@ -10,16 +10,16 @@ from betasurf.analysis.data.tables import TableRuns, table_runs
 from betasurf.analysis.fitting.surrogate_choice import new_surrogate
 from betasurf.analysis.results import Results
 from betasurf.study.schema.study_file import SurrogateSection
-from fe_adapters.tables.table import Table
-from reliability.learning.emulated import Emulated
-from reliability.learning.emulator import Emulator
-from reliability.learning.sensitivity import emulated_sensitivity
-from surrogates.errors import located
-from surrogates.fitting.comparison import compare
-from surrogates.inputs.inference import infer_inputs
-from surrogates.inputs.random_inputs import RandomInputs
-from surrogates.protocols import Progress, no_progress
-from surrogates.storage import SurrogateSet
+from betasurf_fe_adapters.tables.table import Table
+from betasurf_reliability.learning.emulated import Emulated
+from betasurf_reliability.learning.emulator import Emulator
+from betasurf_reliability.learning.sensitivity import emulated_sensitivity
+from betasurf_surrogates.errors import located
+from betasurf_surrogates.fitting.comparison import compare
+from betasurf_surrogates.inputs.inference import infer_inputs
+from betasurf_surrogates.inputs.random_inputs import RandomInputs
+from betasurf_surrogates.protocols import Progress, no_progress
+from betasurf_surrogates.storage import SurrogateSet
 
 
 def read_runs(table: Table, inputs: Sequence[str] | None, outputs: Sequence[str]) -> TableRuns:

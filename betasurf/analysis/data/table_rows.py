@@ -8,9 +8,9 @@ from typing import overload
 
 import numpy as np
 
-from fe_adapters.runs.model import Outcome, Run
-from surrogates.protocols import Array, Mask
-from surrogates.training import TrainingSet
+from betasurf_fe_adapters.runs.model import Outcome, Run
+from betasurf_surrogates.protocols import Array, Mask
+from betasurf_surrogates.training import TrainingSet
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -8,15 +8,15 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from betasurf.analysis.data.table_rows import TableRows
-from fe_adapters.folders.own_runs import is_listing
-from fe_adapters.runs.model import Outcome, Run
-from fe_adapters.tables.grid import listed
-from fe_adapters.tables.table import Table
-from surrogates.errors import InputError, located
-from surrogates.inputs.distribution import Distribution
-from surrogates.limits import require_fittable
-from surrogates.protocols import Array
-from surrogates.training import TrainingSet
+from betasurf_fe_adapters.folders.own_runs import is_listing
+from betasurf_fe_adapters.runs.model import Outcome, Run
+from betasurf_fe_adapters.tables.grid import listed
+from betasurf_fe_adapters.tables.table import Table
+from betasurf_surrogates.errors import InputError, located
+from betasurf_surrogates.inputs.distribution import Distribution
+from betasurf_surrogates.limits import require_fittable
+from betasurf_surrogates.protocols import Array
+from betasurf_surrogates.training import TrainingSet
 
 _SAME_POINT = 1e-9  # of each input's size
 

@@ -29,10 +29,10 @@ from betasurf.study.definition import Definition
 from betasurf.study.questions.curve import Sweep
 from betasurf.study.questions.measures import criteria_of, objective_of
 from betasurf.study.structures.schema import BuiltInSection
-from reliability.optimisation.indices.analysis import DesignAnalysis
-from reliability.optimisation.result import Optimum
-from reliability.result import ReliabilityResult
-from surrogates.status import Status, worst
+from betasurf_reliability.optimisation.indices.analysis import DesignAnalysis
+from betasurf_reliability.optimisation.result import Optimum
+from betasurf_reliability.result import ReliabilityResult
+from betasurf_surrogates.status import Status, worst
 
 _SAFE_BETA = 3.0  # the yardstick in a study that has no target at all
 

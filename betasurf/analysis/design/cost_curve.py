@@ -9,11 +9,11 @@ from betasurf.analysis.design.costly import search_on_surrogates
 from betasurf.analysis.design.methods import Methods
 from betasurf.analysis.design.problem import searched_margins, study_at, targets_of
 from betasurf.study.definition import Definition
-from reliability.design_points.form import form
-from reliability.optimisation.problem import DesignProblem
-from reliability.optimisation.result import Optimum
-from surrogates.errors import suggest
-from surrogates.status import Status, doubted
+from betasurf_reliability.design_points.form import form
+from betasurf_reliability.optimisation.problem import DesignProblem
+from betasurf_reliability.optimisation.result import Optimum
+from betasurf_surrogates.errors import suggest
+from betasurf_surrogates.status import Status, doubted
 
 
 def curve_subjects(study: Definition) -> list[str]:

@@ -19,14 +19,14 @@ from betasurf.analysis.design.problem import (
 from betasurf.analysis.fitting.fits import final_fits
 from betasurf.analysis.fitting.training import hint_at_batch, require_results
 from betasurf.study.definition import Definition
-from reliability.learning.emulator import Emulator
-from reliability.optimisation.costly.laboratory import Request, first_requests
-from reliability.optimisation.costly.needs import subjects
-from reliability.optimisation.costly.refinement import Solver, needs_no_runs, refine_design
-from reliability.optimisation.problem import DesignProblem, Situation, Watcher
-from reliability.optimisation.result import Optimum
-from surrogates.protocols import Array, Mask
-from surrogates.status import Status, doubted
+from betasurf_reliability.learning.emulator import Emulator
+from betasurf_reliability.optimisation.costly.laboratory import Request, first_requests
+from betasurf_reliability.optimisation.costly.needs import subjects
+from betasurf_reliability.optimisation.costly.refinement import Solver, needs_no_runs, refine_design
+from betasurf_reliability.optimisation.problem import DesignProblem, Situation, Watcher
+from betasurf_reliability.optimisation.result import Optimum
+from betasurf_surrogates.protocols import Array, Mask
+from betasurf_surrogates.status import Status, doubted
 
 
 def search_on_surrogates(bench: Workbench, search: Solver, watcher: Watcher | None = None) -> Optimum:

@@ -2,7 +2,7 @@
 
 from betasurf.analysis.bench.workbench import Goal, Workbench
 from betasurf.analysis.design.problem import searched_margins, searched_outputs
-from surrogates.protocols import BatchFunction
+from betasurf_surrogates.protocols import BatchFunction
 
 
 class OutOfRunsError(Exception):

@@ -9,9 +9,9 @@ from typing import Any
 
 from betasurf.analysis.design.problem import design_variables
 from betasurf.study.definition import Definition
-from reliability.optimisation.problem import Step
-from surrogates.errors import InputError
-from surrogates.files import write_whole
+from betasurf_reliability.optimisation.problem import Step
+from betasurf_surrogates.errors import InputError
+from betasurf_surrogates.files import write_whole
 
 FORMAT = 1
 

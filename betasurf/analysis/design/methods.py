@@ -3,21 +3,21 @@
 from dataclasses import replace
 
 from betasurf.study.definition import Definition
-from reliability.optimisation.criteria.compromise import compromise
-from reliability.optimisation.descent.gradient import optimise
-from reliability.optimisation.descent.inverse import solve_inverse
-from reliability.optimisation.irbo.search import Irbo
-from reliability.optimisation.problem import DesignProblem, Watcher
-from reliability.optimisation.result import Optimum
-from reliability.optimisation.searches.catalogue import (
+from betasurf_reliability.optimisation.criteria.compromise import compromise
+from betasurf_reliability.optimisation.descent.gradient import optimise
+from betasurf_reliability.optimisation.descent.inverse import solve_inverse
+from betasurf_reliability.optimisation.irbo.search import Irbo
+from betasurf_reliability.optimisation.problem import DesignProblem, Watcher
+from betasurf_reliability.optimisation.result import Optimum
+from betasurf_reliability.optimisation.searches.catalogue import (
     as_inverse_answer,
     choose,
     has_catalogue,
     least_surplus,
 )
-from reliability.optimisation.searches.double_loop import double_loop
-from reliability.optimisation.searches.trials import Trials
-from surrogates.protocols import Progress
+from betasurf_reliability.optimisation.searches.double_loop import double_loop
+from betasurf_reliability.optimisation.searches.trials import Trials
+from betasurf_surrogates.protocols import Progress
 
 
 class Methods:

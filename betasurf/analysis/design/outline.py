@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from reliability.optimisation.problem import DesignVariable
-from surrogates.protocols import Array
+from betasurf_reliability.optimisation.problem import DesignVariable
+from betasurf_surrogates.protocols import Array
 
 
 @dataclass(frozen=True)

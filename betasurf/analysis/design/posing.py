@@ -15,7 +15,7 @@ from betasurf.study.names.expressions import Expression
 from betasurf.study.names.graph import Role
 from betasurf.study.questions.measures import criteria_of
 from betasurf.study.schema.design import InverseSection
-from surrogates.errors import suggest
+from betasurf_surrogates.errors import suggest
 
 _A_DESIGN_VALUE = "depth = { lower = 0.3, upper = 0.6 }"
 _A_TARGET = 'uls = { g = "R - S", target_beta = 3.8 }'

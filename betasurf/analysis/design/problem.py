@@ -9,9 +9,9 @@ from betasurf.analysis.bench.workbench import Goal
 from betasurf.study.definition import Definition, with_design
 from betasurf.study.names.expressions import Expression
 from betasurf.study.questions.measures import Criterion, aims_of, constraints_of, criteria_of, objective_of
-from reliability.optimisation.problem import Aim, DesignProblem, DesignVariable, Measure, Situation
-from surrogates.errors import InputError
-from surrogates.protocols import Array, BatchFunction
+from betasurf_reliability.optimisation.problem import Aim, DesignProblem, DesignVariable, Measure, Situation
+from betasurf_surrogates.errors import InputError
+from betasurf_surrogates.protocols import Array, BatchFunction
 
 FunctionOf: TypeAlias = Callable[[Goal], BatchFunction]
 """Supplies a limit state or an output at the design of the goal's study."""

@@ -6,10 +6,10 @@ from contextlib import suppress
 import numpy as np
 
 from betasurf.analysis.design.outline import Region
-from reliability.optimisation.indices.analysis import DesignAnalysis
-from reliability.optimisation.problem import DesignProblem
-from surrogates.errors import InputError
-from surrogates.protocols import Array, Progress
+from betasurf_reliability.optimisation.indices.analysis import DesignAnalysis
+from betasurf_reliability.optimisation.problem import DesignProblem
+from betasurf_surrogates.errors import InputError
+from betasurf_surrogates.protocols import Array, Progress
 
 _POINTS = 9
 

@@ -23,9 +23,9 @@ from betasurf.analysis.design.problem import (
     study_at,
 )
 from betasurf.analysis.design.steering import Callback, RunningSearch
-from reliability.optimisation.problem import Step
-from reliability.optimisation.result import Optimum
-from surrogates.status import Status
+from betasurf_reliability.optimisation.problem import Step
+from betasurf_reliability.optimisation.result import Optimum
+from betasurf_surrogates.status import Status
 
 _SECONDS_BETWEEN_SAVES = 2.0
 _Priced = TypeVar("_Priced", Step, Optimum)

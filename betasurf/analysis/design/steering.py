@@ -8,8 +8,8 @@ from betasurf.analysis.design.posing import with_frozen
 from betasurf.analysis.design.problem import design_variables, free_names
 from betasurf.study.definition import Definition
 from betasurf.study.validation import overridden
-from reliability.optimisation.problem import Step
-from surrogates.errors import InputError, suggest
+from betasurf_reliability.optimisation.problem import Step
+from betasurf_surrogates.errors import InputError, suggest
 
 
 class RunningSearch:

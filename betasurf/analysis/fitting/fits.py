@@ -8,14 +8,14 @@ import numpy as np
 from betasurf.analysis.bench.models import ModelAtWork
 from betasurf.analysis.bench.workbench import Goal, Workbench
 from betasurf.analysis.fitting.training import Learning
-from reliability.design_points.form import form
-from reliability.learning.doubt import measure_doubt
-from reliability.learning.emulated import Emulated
-from reliability.learning.emulator import Emulator
-from surrogates.fitting.comparison import Comparison, compare
-from surrogates.fitting.quality import ROUGH_Q2, FitQuality
-from surrogates.protocols import Array
-from surrogates.storage import SurrogateSet
+from betasurf_reliability.design_points.form import form
+from betasurf_reliability.learning.doubt import measure_doubt
+from betasurf_reliability.learning.emulated import Emulated
+from betasurf_reliability.learning.emulator import Emulator
+from betasurf_surrogates.fitting.comparison import Comparison, compare
+from betasurf_surrogates.fitting.quality import ROUGH_Q2, FitQuality
+from betasurf_surrogates.protocols import Array
+from betasurf_surrogates.storage import SurrogateSet
 
 _LEAST_WEIGHT = 0.1
 _MANY_RUNS = 5000

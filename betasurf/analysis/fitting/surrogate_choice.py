@@ -3,11 +3,11 @@
 import math
 
 from betasurf.study.schema.study_file import SurrogateSection
-from surrogates.fitting.base import Surrogate
-from surrogates.fitting.kinds import KINDS
-from surrogates.inputs.random_inputs import RandomInputs
-from surrogates.polynomial.chaos import PolynomialChaos
-from surrogates.polynomial.response_surface import ResponseSurface
+from betasurf_surrogates.fitting.base import Surrogate
+from betasurf_surrogates.fitting.kinds import KINDS
+from betasurf_surrogates.inputs.random_inputs import RandomInputs
+from betasurf_surrogates.polynomial.chaos import PolynomialChaos
+from betasurf_surrogates.polynomial.response_surface import ResponseSurface
 
 _MOST_RUNS_STEERED_BY_KRIGING = 1500
 

@@ -9,12 +9,12 @@ import numpy as np
 
 from betasurf.analysis.bench.models import ModelAtWork
 from betasurf.analysis.bench.workbench import Goal, Workbench
-from reliability.learning.emulated import Emulated
-from reliability.learning.filling import ask_for_fit
-from reliability.learning.first_design import first_design
-from reliability.learning.learner import Learner, Milestone
-from surrogates.designs.plans import design
-from surrogates.protocols import HINT, Array
+from betasurf_reliability.learning.emulated import Emulated
+from betasurf_reliability.learning.filling import ask_for_fit
+from betasurf_reliability.learning.first_design import first_design
+from betasurf_reliability.learning.learner import Learner, Milestone
+from betasurf_surrogates.designs.plans import design
+from betasurf_surrogates.protocols import HINT, Array
 
 
 @dataclass(frozen=True)

@@ -7,10 +7,10 @@ import numpy as np
 from betasurf.analysis.bench.models import ModelAtWork
 from betasurf.analysis.bench.workbench import Workbench
 from betasurf.analysis.views.fields import field_drawings
-from fe_adapters.structures.built_in import BuiltIn
-from fe_adapters.structures.drawing import Drawing, Sketch
-from reliability.result import ReliabilityResult
-from surrogates.protocols import Array
+from betasurf_fe_adapters.structures.built_in import BuiltIn
+from betasurf_fe_adapters.structures.drawing import Drawing, Sketch
+from betasurf_reliability.result import ReliabilityResult
+from betasurf_surrogates.protocols import Array
 
 
 def structure_drawings(

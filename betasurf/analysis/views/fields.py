@@ -7,8 +7,8 @@ import numpy as np
 
 from betasurf.analysis.answers.dropped_terms import dropped_terms_warnings
 from betasurf.study.definition import Definition
-from fe_adapters.structures.drawing import FieldSample
-from surrogates.protocols import Array
+from betasurf_fe_adapters.structures.drawing import FieldSample
+from betasurf_surrogates.protocols import Array
 
 
 @dataclass(frozen=True)

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from reliability.learning.emulated import Emulated
-from reliability.result import DesignPoint
-from surrogates.fitting.runs import some_rows
-from surrogates.protocols import Array
+from betasurf_reliability.learning.emulated import Emulated
+from betasurf_reliability.result import DesignPoint
+from betasurf_surrogates.fitting.runs import some_rows
+from betasurf_surrogates.protocols import Array
 
 _GRID, _MOST_RUNS = 90, 1500
 

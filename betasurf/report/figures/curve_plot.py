@@ -4,8 +4,8 @@ import numpy as np
 from matplotlib.ticker import MaxNLocator
 
 from betasurf.report.figures.axes import BLUE, GREY, PALE_BLUE, RED, as_svg, new_axes, plain
-from reliability.curve import ReliabilityCurve
-from surrogates.status import Status
+from betasurf_reliability.curve import ReliabilityCurve
+from betasurf_surrogates.status import Status
 
 
 def curve_plot(curve: ReliabilityCurve, label: str) -> str | None:

@@ -13,8 +13,8 @@ from betasurf.analysis.design.outline import Outline, Region
 from betasurf.analysis.results import Results
 from betasurf.report.figures.axes import BLUE, GREY, RED, as_svg, new_axes, plain
 from betasurf.report.text.listings import with_unit
-from reliability.optimisation.result import Optimum
-from surrogates.protocols import Array
+from betasurf_reliability.optimisation.result import Optimum
+from betasurf_surrogates.protocols import Array
 
 _COLOURS = (RED, BLUE, "#b87a00", "#7b4fa3", "#23794a")
 _FEASIBLE = "#dcefe2"

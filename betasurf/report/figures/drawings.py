@@ -4,7 +4,7 @@ import numpy as np
 
 from betasurf.report.figures.axes import BLUE, GREY, RED, as_svg, new_axes, plain
 from betasurf.report.figures.sketches import FAINT, bare_axes, colour_bar, draw_members, projected, sketch
-from fe_adapters.structures.drawing import Drawing, FieldSample, LoadPath, Sketch
+from betasurf_fe_adapters.structures.drawing import Drawing, FieldSample, LoadPath, Sketch
 
 _MOST_POINTS = 4000
 

@@ -8,7 +8,7 @@ from matplotlib.ticker import MaxNLocator
 from betasurf.analysis.views.run_map import RunMap
 from betasurf.report.figures.axes import BLUE, GREY, PALE_BLUE, RED, as_svg, new_axes, plain
 from betasurf.report.text.listings import with_unit
-from reliability.learning.learner import Milestone
+from betasurf_reliability.learning.learner import Milestone
 
 
 def history(milestones: Sequence[Milestone], target: float | None) -> str | None:

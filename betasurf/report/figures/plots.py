@@ -10,10 +10,10 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 from betasurf.analysis.views.fields import FieldSummary
 from betasurf.report.figures.axes import BLUE, GREY, PALE_BLUE, RED, as_svg, new_axes, plain
 from betasurf.report.text.listings import by_field, ranked_inputs
-from reliability.result import DesignPoint
-from reliability.sensitivity.result import SensitivityResult
-from surrogates.fitting.quality import FitQuality
-from surrogates.protocols import Array
+from betasurf_reliability.result import DesignPoint
+from betasurf_reliability.sensitivity.result import SensitivityResult
+from betasurf_surrogates.fitting.quality import FitQuality
+from betasurf_surrogates.protocols import Array
 
 _MOST_BARS = 15
 

@@ -5,7 +5,7 @@ from matplotlib.ticker import MaxNLocator
 from betasurf.analysis.answers.resistance import Resistance
 from betasurf.report.figures.axes import BLUE, PALE_BLUE, RED, as_svg, new_axes, plain
 from betasurf.report.text.words import FORMATS
-from surrogates.status import Status
+from betasurf_surrogates.status import Status
 
 
 def resistance_plot(resistance: Resistance, label: str) -> str | None:

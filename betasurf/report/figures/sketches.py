@@ -9,8 +9,8 @@ from matplotlib.colors import LinearSegmentedColormap, Normalize
 from matplotlib.patheffects import AbstractPathEffect, withStroke
 
 from betasurf.report.figures.axes import BLUE, GREY, RED, as_svg, new_axes, plain
-from fe_adapters.structures.drawing import Sketch
-from surrogates.protocols import Array
+from betasurf_fe_adapters.structures.drawing import Sketch
+from betasurf_surrogates.protocols import Array
 
 _INK, FAINT = "#1d2329", "#c5cbd1"
 _AZIMUTH, _ELEVATION = math.radians(-68), math.radians(28)

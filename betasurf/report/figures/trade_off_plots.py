@@ -6,8 +6,8 @@ from matplotlib.ticker import MaxNLocator
 
 from betasurf.analysis.design.outline import Outline
 from betasurf.report.figures.axes import BLUE, GREY, RED, as_svg, new_axes, plain
-from reliability.optimisation.result import Optimum
-from surrogates.status import Status
+from betasurf_reliability.optimisation.result import Optimum
+from betasurf_surrogates.status import Status
 
 
 def pareto_fronts(optimum: Optimum) -> dict[str, str]:

@@ -4,9 +4,9 @@ from betasurf.analysis.design.outline import Outline
 from betasurf.analysis.results import Results
 from betasurf.report.text.listings import Listing, with_unit
 from betasurf.report.text.words import Verdict, distrust, interval, number
-from reliability.optimisation.problem import DesignVariable
-from reliability.optimisation.result import Optimum
-from surrogates.status import Status
+from betasurf_reliability.optimisation.problem import DesignVariable
+from betasurf_reliability.optimisation.result import Optimum
+from betasurf_surrogates.status import Status
 
 _MOST_NAMED = 6
 _AT_BOUND = 1e-6  # of the range

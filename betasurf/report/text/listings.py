@@ -7,10 +7,10 @@ from dataclasses import dataclass
 from betasurf.analysis.results import Results
 from betasurf.analysis.views.fields import FieldSummary
 from betasurf.report.text.words import KINDS, METHODS, fit_score, interval, number
-from reliability.result import DesignPoint
-from reliability.sensitivity.result import SensitivityResult
-from surrogates.inputs.random_inputs import RandomInputs
-from surrogates.polynomial.response_surface import ResponseSurface
+from betasurf_reliability.result import DesignPoint
+from betasurf_reliability.sensitivity.result import SensitivityResult
+from betasurf_surrogates.inputs.random_inputs import RandomInputs
+from betasurf_surrogates.polynomial.response_surface import ResponseSurface
 
 _NOTABLE_INTERACTION = 0.001
 

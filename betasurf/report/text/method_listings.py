@@ -5,8 +5,8 @@ from collections.abc import Mapping
 from betasurf.analysis.results import Results
 from betasurf.report.text.listings import Listing
 from betasurf.report.text.words import interval, number
-from reliability.curve import ReliabilityCurve
-from surrogates.status import Status
+from betasurf_reliability.curve import ReliabilityCurve
+from betasurf_surrogates.status import Status
 
 
 def second_order(results: Results) -> Listing:

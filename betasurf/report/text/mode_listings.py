@@ -3,7 +3,7 @@
 from betasurf.analysis.answers.failure_modes import FailureModes
 from betasurf.report.text.listings import Listing
 from betasurf.report.text.words import interval, number
-from reliability.result import probability_of
+from betasurf_reliability.result import probability_of
 
 
 def failure_modes(name: str, found: FailureModes, *, most: int | None = None) -> Listing:

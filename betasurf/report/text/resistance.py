@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from betasurf.analysis.answers.resistance import Resistance
 from betasurf.report.text.listings import Listing, with_unit
 from betasurf.report.text.words import FORMATS, interval, number
-from reliability.resistance import Factors, Format, FormatResult
+from betasurf_reliability.resistance import Factors, Format, FormatResult
 
 _STEPS: dict[Format, str] = {
     "probabilistic": (

@@ -6,7 +6,7 @@ from betasurf.analysis.design.outline import Outline
 from betasurf.analysis.results import Results
 from betasurf.report.text.listings import Listing, with_unit
 from betasurf.report.text.words import number
-from reliability.optimisation.result import Optimum
+from betasurf_reliability.optimisation.result import Optimum
 
 _MOST_COLUMNS = 4
 _MOST_DESIGNS = 15

@@ -5,10 +5,10 @@ from typing import Literal, TypeAlias
 
 from betasurf.analysis.answers.resistance import Resistance
 from betasurf.analysis.results import Results
-from reliability.result import Interval, ReliabilityResult
-from reliability.sensitivity.result import SensitivityResult
-from surrogates.fitting.quality import FitQuality
-from surrogates.status import Status
+from betasurf_reliability.result import Interval, ReliabilityResult
+from betasurf_reliability.sensitivity.result import SensitivityResult
+from betasurf_surrogates.fitting.quality import FitQuality
+from betasurf_surrogates.status import Status
 
 Tone: TypeAlias = Literal["good", "bad", "doubtful", "neutral"]
 

@@ -6,8 +6,8 @@ from pydantic import BaseModel, Field
 from betasurf.service.limits import Limits
 from betasurf.service.state import ServiceDep
 from betasurf.version import __version__
-from surrogates.fitting.kinds import KINDS
-from surrogates.neural.regressor import torch_is_installed
+from betasurf_surrogates.fitting.kinds import KINDS
+from betasurf_surrogates.neural.regressor import torch_is_installed
 
 router = APIRouter(tags=["service"])
 

@@ -18,7 +18,7 @@ from betasurf.service.errors import RefusalError
 from betasurf.service.jobs import FILES, STUDY
 from betasurf.service.records import CheckedStudy, CheckRequest, Job, JobRequest, LocalStudy
 from betasurf.service.state import ServiceDep
-from surrogates.errors import suggest
+from betasurf_surrogates.errors import suggest
 
 router = APIRouter(tags=["studies and jobs"])
 _TYPES = {".html": "text/html", ".json": "application/json", ".csv": "text/csv", ".toml": "text/plain"}

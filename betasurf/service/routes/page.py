@@ -11,8 +11,8 @@ from pydantic import BaseModel, ConfigDict, Field
 from scipy import special
 
 from betasurf.service.errors import FaultResponse, RefusalError
-from surrogates.errors import InputError, suggest
-from surrogates.inputs.distribution import Distribution
+from betasurf_surrogates.errors import InputError, suggest
+from betasurf_surrogates.inputs.distribution import Distribution
 
 router = APIRouter()
 

@@ -25,10 +25,10 @@ from betasurf.service.bodies import (
 from betasurf.service.errors import RefusalError
 from betasurf.service.limits import Limits
 from betasurf.service.state import Service
-from fe_adapters.tables.reader import parse_table
-from fe_adapters.tables.workbook import is_workbook
-from surrogates.errors import InputError, suggest
-from surrogates.protocols import Array
+from betasurf_fe_adapters.tables.reader import parse_table
+from betasurf_fe_adapters.tables.workbook import is_workbook
+from betasurf_surrogates.errors import InputError, suggest
+from betasurf_surrogates.protocols import Array
 
 router = APIRouter(tags=["surrogates"], route_class=DirectRoute)
 _TABLE_OPTIONS = ("sheet", "decimal", "encoding")

@@ -14,8 +14,8 @@ from betasurf.service.bodies import FILE_BODY, file_content, in_turn
 from betasurf.service.errors import RefusalError
 from betasurf.service.shelf import Shelf
 from betasurf.service.state import ServiceDep
-from surrogates.errors import InputError, located
-from surrogates.status import Status
+from betasurf_surrogates.errors import InputError, located
+from betasurf_surrogates.status import Status
 
 router = APIRouter(tags=["surrogates"])
 

@@ -15,8 +15,8 @@ from betasurf.service.answers import shortened
 from betasurf.service.bodies import SMALL_BYTES, DirectRoute, finite_numbers, in_turn, json_body, parse_object
 from betasurf.service.errors import RefusalError
 from betasurf.service.state import Service, ServiceDep
-from surrogates.errors import InputError
-from surrogates.protocols import Array
+from betasurf_surrogates.errors import InputError
+from betasurf_surrogates.protocols import Array
 
 router = APIRouter(tags=["UM-Bridge"])
 _Question: TypeAlias = dict[str, Any]

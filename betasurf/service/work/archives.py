@@ -13,7 +13,7 @@ from zipfile import ZIP_DEFLATED, ZIP_STORED, BadZipFile, ZipFile, ZipInfo
 from betasurf.service.errors import RefusalError
 from betasurf.service.limits import Limits
 from betasurf.service.work.names import why_no_file_name
-from surrogates.errors import InputError
+from betasurf_surrogates.errors import InputError
 
 _Parts: TypeAlias = tuple[str, ...]
 _CHUNK = 1 << 20

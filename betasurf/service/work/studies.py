@@ -19,8 +19,8 @@ from betasurf.study.questions.resistance import resistance_question
 from betasurf.study.schema.study_file import StudyFile
 from betasurf.study.source import Source
 from betasurf.study.validation import overridden, validate
-from fe_adapters.text.decoding import decode
-from surrogates.errors import InputError, suggest
+from betasurf_fe_adapters.text.decoding import decode
+from betasurf_surrogates.errors import InputError, suggest
 
 STUDY_FILE = Path("study.toml")
 

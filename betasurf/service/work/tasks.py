@@ -25,11 +25,11 @@ from betasurf.service.work.uploads import draft_study, enter, flags_of, read_upl
 from betasurf.study.definition import define
 from betasurf.study.source import Source
 from betasurf.study.validation import validate
-from fe_adapters.tables.reader import parse_table
-from fe_adapters.tables.table import Table
-from surrogates.errors import InputError, located
-from surrogates.files import write_whole
-from surrogates.protocols import Progress
+from betasurf_fe_adapters.tables.reader import parse_table
+from betasurf_fe_adapters.tables.table import Table
+from betasurf_surrogates.errors import InputError, located
+from betasurf_surrogates.files import write_whole
+from betasurf_surrogates.protocols import Progress
 
 __all__ = [
     "check_local_study", "do_job", "draft_study", "export_surrogate", "prepare_study", "read_points", "read_upload",

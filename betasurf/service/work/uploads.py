@@ -23,15 +23,15 @@ from betasurf.service.records import Choice, Column, Data, Draft, Reading
 from betasurf.service.work.archives import is_archive, unpack
 from betasurf.service.work.names import file_name, stays_inside
 from betasurf.study.drafting.toml_text import table as toml_table
-from fe_adapters.folders.own_runs import is_listing, listing_of
-from fe_adapters.tables.grid import listed
-from fe_adapters.tables.guess import why_no_input
-from fe_adapters.tables.names import identifiers
-from fe_adapters.tables.table import Table
-from fe_adapters.text.confinement import confine_reading
-from surrogates.errors import InputError, located
-from surrogates.inputs.inference import infer_inputs
-from surrogates.protocols import Array
+from betasurf_fe_adapters.folders.own_runs import is_listing, listing_of
+from betasurf_fe_adapters.tables.grid import listed
+from betasurf_fe_adapters.tables.guess import why_no_input
+from betasurf_fe_adapters.tables.names import identifiers
+from betasurf_fe_adapters.tables.table import Table
+from betasurf_fe_adapters.text.confinement import confine_reading
+from betasurf_surrogates.errors import InputError, located
+from betasurf_surrogates.inputs.inference import infer_inputs
+from betasurf_surrogates.protocols import Array
 
 _PREVIEW_ROWS, _LONGEST_CELL = 10, 100
 _LARGEST_RECORD = 20_000_000  # it stays in the server's memory

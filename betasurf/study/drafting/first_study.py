@@ -5,13 +5,13 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from betasurf.study.drafting.toml_text import comment, table
-from fe_adapters.command.outputs import ColumnOutput, OutputReader, PatternOutput
-from fe_adapters.command.template import DEFAULT_MARKS
-from fe_adapters.folders.named_values import NamedOutput
-from fe_adapters.folders.survey import Survey
-from fe_adapters.solvers.calculix.outputs import CollapseLoad, EigenOutput, FieldOutput
-from fe_adapters.tables.names import identifiers
-from surrogates.inputs.random_inputs import RandomInputs
+from betasurf_fe_adapters.command.outputs import ColumnOutput, OutputReader, PatternOutput
+from betasurf_fe_adapters.command.template import DEFAULT_MARKS
+from betasurf_fe_adapters.folders.named_values import NamedOutput
+from betasurf_fe_adapters.folders.survey import Survey
+from betasurf_fe_adapters.solvers.calculix.outputs import CollapseLoad, EigenOutput, FieldOutput
+from betasurf_fe_adapters.tables.names import identifiers
+from betasurf_surrogates.inputs.random_inputs import RandomInputs
 
 _INFERRED = (
     "These distributions only describe how the runs scatter. State the real ones: β depends on their tails."

@@ -17,7 +17,7 @@ from betasurf.study.editors.short_forms import TEXT, WIDENED_BY, Schema, any_cas
 from betasurf.study.schema.blocks import Section
 from betasurf.study.schema.models import PRESETS
 from betasurf.study.schema.study_file import DISTRIBUTION_PARAMETERS, StudyFile
-from surrogates.inputs.families import FAMILIES
+from betasurf_surrogates.inputs.families import FAMILIES
 
 # Pydantic leaves a bound under its own name where it follows a validator.
 _BOUNDS = {"ge": "minimum", "gt": "exclusiveMinimum", "le": "maximum", "lt": "exclusiveMaximum"}

@@ -6,7 +6,7 @@ from typing import Any, TypeAlias
 
 from betasurf.study.schema.design import DIRECTION_SPELLINGS
 from betasurf.study.schema.presets import OTHER_NUMBER
-from surrogates.fields.named import AXES
+from betasurf_surrogates.fields.named import AXES
 
 Schema: TypeAlias = dict[str, Any]
 

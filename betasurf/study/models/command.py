@@ -8,12 +8,12 @@ from pathlib import Path
 from betasurf.study.schema.models import DataSection
 from betasurf.study.schema.solvers import CommandSection, FolderSection, PatternOrColumn, SolverSection
 from betasurf.study.source import Source
-from fe_adapters.command.model import CommandModel, argument_templates
-from fe_adapters.command.outputs import ColumnOutput, OutputReader, PatternOutput
-from fe_adapters.command.results import LICENCE_PATTERN, LOG_NAMES, PatternJudge, ResultReader
-from fe_adapters.command.staging import copied_files, name_in_run, run_root, stage_command
-from fe_adapters.command.template import Template
-from fe_adapters.text.decoding import read_bytes
+from betasurf_fe_adapters.command.model import CommandModel, argument_templates
+from betasurf_fe_adapters.command.outputs import ColumnOutput, OutputReader, PatternOutput
+from betasurf_fe_adapters.command.results import LICENCE_PATTERN, LOG_NAMES, PatternJudge, ResultReader
+from betasurf_fe_adapters.command.staging import copied_files, name_in_run, run_root, stage_command
+from betasurf_fe_adapters.command.template import Template
+from betasurf_fe_adapters.text.decoding import read_bytes
 
 _KEYS_THAT_DO_NOT_READ = {
     "on_failure",

@@ -7,12 +7,12 @@ from betasurf.study.models.presets import preset_reader
 from betasurf.study.schema.models import DataSection, ModelSection
 from betasurf.study.schema.solvers import FolderSection
 from betasurf.study.source import Source
-from fe_adapters.command.model import CommandModel
-from fe_adapters.command.results import PatternJudge, ResultReader
-from fe_adapters.folders.calculix import AlsoAsCalculix
-from fe_adapters.folders.inputs import DeckInputs, InputsReader, ListedInputs
-from fe_adapters.folders.named_values import NamedOutput
-from fe_adapters.runs.model import Model
+from betasurf_fe_adapters.command.model import CommandModel
+from betasurf_fe_adapters.command.results import PatternJudge, ResultReader
+from betasurf_fe_adapters.folders.calculix import AlsoAsCalculix
+from betasurf_fe_adapters.folders.inputs import DeckInputs, InputsReader, ListedInputs
+from betasurf_fe_adapters.folders.named_values import NamedOutput
+from betasurf_fe_adapters.runs.model import Model
 
 
 def reads_folders(section: ModelSection) -> bool:

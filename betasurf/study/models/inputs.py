@@ -20,7 +20,7 @@ from betasurf.study.structures.frame_schema import FrameSection
 from betasurf.study.structures.schema import BuiltInSection
 from betasurf.study.structures.truss import truss_inputs
 from betasurf.study.structures.truss_schema import TrussSection
-from fe_adapters.tables.names import identifier
+from betasurf_fe_adapters.tables.names import identifier
 
 
 def inputs_of_model(source: Source, file: StudyFile, model: str, fields: Fields) -> tuple[str, ...]:

@@ -6,11 +6,11 @@ from pathlib import Path
 from betasurf.study.schema.presets import CalculixSection, PresetSection
 from betasurf.study.schema.study_file import StudyFile
 from betasurf.study.source import Source
-from fe_adapters.command.staging import name_in_run
-from fe_adapters.command.template import Template
-from fe_adapters.solvers.calculix.deck import Deck
-from fe_adapters.text.decoding import read_bytes
-from surrogates.errors import InputError
+from betasurf_fe_adapters.command.staging import name_in_run
+from betasurf_fe_adapters.command.template import Template
+from betasurf_fe_adapters.solvers.calculix.deck import Deck
+from betasurf_fe_adapters.text.decoding import read_bytes
+from betasurf_surrogates.errors import InputError
 
 
 def main_deck(source: Source, section: PresetSection) -> Path:

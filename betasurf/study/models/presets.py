@@ -19,20 +19,20 @@ from betasurf.study.schema.presets import (
 )
 from betasurf.study.schema.solvers import PatternOrColumn
 from betasurf.study.source import Source
-from fe_adapters.command.model import CommandModel
-from fe_adapters.command.outputs import OutputReader, PatternOutput
-from fe_adapters.command.results import Judge, ResultReader
-from fe_adapters.command.staging import name_in_run
-from fe_adapters.solvers.atena import judge as atena_judge
-from fe_adapters.solvers.atena import outputs as atena
-from fe_adapters.solvers.calculix import outputs as calculix
-from fe_adapters.solvers.calculix.history import Place
-from fe_adapters.solvers.calculix.judge import CalculixJudge
-from fe_adapters.solvers.reductions import Across
-from fe_adapters.solvers.sofistik import protocol
-from fe_adapters.solvers.sofistik.outputs import ListingOutput, labelled_number
-from fe_adapters.text.decoding import without_mark
-from surrogates.errors import InputError
+from betasurf_fe_adapters.command.model import CommandModel
+from betasurf_fe_adapters.command.outputs import OutputReader, PatternOutput
+from betasurf_fe_adapters.command.results import Judge, ResultReader
+from betasurf_fe_adapters.command.staging import name_in_run
+from betasurf_fe_adapters.solvers.atena import judge as atena_judge
+from betasurf_fe_adapters.solvers.atena import outputs as atena
+from betasurf_fe_adapters.solvers.calculix import outputs as calculix
+from betasurf_fe_adapters.solvers.calculix.history import Place
+from betasurf_fe_adapters.solvers.calculix.judge import CalculixJudge
+from betasurf_fe_adapters.solvers.reductions import Across
+from betasurf_fe_adapters.solvers.sofistik import protocol
+from betasurf_fe_adapters.solvers.sofistik.outputs import ListingOutput, labelled_number
+from betasurf_fe_adapters.text.decoding import without_mark
+from betasurf_surrogates.errors import InputError
 
 _EXPORT_FOLDER = re.compile(r'\bFILE\s+"(?:\.[\\/])?(\w[\w\\/ -]*)[\\/][^"\\/]+"')
 

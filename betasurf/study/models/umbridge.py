@@ -3,8 +3,8 @@
 from betasurf.study.definition import Definition
 from betasurf.study.random_fields.names import fields_among
 from betasurf.study.schema.umbridge import UMBridgeSection
-from fe_adapters.umbridge.client import Client
-from fe_adapters.umbridge.model import UMBridgeModel
+from betasurf_fe_adapters.umbridge.client import Client
+from betasurf_fe_adapters.umbridge.model import UMBridgeModel
 
 
 def build_umbridge(study: Definition, name: str, section: UMBridgeSection) -> UMBridgeModel:

@@ -13,8 +13,8 @@ from typing import NamedTuple, NoReturn, TypeAlias
 import numpy as np
 
 from betasurf.study.names.operations import COMPARISONS, CONSTANTS, FUNCTIONS, LOGIC, OPERATIONS
-from surrogates.errors import InputError, suggest
-from surrogates.protocols import Array
+from betasurf_surrogates.errors import InputError, suggest
+from betasurf_surrogates.protocols import Array
 
 MAX_LENGTH = 100_000
 MAX_DEPTH = 200

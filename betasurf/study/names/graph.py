@@ -11,8 +11,8 @@ from graphlib import CycleError, TopologicalSorter
 from betasurf.study.names.expressions import Expression
 from betasurf.study.names.operations import CONSTANTS
 from betasurf.study.source import Source
-from surrogates.errors import InputError, suggest
-from surrogates.protocols import Array
+from betasurf_surrogates.errors import InputError, suggest
+from betasurf_surrogates.protocols import Array
 
 _parse = lru_cache(maxsize=1024)(Expression.parse)  # a search asks for the same numbers at every design
 

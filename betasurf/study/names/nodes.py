@@ -10,7 +10,7 @@ from betasurf.study.random_fields.names import (
 )
 from betasurf.study.schema.study_file import StudyFile
 from betasurf.study.source import Source
-from fe_adapters.tables.names import identifier
+from betasurf_fe_adapters.tables.names import identifier
 
 
 def nodes_of(

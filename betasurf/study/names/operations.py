@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from surrogates.protocols import Array
+from betasurf_surrogates.protocols import Array
 
 CONSTANTS = {"pi": math.pi}
 

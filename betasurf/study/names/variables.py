@@ -6,9 +6,9 @@ from betasurf.study.random_fields.names import (
 )
 from betasurf.study.schema.study_file import StudyFile
 from betasurf.study.source import Source
-from surrogates.inputs.distribution import Distribution
-from surrogates.inputs.random_inputs import RandomInputs
-from surrogates.limits import require_few_variables
+from betasurf_surrogates.inputs.distribution import Distribution
+from betasurf_surrogates.inputs.random_inputs import RandomInputs
+from betasurf_surrogates.limits import require_few_variables
 
 _STANDARD_NORMAL = Distribution("normal", mean=0.0, std=1.0)
 

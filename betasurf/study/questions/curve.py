@@ -9,7 +9,7 @@ from betasurf.study.definition import Definition, with_numbers
 from betasurf.study.names.graph import Role
 from betasurf.study.schema.reliability import CurveSection
 from betasurf.study.schema.study_file import StudyFile
-from surrogates.errors import InputError, located, suggest
+from betasurf_surrogates.errors import InputError, located, suggest
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from betasurf.study.definition import Definition
 from betasurf.study.names.expressions import Expression
-from surrogates.errors import InputError, suggest
+from betasurf_surrogates.errors import InputError, suggest
 
 _FIGURE = re.compile(r"(?<![\w`])(pf|beta|mean|std)\s*\(\s*(`[^`]+`|\"[^\"]+\"|'[^']+'|[\w-]+)\s*\)")
 _MISUSED = re.compile(r"(?<![\w`])(pf|beta|mean|std)\s*\(")

@@ -10,10 +10,10 @@ from betasurf.study.definition import Definition
 from betasurf.study.names.expressions import Expression
 from betasurf.study.names.graph import Role
 from betasurf.study.schema.resistance import MaterialSection, ResistanceSection
-from reliability.resistance import Format, characteristic_strength
-from surrogates.designs.plans import design
-from surrogates.errors import InputError, suggest
-from surrogates.protocols import Array
+from betasurf_reliability.resistance import Format, characteristic_strength
+from betasurf_surrogates.designs.plans import design
+from betasurf_surrogates.errors import InputError, suggest
+from betasurf_surrogates.protocols import Array
 
 _FREE_SAMPLES = 2**16
 _RUNS_OF = {"ecov": ("mean", "characteristic"), "global": ("global",), "partial": ("partial",)}

@@ -7,8 +7,8 @@ from betasurf.study.names.expressions import Expression
 from betasurf.study.names.graph import Graph
 from betasurf.study.schema.study_file import StudyFile
 from betasurf.study.source import Source
-from reliability.systems.cut_sets import minimal
-from surrogates.errors import InputError, suggest
+from betasurf_reliability.systems.cut_sets import minimal
+from betasurf_surrogates.errors import InputError, suggest
 
 
 @dataclass(frozen=True)

@@ -12,15 +12,15 @@ from betasurf.study.random_fields.numbers import Numbers
 from betasurf.study.random_fields.points import Points, chosen, columns_of, points_of
 from betasurf.study.random_fields.schema import FieldSection, Measured, Measurement
 from betasurf.study.source import Source
-from fe_adapters.tables.reader import read_table
-from surrogates.errors import InputError, suggest
-from surrogates.fields.bounded import USUAL_WINDOW
-from surrogates.fields.conditioning import Measurements
-from surrogates.fields.karhunen_loeve import USUAL_SHARE, WHOLE_SHARE
-from surrogates.fields.kernels import Kernel
-from surrogates.fields.named import AXES, NamedField, in_space
-from surrogates.fields.random_field import Marginal, RandomField, expanded_field, field_between
-from surrogates.protocols import Array
+from betasurf_fe_adapters.tables.reader import read_table
+from betasurf_surrogates.errors import InputError, suggest
+from betasurf_surrogates.fields.bounded import USUAL_WINDOW
+from betasurf_surrogates.fields.conditioning import Measurements
+from betasurf_surrogates.fields.karhunen_loeve import USUAL_SHARE, WHOLE_SHARE
+from betasurf_surrogates.fields.kernels import Kernel
+from betasurf_surrogates.fields.named import AXES, NamedField, in_space
+from betasurf_surrogates.fields.random_field import Marginal, RandomField, expanded_field, field_between
+from betasurf_surrogates.protocols import Array
 
 _MOST_FREE_TERMS, _MOST_FREE_NUMBERS = 300, 20_000_000
 

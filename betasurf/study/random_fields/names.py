@@ -13,8 +13,8 @@ from betasurf.study.random_fields.numbers import RESCALE
 from betasurf.study.schema.study_file import StudyFile
 from betasurf.study.source import Source
 from betasurf.study.structures.sites import Part, Sites
-from surrogates.fields.named import NamedField
-from surrogates.protocols import Array
+from betasurf_surrogates.fields.named import NamedField
+from betasurf_surrogates.protocols import Array
 
 Fields: TypeAlias = Mapping[str, NamedField]
 

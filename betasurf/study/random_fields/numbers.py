@@ -9,10 +9,10 @@ import numpy as np
 from betasurf.study.names.expressions import Expression
 from betasurf.study.names.graph import Graph, Role
 from betasurf.study.schema.study_file import StudyFile
-from surrogates.errors import InputError
-from surrogates.fields.named import AXES, in_space
-from surrogates.fields.random_field import Profile
-from surrogates.protocols import Array
+from betasurf_surrogates.errors import InputError
+from betasurf_surrogates.fields.named import AXES, in_space
+from betasurf_surrogates.fields.random_field import Profile
+from betasurf_surrogates.protocols import Array
 
 RESCALE = 'Give the field std = 1, and multiply it where it is used, as in "amplitude * w".'
 

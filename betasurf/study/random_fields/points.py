@@ -11,12 +11,12 @@ from betasurf.study.random_fields.numbers import Numbers
 from betasurf.study.random_fields.schema import FieldSection
 from betasurf.study.source import Source
 from betasurf.study.structures.schema import BuiltInSection
-from fe_adapters.solvers.calculix.deck import Deck
-from fe_adapters.tables.reader import read_table
-from fe_adapters.tables.table import Table
-from surrogates.errors import InputError, suggest
-from surrogates.fields.named import AXES
-from surrogates.protocols import Array
+from betasurf_fe_adapters.solvers.calculix.deck import Deck
+from betasurf_fe_adapters.tables.reader import read_table
+from betasurf_fe_adapters.tables.table import Table
+from betasurf_surrogates.errors import InputError, suggest
+from betasurf_surrogates.fields.named import AXES
+from betasurf_surrogates.protocols import Array
 
 _HEADINGS = {"name": ("name", "node", "point", "id", "label"), "weight": ("weight", "area")}
 _MOST_GRID_POINTS = 250_000

@@ -5,9 +5,9 @@ from typing import Annotated, Any, Literal, Self, TypeAlias
 from pydantic import BeforeValidator, Field, model_validator
 
 from betasurf.study.schema.blocks import ANY_CASE, Count, Label, Names, Quantity, Section, lower_case
-from surrogates.fields.karhunen_loeve import MOST_TERMS
-from surrogates.fields.kernels import KernelKind
-from surrogates.fields.named import AXES
+from betasurf_surrogates.fields.karhunen_loeve import MOST_TERMS
+from betasurf_surrogates.fields.kernels import KernelKind
+from betasurf_surrogates.fields.named import AXES
 
 _SOURCES = ("nodes", "bars", "members", "points", "grid", "table", "deck")
 _NEEDS = {

@@ -6,7 +6,7 @@ from typing import Annotated, Any, TypeAlias
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainValidator, model_validator
 
-from surrogates.errors import suggest
+from betasurf_surrogates.errors import suggest
 
 
 class UnknownKeyError(ValueError):

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Self, TypeAlias
 from pydantic import BeforeValidator, Field, model_validator
 
 from betasurf.study.schema.blocks import Label, Names, Section, Whole
-from reliability.targets import en_1990, iso_2394
+from betasurf_reliability.targets import en_1990, iso_2394
 
 _EXAMPLES = {
     "EN 1990": '{ code = "EN 1990", class = "RC2", years = 50 }',

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, TypeAlias, get_args
 from pydantic import BeforeValidator, Field
 
 from betasurf.study.schema.blocks import ANY_CASE, Quantity, Section, Whole, as_list
-from reliability.resistance import LEAST_RUNS, Factors, Format
+from betasurf_reliability.resistance import LEAST_RUNS, Factors, Format
 
 _Positive: TypeAlias = Annotated[float, Field(gt=0)]
 _Divisor: TypeAlias = Annotated[float, Field(ge=1)]

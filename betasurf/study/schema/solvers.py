@@ -17,7 +17,7 @@ def _as_text(value: Any) -> Any:
 
 
 def _regular_expression(pattern: str) -> str:
-    from fe_adapters.command.outputs import compile_pattern
+    from betasurf_fe_adapters.command.outputs import compile_pattern
 
     if "\b" in pattern:
         raise ValueError("write the pattern between single quotes, so that its backslashes are kept.")

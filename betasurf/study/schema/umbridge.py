@@ -7,7 +7,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from betasurf.study.schema.blocks import ANY_CASE, Label, Names, as_list
 from betasurf.study.schema.solvers import BaseModelSection, Text
-from fe_adapters.umbridge.client import plain_url
+from betasurf_fe_adapters.umbridge.client import plain_url
 
 
 def _vectors(names: Any) -> Any:

@@ -8,9 +8,9 @@ import numpy as np
 from betasurf.study.names.expressions import Expression
 from betasurf.study.source import Source
 from betasurf.study.structures.sites import NO_FIELDS, Lookup, Sites
-from surrogates.errors import InputError, suggest
-from surrogates.fields.named import NamedField
-from surrogates.protocols import Array, Indices
+from betasurf_surrogates.errors import InputError, suggest
+from betasurf_surrogates.fields.named import NamedField
+from betasurf_surrogates.protocols import Array, Indices
 
 
 @dataclass(frozen=True)

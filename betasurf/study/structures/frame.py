@@ -14,12 +14,12 @@ from betasurf.study.structures.arrays import ExpressionArray, names_used
 from betasurf.study.structures.frame_schema import FrameOutputSection, FrameSection, MemberProperties
 from betasurf.study.structures.frame_sections import filled, properties, required
 from betasurf.study.structures.sites import NO_FIELDS, Sites
-from fe_adapters.structures.frame.layout import DIRECTIONS, Frame, LoadCase
-from fe_adapters.structures.frame.model import FrameModel
-from fe_adapters.structures.frame.outputs import Elastic, ElasticOutput, FrameOutput
-from fe_adapters.structures.frame.strength import Multiplier
-from surrogates.errors import InputError, suggest
-from surrogates.protocols import Array, Mask
+from betasurf_fe_adapters.structures.frame.layout import DIRECTIONS, Frame, LoadCase
+from betasurf_fe_adapters.structures.frame.model import FrameModel
+from betasurf_fe_adapters.structures.frame.outputs import Elastic, ElasticOutput, FrameOutput
+from betasurf_fe_adapters.structures.frame.strength import Multiplier
+from betasurf_surrogates.errors import InputError, suggest
+from betasurf_surrogates.protocols import Array, Mask
 
 _Rows: TypeAlias = list[list[float | str]]
 

@@ -6,7 +6,7 @@ from string import Formatter
 
 from betasurf.study.names.expressions import Expression
 from betasurf.study.structures.frame_schema import MemberProperties
-from surrogates.errors import InputError
+from betasurf_surrogates.errors import InputError
 
 _SHAPES = {
     "rectangle": {

@@ -6,9 +6,9 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 
-from surrogates.errors import InputError
-from surrogates.fields.named import NamedField, fingerprint_with
-from surrogates.protocols import Indices
+from betasurf_surrogates.errors import InputError
+from betasurf_surrogates.fields.named import NamedField, fingerprint_with
+from betasurf_surrogates.protocols import Indices
 
 Part: TypeAlias = Literal["nodes", "bars"]
 

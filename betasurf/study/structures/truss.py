@@ -11,12 +11,12 @@ from betasurf.study.source import Source
 from betasurf.study.structures.arrays import ExpressionArray, names_used
 from betasurf.study.structures.sites import NO_FIELDS, Sites
 from betasurf.study.structures.truss_schema import BarGroup, TrussOutputSection, TrussSection
-from fe_adapters.structures.truss.bars import Strain
-from fe_adapters.structures.truss.layout import AXES, Truss, TrussValues
-from fe_adapters.structures.truss.model import TrussModel
-from fe_adapters.structures.truss.outputs import AT_NODES, LOAD_FACTORS, TrussOutput
-from surrogates.errors import InputError, suggest
-from surrogates.protocols import Array, Mask
+from betasurf_fe_adapters.structures.truss.bars import Strain
+from betasurf_fe_adapters.structures.truss.layout import AXES, Truss, TrussValues
+from betasurf_fe_adapters.structures.truss.model import TrussModel
+from betasurf_fe_adapters.structures.truss.outputs import AT_NODES, LOAD_FACTORS, TrussOutput
+from betasurf_surrogates.errors import InputError, suggest
+from betasurf_surrogates.protocols import Array, Mask
 
 _BAR_NUMBERS = ("area", "modulus", "inertia", "yield_stress")
 _NEEDS = {"buckling_stress": ("inertia",), "utilisation": ("yield_stress", "inertia")}

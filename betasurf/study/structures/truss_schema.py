@@ -6,8 +6,8 @@ from pydantic import Field, model_validator
 
 from betasurf.study.schema.blocks import ANY_CASE, Names, Quantity, Section
 from betasurf.study.structures.schema import OR_QUANTITY_ALONE, BuiltInSection, NodePairs, Skeleton
-from fe_adapters.structures.truss.outputs import OF_THE_STATE
-from fe_adapters.structures.truss.outputs import Quantity as TrussQuantity
+from betasurf_fe_adapters.structures.truss.outputs import OF_THE_STATE
+from betasurf_fe_adapters.structures.truss.outputs import Quantity as TrussQuantity
 
 
 class BarProperties(Section):

@@ -5,8 +5,8 @@ import math
 import pytest
 
 from betasurf.api import Study, load_study
-from fe_adapters.structures.truss.model import TrussModel
-from surrogates.status import Status
+from betasurf_fe_adapters.structures.truss.model import TrussModel
+from betasurf_surrogates.status import Status
 from tests.betasurf.harness import write_study
 
 TRUSS = """

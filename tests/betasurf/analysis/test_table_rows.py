@@ -2,7 +2,7 @@ import numpy as np
 
 from betasurf.analysis.data.table_rows import TableRows
 from betasurf.analysis.data.tables import Failures
-from fe_adapters.runs.model import Outcome
+from betasurf_fe_adapters.runs.model import Outcome
 from tests.betasurf.harness import cli
 
 NAN = np.nan

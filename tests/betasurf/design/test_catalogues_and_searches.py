@@ -1,6 +1,6 @@
 import pytest
 
-from surrogates.neural.regressor import torch_is_installed
+from betasurf_surrogates.neural.regressor import torch_is_installed
 from tests.betasurf.harness import cli, write_study
 
 RANGES = "a = { lower = 0, upper = 5 }\nb = { lower = 0, upper = 5 }"
@@ -28,7 +28,7 @@ method = "form"
 
 @pytest.mark.skipif(not torch_is_installed(), reason="torch is not installed")
 def test_irbo_reports_beta_before_and_after_and_trains_once_for_a_cost_curve(tmp_path, monkeypatch):
-    from reliability.optimisation.irbo.inverse_network import InverseNetwork
+    from betasurf_reliability.optimisation.irbo.inverse_network import InverseNetwork
 
     trainings, train = [], InverseNetwork.train
     monkeypatch.setattr(InverseNetwork, "train", lambda *given: trainings.append(1) or train(*given))
@@ -47,7 +47,7 @@ def test_irbo_reports_beta_before_and_after_and_trains_once_for_a_cost_curve(tmp
 
 
 def test_irbo_without_torch_names_both_ways_out(tmp_path, monkeypatch):
-    monkeypatch.setattr("reliability.optimisation.irbo.search.torch_is_installed", lambda: False)
+    monkeypatch.setattr("betasurf_reliability.optimisation.irbo.search.torch_is_installed", lambda: False)
     ended = cli("optimise", study(tmp_path, RANGES, COST + 'method = "irbo"'))
     assert ended.status == 2
     assert "torch" in ended.err

@@ -13,7 +13,7 @@ from betasurf.analysis.design.search import Search
 from betasurf.study.definition import define
 from betasurf.study.source import Source
 from betasurf.study.validation import validate
-from surrogates.protocols import no_progress
+from betasurf_surrogates.protocols import no_progress
 from tests.betasurf.harness import write_study
 
 SIGMA = math.sqrt(math.log(1.04) + math.log(1.01))

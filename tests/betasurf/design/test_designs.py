@@ -6,7 +6,7 @@ import pytest
 from scipy import optimize, stats
 
 import betasurf as bs
-from reliability.optimisation.result import Optimum
+from betasurf_reliability.optimisation.result import Optimum
 from tests.betasurf.harness import cli, write_study
 
 # beta = (m - 100) / hypot(0.2 m, 15), which stays below 5

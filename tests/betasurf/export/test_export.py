@@ -10,13 +10,13 @@ import pytest
 from openpyxl.utils import get_column_letter
 
 from betasurf.export.forms import export, export_workbook
-from surrogates.inputs.distribution import Distribution
-from surrogates.inputs.random_inputs import RandomInputs
-from surrogates.kriging.regressor import Kriging
-from surrogates.polynomial.chaos import PolynomialChaos
-from surrogates.polynomial.response_surface import ResponseSurface
-from surrogates.polynomial.univariate import through_normal
-from surrogates.storage import SurrogateSet, load_surrogate
+from betasurf_surrogates.inputs.distribution import Distribution
+from betasurf_surrogates.inputs.random_inputs import RandomInputs
+from betasurf_surrogates.kriging.regressor import Kriging
+from betasurf_surrogates.polynomial.chaos import PolynomialChaos
+from betasurf_surrogates.polynomial.response_surface import ResponseSurface
+from betasurf_surrogates.polynomial.univariate import through_normal
+from betasurf_surrogates.storage import SurrogateSet, load_surrogate
 from tests.betasurf.export.exported import Sheet, cells_of, run_c, run_python
 from tests.betasurf.harness import cli
 

@@ -5,7 +5,7 @@ import pytest
 
 from betasurf.report.figures.drawings import picture
 from betasurf.report.figures.sketches import projected
-from fe_adapters.structures.drawing import FieldSample, LoadPath, Sketch
+from betasurf_fe_adapters.structures.drawing import FieldSample, LoadPath, Sketch
 from tests.betasurf.harness import cli
 
 BAR = np.array([[[0.0, 0.0], [100.0, 0.0]]])

@@ -10,11 +10,11 @@ import pytest
 from openpyxl import Workbook
 
 from betasurf.service.limits import Limits
-from fe_adapters.folders.inputs import included_files
-from fe_adapters.solvers.calculix.deck import Deck
-from fe_adapters.text import confinement
-from fe_adapters.text.decoding import read_bytes
-from surrogates.errors import InputError
+from betasurf_fe_adapters.folders.inputs import included_files
+from betasurf_fe_adapters.solvers.calculix.deck import Deck
+from betasurf_fe_adapters.text import confinement
+from betasurf_fe_adapters.text.decoding import read_bytes
+from betasurf_surrogates.errors import InputError
 from tests.betasurf.harness import cli
 from tests.betasurf.service.harness import client
 from tests.betasurf.service.jobs import (

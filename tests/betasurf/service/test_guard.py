@@ -5,7 +5,7 @@ import pytest
 from betasurf.cli import service as serve_command
 from betasurf.service.limits import Limits
 from betasurf.service.server import check_access
-from surrogates.errors import InputError
+from betasurf_surrogates.errors import InputError
 from tests.betasurf.harness import cli
 from tests.betasurf.service.harness import client
 

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from surrogates.inputs.families import FAMILIES
+from betasurf_surrogates.inputs.families import FAMILIES
 from tests.betasurf.service.harness import ROOT, client
 
 PAGE = ROOT / "betasurf" / "service" / "page"

@@ -9,8 +9,8 @@ import pytest
 from betasurf.service import shelf
 from betasurf.service.limits import Limits
 from betasurf.service.routes import predictions
-from surrogates.polynomial.response_surface import ResponseSurface
-from surrogates.storage import SurrogateSet, load_surrogate
+from betasurf_surrogates.polynomial.response_surface import ResponseSurface
+from betasurf_surrogates.storage import SurrogateSet, load_surrogate
 from tests.betasurf.harness import cli
 from tests.betasurf.service.harness import ROOT, client
 from tests.betasurf.service.jobs import zipped

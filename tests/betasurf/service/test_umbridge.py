@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 import umbridge
 
-from surrogates.storage import SurrogateSet, load_surrogate
+from betasurf_surrogates.storage import SurrogateSet, load_surrogate
 from tests.betasurf.service.harness import ROOT, client, serving, serving_process
 
 FIXTURES = sorted((ROOT / "tests" / "surrogates" / "fixtures").glob("*.json"))

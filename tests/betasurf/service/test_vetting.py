@@ -15,7 +15,7 @@ from betasurf.study.drafting.toml_text import document_text
 from betasurf.study.schema.models import ModelSection
 from betasurf.study.schema.study_file import ReliabilitySection, StudyFile
 from betasurf.study.source import Source
-from surrogates.errors import InputError
+from betasurf_surrogates.errors import InputError
 from tests.betasurf.service.jobs import FORMULA_STUDY, data_study
 
 

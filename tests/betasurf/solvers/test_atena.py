@@ -1,9 +1,9 @@
 import pytest
 
-from fe_adapters.command.result_files import UnreadableError
-from fe_adapters.runs.model import Outcome
-from fe_adapters.solvers.atena.tables import read_tables
-from fe_adapters.text.decoding import read_text
+from betasurf_fe_adapters.command.result_files import UnreadableError
+from betasurf_fe_adapters.runs.model import Outcome
+from betasurf_fe_adapters.solvers.atena.tables import read_tables
+from betasurf_fe_adapters.text.decoding import read_text
 from tests.betasurf.solvers.preset_studies import number, reader
 
 COLLAPSE = 'quantity = "collapse_load", monitor = 1'

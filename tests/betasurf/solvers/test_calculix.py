@@ -4,10 +4,10 @@ import shutil
 import numpy as np
 import pytest
 
-from fe_adapters.command.result_files import UnreadableError
-from fe_adapters.runs.model import Outcome
-from fe_adapters.solvers.calculix.frd import list_fields
-from surrogates.errors import InputError
+from betasurf_fe_adapters.command.result_files import UnreadableError
+from betasurf_fe_adapters.runs.model import Outcome
+from betasurf_fe_adapters.solvers.calculix.frd import list_fields
+from betasurf_surrogates.errors import InputError
 from tests.betasurf.harness import cli
 from tests.betasurf.solvers.preset_studies import number, reader
 from tests.fe_adapters.calculix_runs import (

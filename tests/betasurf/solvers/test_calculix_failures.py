@@ -2,7 +2,7 @@
 
 import pytest
 
-from fe_adapters.runs.model import Outcome
+from betasurf_fe_adapters.runs.model import Outcome
 from tests.betasurf.solvers.preset_studies import reader
 from tests.fe_adapters.calculix_runs import DECK, PLASTIC, TIP, changed, keep_only, needs_ccx, run_ccx
 

@@ -1,10 +1,10 @@
 import pytest
 
-from fe_adapters.command.result_files import UnreadableError
-from fe_adapters.runs.model import Outcome
-from fe_adapters.solvers.sofistik.listing import read_listing
-from fe_adapters.solvers.sofistik.protocol import read_messages
-from fe_adapters.text.decoding import read_text
+from betasurf_fe_adapters.command.result_files import UnreadableError
+from betasurf_fe_adapters.runs.model import Outcome
+from betasurf_fe_adapters.solvers.sofistik.listing import read_listing
+from betasurf_fe_adapters.solvers.sofistik.protocol import read_messages
+from betasurf_fe_adapters.text.decoding import read_text
 from tests.betasurf.solvers.preset_studies import number, reader
 
 TABLE = """

@@ -10,11 +10,11 @@ from pathlib import Path
 
 import pytest
 
-from fe_adapters.runs.model import Outcome
-from fe_adapters.umbridge.client import Client
-from fe_adapters.umbridge.model import UMBridgeModel
-from surrogates.errors import InputError
-from surrogates.storage import load_surrogate
+from betasurf_fe_adapters.runs.model import Outcome
+from betasurf_fe_adapters.umbridge.client import Client
+from betasurf_fe_adapters.umbridge.model import UMBridgeModel
+from betasurf_surrogates.errors import InputError
+from betasurf_surrogates.storage import load_surrogate
 from tests.betasurf.harness import cli, write_study
 
 pytest.importorskip("umbridge")

@@ -1,0 +1,121 @@
+"""A server's model, whose vectors are filled from a study's inputs and read as its outputs."""
+
+import hashlib
+import json
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from betasurf_fe_adapters.runs.model import Outcome, Reading
+from betasurf_fe_adapters.umbridge.client import Client, RefusedError, UnavailableError
+from betasurf_surrogates.errors import InputError, suggest
+from betasurf_surrogates.fields.named import NamedField, fingerprint_with, with_entries
+
+Vectors = tuple[tuple[str, ...], ...]
+
+
+@dataclass(frozen=True)
+class UMBridgeModel:
+    """`sent` and `received` name the entries of each vector. A single list is split as the server's sizes ask.
+
+    A field stands for its values at all its points. Outputs are stored by position, so they can be renamed.
+    """
+
+    client: Client
+    inputs: tuple[str, ...]
+    sent: Vectors
+    received: Vectors
+    name: str | None = None  # by default the server's only model
+    config: Mapping[str, Any] = field(default_factory=dict)
+    version: str = ""
+    fields: tuple[NamedField, ...] = ()
+    nan_is_divergence: bool = False
+    doubt: str = ""  # why the stored runs may be another model's; no run is added to them meanwhile
+
+    @property
+    def outputs(self) -> tuple[str, ...]:
+        return tuple(name for vector in self.received for name in vector)
+
+    @property
+    def fingerprint(self) -> str:
+        """Without the address, which changes from job to job. `recognised` looks after that."""
+        order = [name for vector in self.sent for name in vector]
+        parts = ["umbridge", self.name, self.config, self.version, order, len(self.outputs)]
+        digest = hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()
+        return fingerprint_with(digest, self.fields)
+
+    def run(self, x: Mapping[str, float], folder: Path) -> Reading:
+        if self.doubt:
+            return Reading(Outcome.CRASHED, message=self.doubt, transient=True)
+        entries = with_entries(x, self.fields)
+        values = np.hstack([entries[name] for vector in self.sent for name in vector])
+        try:
+            name, input_sizes, output_sizes = self._signature
+            vectors = [part.tolist() for part in np.split(values, np.cumsum(input_sizes)[:-1])]
+            answer = self.client.ask("Evaluate", {"name": name, "input": vectors, "config": self.config})
+            return Reading(Outcome.FINISHED, _by_position(answer.get("output"), output_sizes))
+        except (UnavailableError, RefusedError) as error:
+            return Reading(Outcome.CRASHED, message=str(error), transient=isinstance(error, UnavailableError))
+
+    def reread(self, reading: Reading, folder: Path | None) -> Reading:
+        if reading.outcome is not Outcome.FINISHED:
+            return reading
+        outputs = {name: reading.outputs[str(place)] for place, name in enumerate(self.outputs)}
+        reading = replace(reading, outputs=outputs, warnings=(self.doubt,) if self.doubt else ())
+        if self.nan_is_divergence and any(map(math.isnan, outputs.values())):
+            return replace(reading, outcome=Outcome.DIVERGED, message="The server gave NaN.")
+        return reading
+
+    def served_name(self) -> str:
+        """The model's name on the server, which is asked for it."""
+        info, url = self.client.ask("Info"), self.client.url
+        if not isinstance(models := info.get("models"), list) or info.get("protocolVersion") not in (
+            1,
+            "1.0",
+        ):
+            raise InputError(f"the server at {url} does not speak version 1.0 of UM-Bridge. Check url.")
+        names = [str(model) for model in models]
+        if self.name is None and len(names) != 1:
+            raise InputError(
+                f"the server at {url} has {len(names)} models, so `name` must say which. {suggest('', names)}"
+            )
+        if self.name is not None and self.name not in names:
+            raise InputError(f"the server at {url} has no model '{self.name}'. {suggest(self.name, names)}")
+        return names[0] if self.name is None else self.name
+
+    @cached_property
+    def _signature(self) -> tuple[str, list[int], list[int]]:
+        """Asked for before the first run and no sooner, so that a finished study needs no server."""
+        name = self.served_name()
+        return name, self._sizes(name, "input", self.sent), self._sizes(name, "output", self.received)
+
+    def _sizes(self, name: str, side: str, vectors: Vectors) -> list[int]:
+        answer = self.client.ask(f"{side.title()}Sizes", {"name": name, "config": self.config})
+        sizes, points = answer.get(f"{side}Sizes"), {one.name: len(one.labels) for one in self.fields}
+        if not isinstance(sizes, list) or not all(isinstance(size, int) and size >= 0 for size in sizes):
+            raise InputError(f"the server at {self.client.url} does not tell its {side} sizes. Check url.")
+        ours = [sum(points.get(entry, 1) for entry in vector) for vector in vectors]
+        if ours not in (sizes, [sum(sizes)]):
+            listed = "; ".join(", ".join(vector) for vector in vectors)
+            raise InputError(
+                f"the server's model '{name}' has {' + '.join(map(str, sizes)) or 0} {side} values, but the study "
+                f"has {' + '.join(map(str, ours))} ({listed}). Make `{side}s` name each, in the server's order."
+            )
+        return sizes
+
+
+def _by_position(output: Any, sizes: list[int]) -> dict[str, float]:
+    try:
+        if all(isinstance(vector, list) for vector in output) and list(map(len, output)) == sizes:
+            values = [math.nan if value is None else float(value) for vector in output for value in vector]
+            return {str(place): value for place, value in enumerate(values)}
+    except (TypeError, ValueError):
+        pass
+    raise RefusedError(
+        f"The server's output is not vectors of numbers with the sizes {sizes}: {output!s:.200}"
+    )

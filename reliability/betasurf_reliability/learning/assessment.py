@@ -1,0 +1,253 @@
+"""β on a surrogate, with an interval and a status that admit what the surrogate does not know."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from betasurf_reliability.design_points.form import form
+from betasurf_reliability.learning.doubt import Doubt, allowed_half_width, measure_doubt
+from betasurf_reliability.learning.emulated import Emulated
+from betasurf_reliability.learning.sampling import sampled_beta
+from betasurf_reliability.methods import failure_probability
+from betasurf_reliability.result import DesignPoint, ReliabilityResult, probability_of
+from betasurf_reliability.simulation.estimate import finite
+from betasurf_surrogates.inputs.random_inputs import RandomInputs
+from betasurf_surrogates.one_thread import one_thread
+from betasurf_surrogates.protocols import Array, Progress, no_progress
+from betasurf_surrogates.status import Status, doubted
+
+SURROGATE_SHARE = 0.85  # of the tolerance; with half of it for sampling, the two add up in quadrature
+FIRST_ORDER_METHODS = ("cornell", "form", "sorm", "moving-rsm")
+
+_LEAST_SHARE = 0.25  # of the tolerance: no set of runs vouches for a surrogate more closely
+_STEP = 0.05  # in standard deviations
+_DRAWS, _STATIONS = 400, 101
+_NEARLY_AS_LIKELY = 0.5  # in β
+
+
+@one_thread()
+def assess(
+    g: Emulated,
+    *,
+    method: str = "auto",
+    tolerance: float = 0.05,
+    samples: int | None = None,
+    settled: bool | None = None,
+    floor: float | None = None,
+    doubt: Doubt | None = None,
+    seed: int = 0,
+    progress: Progress = no_progress,
+) -> ReliabilityResult:
+    """Like `failure_probability`, on surrogates.
+
+    `settled` says how active learning ended: of its own accord (True) or at its budget (False). It is None
+    where the runs were fixed beforehand. `floor` is a β that g is known to reach, if the runs had to show no more.
+    `doubt` is the fine measure of g, if that is at hand.
+    """
+    inputs = g.inputs
+    own_rng, gap_rng = np.random.default_rng(seed).spawn(2)
+    if method == "auto" and samples is None:
+        result = sampled_beta(g, inputs, tolerance, own_rng, progress)
+    else:
+        share = 1.0 if samples or method in FIRST_ORDER_METHODS else 0.5
+        result = failure_probability(
+            g,
+            inputs,
+            method=method,
+            tolerance=share * tolerance,
+            samples=samples,
+            seed=own_rng,
+            progress=progress,
+        )
+    if method in FIRST_ORDER_METHODS:
+        result = _widened(result, *first_order_error(g, method, result, seed))
+    else:
+        result = _with_sampled_error(result, doubt or measure_doubt(g, seed, fine=True))
+    if floor is not None and (result.beta is None or result.beta > floor + tolerance):
+        return _as_inactive(result, g, floor, tolerance)
+    had_budget = settled is not None and floor is None
+    result = _at_least(result, _LEAST_SHARE * tolerance)
+    result = _judged(result, tolerance, Status.BUDGET_EXHAUSTED if had_budget else Status.NOT_CONVERGED)
+    result = _with_gaps(result, g, tolerance, gap_rng)
+    if g.clipped_runs:
+        warning = (
+            f"g is exactly 0 in {g.clipped_runs} runs and never below, so the output seems to stop at the limit. Those "
+            "runs count as failures. An output that goes on beyond failure would need fewer runs."
+        )
+        result = doubted(result, result.status, (warning,))
+    if settled:  # the runs have tested the surrogate where it matters, whatever its fit elsewhere
+        return result
+    if settled is None:
+        return doubted(_with_extrapolation(result, g, seed), *g.trust_in_fits())
+    warning = (
+        f"No more runs were allowed after {g.run_count}, and β was not settled. Raise max_runs to go on."
+    )
+    return doubted(result, Status.BUDGET_EXHAUSTED, (warning,))
+
+
+def first_order_error(g: Emulated, method: str, result: ReliabilityResult, seed: int) -> tuple[float, float]:
+    """How far below and above its value the surrogate's error may put a first-order index; 0 for other methods."""
+    rng = np.random.default_rng(seed)
+    if method == "cornell":
+        return _cornell_error(g, g.inputs, rng)
+    return _design_point_error(g, g.inputs, result, rng) if method in FIRST_ORDER_METHODS else (0.0, 0.0)
+
+
+def _with_sampled_error(result: ReliabilityResult, doubt: Doubt) -> ReliabilityResult:
+    if result.beta is not None and math.isfinite(doubt.beta):
+        return _widened(result, doubt.beta - doubt.low, doubt.high - doubt.beta)
+    low, high = result.beta_interval or (None, None)
+    low = None if low is None else finite(min(low, doubt.low))
+    high = None if high is None else finite(max(high, doubt.high))
+    return replace(result, beta_interval=(low, high))
+
+
+def _design_point_error(
+    g: Emulated, inputs: RandomInputs, result: ReliabilityResult, rng: np.random.Generator
+) -> tuple[float, float]:
+    """An error in g at a design point moves β by that error over the slope there."""
+    if result.beta is None or not result.design_points:
+        return math.inf, math.inf
+    near = leading(result.design_points)
+    betas = [_first_crossings(g, point, rng) for point in result.design_points if point not in near]
+    for point in near:
+        along = np.outer([-_STEP, 0.0, _STEP], [point.alpha[name] for name in inputs.names])
+        x = inputs.to_physical(np.array(point.u) + along)
+        with np.errstate(all="ignore"):
+            before, at, after = g(x)
+            slope = (before - after) / (2 * _STEP)
+            shifts = (g.draws(x[1:2], _DRAWS, rng)[:, 0] - at) / slope
+        if not (np.isfinite(slope) and np.isfinite(shifts).all()):
+            return math.inf, math.inf
+        betas.append(point.beta + shifts)
+    first = result.design_points[0].beta
+    return _reach(np.min(betas, axis=0) if first > 0 else np.max(betas, axis=0), first)
+
+
+def _first_crossings(g: Emulated, point: DesignPoint, rng: np.random.Generator) -> Array:
+    """Each draw's β on the way to a remote design point, whose own slope says nothing so far away."""
+    shares = np.linspace(0.0, 1.0, _STATIONS)
+    with np.errstate(all="ignore"):
+        draws = g.draws(g.inputs.to_physical(np.outer(shares[1:], point.u)), _DRAWS, rng)
+    has_crossed = ~(np.sign(point.beta) * draws > 0)
+    has_crossed[:, -1] = True
+    return np.asarray(point.beta * shares[has_crossed.argmax(axis=1)])
+
+
+def _cornell_error(g: Emulated, inputs: RandomInputs, rng: np.random.Generator) -> tuple[float, float]:
+    steps = np.diag(_STEP * inputs.stds)
+    x = inputs.means + np.vstack([np.zeros(inputs.dimension), steps, -steps])
+    with np.errstate(all="ignore"):
+        values = np.vstack([g(x), g.draws(x, _DRAWS, rng)])
+        ahead, behind = np.hsplit(values[:, 1:], 2)
+        gradients = np.nan_to_num((ahead - behind) / (2 * _STEP * inputs.stds))
+        betas = values[:, 0] / np.sqrt(np.sum(gradients @ inputs.covariance * gradients, axis=1))
+    return _reach(betas[1:], betas[0]) if np.isfinite(betas).all() else (math.inf, math.inf)
+
+
+def _reach(betas: Array, beta: float) -> tuple[float, float]:
+    low, high = np.quantile(betas, [0.025, 0.975])
+    return max(0.0, float(beta - low)), max(0.0, float(high - beta))
+
+
+def _widened(result: ReliabilityResult, below: float, above: float) -> ReliabilityResult:
+    """Add the surrogate's error to the method's own, in quadrature."""
+    if (beta := result.beta) is None:
+        return result
+    low, high = result.beta_interval or (beta, beta)
+    low = None if low is None else finite(beta - math.hypot(beta - low, below))
+    high = None if high is None else finite(beta + math.hypot(high - beta, above))
+    return replace(result, beta_interval=(low, high))
+
+
+def _at_least(result: ReliabilityResult, half_width: float) -> ReliabilityResult:
+    low, high = result.beta_interval or (None, None)
+    if result.beta is None or low is None or high is None:
+        return result
+    return replace(
+        result, beta_interval=(min(low, result.beta - half_width), max(high, result.beta + half_width))
+    )
+
+
+def _judged(result: ReliabilityResult, tolerance: float, too_wide: Status) -> ReliabilityResult:
+    half_width = _half_width(result)
+    if result.status is not Status.CONVERGED or half_width <= tolerance:
+        return result
+    low, high = result.beta_interval or (None, None)
+    if low is not None and high is not None and half_width <= allowed_half_width(tolerance, low, high):
+        return doubted(
+            result, result.status, (f"So large a β was refined only to ±{half_width:.2g}, to save runs.",)
+        )
+    known = f"only to ±{half_width:.2g}" if math.isfinite(half_width) else "too roughly for a bound"
+    warning = (
+        f"These runs fix β {known}, where ±{tolerance:g} was asked. More runs near failure would narrow that."
+    )
+    return doubted(result, too_wide, (warning,))
+
+
+def _as_inactive(result: ReliabilityResult, g: Emulated, floor: float, tolerance: float) -> ReliabilityResult:
+    """Where failure lies outside the runs, the floor is all that they show."""
+    points = np.array([list(point.x.values()) for point in leading(result.design_points)])
+    is_covered = result.status is Status.CONVERGED and len(points) > 0 and not g.extrapolates(points).any()
+    if is_covered and _half_width(result) <= tolerance:
+        return result
+    low, high = (result.beta_interval if is_covered else None) or (None, None)
+    warning = (
+        f"β is above {floor:g} and does not govern the design, so no runs were spent on it and its value is only an "
+        "estimate. To refine it, make this design the start and run `betasurf reliability`."
+    )
+    interval = max(floor, low or floor), high
+    return replace(result, beta_interval=interval, status=Status.CONVERGED, warnings=(warning,))
+
+
+def _with_gaps(
+    result: ReliabilityResult, g: Emulated, tolerance: float, rng: np.random.Generator
+) -> ReliabilityResult:
+    """Bracket β between the cases that all is safe, and that all fails, where the model gives no answer."""
+    if not g.has_gaps:
+        return result
+    bracket = failure_probability(
+        lambda x: np.where(g.gaps(x), np.nan, g(x)), g.inputs, tolerance=tolerance / 2, cheap=False, seed=rng
+    )
+    lows, highs = zip(*(each.beta_interval or (None, None) for each in (result, bracket)), strict=True)
+    result = replace(
+        result, beta_interval=(None if None in lows else min(lows), None if None in highs else max(highs))
+    )
+    low, high = bracket.beta_interval or (None, None)
+    least, most = 0.0 if high is None else probability_of(high), 1.0 if low is None else probability_of(low)
+    places = dict.fromkeys(source.describe_failures(name) for name, source in g.sources.items())
+    warning = (
+        f"{' '.join(filter(None, places))} Nothing is known of the region nearest to them, which the fit only bridges: "
+        f"Pf lies between {least:.3g}, if all is safe there, and {most:.3g}, if all fails."
+    )
+    if _half_width(result) <= tolerance:
+        return doubted(result, Status.CONVERGED, (warning,))
+    return doubted(result, Status.NOT_CONVERGED, (f"{warning} Mend the model there.",))
+
+
+def _with_extrapolation(result: ReliabilityResult, g: Emulated, seed: int) -> ReliabilityResult:
+    points = result.design_points
+    if not points and result.method != "cornell" and result.beta is not None:
+        points = form(g, g.inputs, seed=seed).design_points
+    outside = [point for point in leading(points) if g.extrapolates(np.array([list(point.x.values())]))[0]]
+    if not outside:
+        return result
+    runs = "; ".join(
+        ", ".join(f"{name} = {value:.4g}" for name, value in point.x.items()) for point in outside[:3]
+    )
+    warning = (
+        "Failure is most likely at a point that lies outside the runs, so β rests on extrapolation. "
+        f"To settle it, run the model at {runs}."
+    )
+    return doubted(result, Status.EXTRAPOLATED, (warning,))
+
+
+def leading(points: tuple[DesignPoint, ...]) -> list[DesignPoint]:
+    """The design points that carry a notable share of the failure probability."""
+    return [point for point in points if abs(point.beta) <= abs(points[0].beta) + _NEARLY_AS_LIKELY]
+
+
+def _half_width(result: ReliabilityResult) -> float:
+    low, high = result.beta_interval or (None, None)
+    return math.inf if low is None or high is None else (high - low) / 2

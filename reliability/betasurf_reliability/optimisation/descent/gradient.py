@@ -1,0 +1,104 @@
+"""The default optimiser: sequential quadratic programming on the derivatives of beta, from several starts."""
+
+import numpy as np
+
+from betasurf_reliability.limit_state import require_count
+from betasurf_reliability.optimisation.descent.local_search import LocalSearch
+from betasurf_reliability.optimisation.descent.reach import infeasible
+from betasurf_reliability.optimisation.descent.settling import Quest, Settled, StoppedError
+from betasurf_reliability.optimisation.problem import DesignProblem, Watcher
+from betasurf_reliability.optimisation.result import Optimum
+from betasurf_surrogates.errors import InputError
+from betasurf_surrogates.protocols import Array, Progress, Seed, no_progress
+
+_NAME = "auto"
+_STARTS = 6
+_SPARE_STARTS = 4
+_MOST_FLIPS = 4
+_MOST_SETTLED = 3
+
+
+def optimise(
+    problem: DesignProblem,
+    *,
+    method: str = "form",
+    tolerance: float = 0.05,
+    seed: Seed = 0,
+    starts: int | None = None,
+    equal: bool = False,
+    thorough: bool = True,
+    watcher: Watcher | None = None,
+    progress: Progress = no_progress,
+) -> Optimum:
+    """The design of least objective whose indices, by the reliability `method`, reach their targets.
+
+    `starts=1` is a local search from the variables' start. With `equal`, each index must equal its target.
+    Unless `thorough`, the answer is verified with few calls, which suits a step of an outer loop.
+    """
+    if problem.objective is None:
+        raise InputError("there is nothing to minimise. Give an objective, or solve the inverse problem.")
+    require_count("starts", starts)
+    quest = Quest(
+        problem,
+        LocalSearch.minimise,
+        resolution=0.01,
+        equal=equal,
+        method=method,
+        tolerance=tolerance,
+        thorough=thorough,
+        seed=seed,
+        watcher=watcher,
+        progress=progress,
+    )
+    try:
+        _explore(quest, starts)
+        best = _best(quest)
+    except StoppedError:
+        return quest.stopped(_NAME)
+    return infeasible(_NAME, quest, best) if quest.is_out_of_reach(best) else quest.answer(_NAME, best)
+
+
+def _explore(quest: Quest, starts: int | None) -> None:
+    landscape = quest.landscape
+    if landscape.free and quest.analysis.is_bewildering(landscape.design(landscape.start)):
+        _explore_promising(quest)
+    if not any(end.feasible for end in quest.ends):
+        quest.explore([landscape.start])
+    if landscape.free:
+        if starts != 1:
+            quest.explore(landscape.spread((starts or _STARTS) - 1, quest.rng))
+        if starts is None and quest.ends:
+            quest.explore(_flipped(quest.ends[0].z))
+        # Rival optima hint at more of them, and "infeasible" should not be said lightly.
+        feasible = sum(end.feasible for end in quest.ends)
+        if not quest.ends or (starts is None and feasible != 1):
+            quest.explore(landscape.spread(_SPARE_STARTS if feasible else 3 * _SPARE_STARTS, quest.rng))
+        elif starts == 1 and not feasible and quest.analysis.is_linearisable:
+            _explore_promising(quest)
+    quest.require_ends()
+
+
+def _explore_promising(quest: Quest) -> None:
+    """Of designs spread over the box, start from the one nearest its targets, and from the next if need be."""
+    landscape = quest.landscape
+    spread = [(landscape.values(z), z) for z in landscape.spread(2 * _SPARE_STARTS, quest.rng)]
+    margins = [(float(values[1:].min(initial=np.inf)), z) for values, z in spread if values is not None]
+    for _, z in sorted(margins, key=lambda each: -each[0])[:2]:
+        if not any(end.feasible for end in quest.ends):
+            quest.explore([z])
+
+
+def _flipped(z: Array) -> list[Array]:
+    """The optimum with one variable at its other bound: a concave trade-off has an optimum at each end."""
+    columns = np.flatnonzero(np.abs(z - 0.5) > 0.499)[:_MOST_FLIPS]
+    return [np.where(np.arange(len(z)) == column, 1 - z.round(), z) for column in columns]
+
+
+def _best(quest: Quest) -> Settled:
+    """Verification can make the best end dearer, and then the next ones get their turn."""
+    first, *others = quest.ends[:_MOST_SETTLED]
+    best = quest.settle(first)
+    for end in others:
+        if end.feasible and (not best.holds or end.objective < best.objective):
+            best = min(best, quest.settle(end), key=lambda each: each.rank)
+    return best

@@ -1,0 +1,148 @@
+"""Classical first- and second-order response surfaces."""
+
+import math
+from collections.abc import Sequence
+from functools import cached_property
+from numbers import Real
+
+import numpy as np
+
+from betasurf_surrogates.errors import InputError
+from betasurf_surrogates.fitting.file_format import Record
+from betasurf_surrogates.fitting.quality import Remark
+from betasurf_surrogates.fitting.runs import is_constant
+from betasurf_surrogates.polynomial.anova import AnovaRow, SumsOfSquares, significant_terms
+from betasurf_surrogates.polynomial.basis import Basis
+from betasurf_surrogates.polynomial.equation import format_sum, power_coefficients, term_name
+from betasurf_surrogates.polynomial.expansion import Expansion
+from betasurf_surrogates.polynomial.least_squares import LeastSquares, require_runs
+from betasurf_surrogates.polynomial.univariate import Family, legendre
+from betasurf_surrogates.protocols import Array, Indices
+
+_EQUATION_ERROR = 1e-8  # share of the output's spread
+
+
+class ResponseSurface(Expansion):
+    """A polynomial of degree 1 or 2, fitted by least squares.
+
+    A stated `degree` is fitted or refused. By default the surface is the full quadratic or, with a warning,
+    the fullest simpler one that the runs determine. `cross_terms` are by default present at degree 2 only.
+    `eliminate` drops terms whose partial F test does not reach `significance`.
+    """
+
+    kind = "rsm"
+    _squares: SumsOfSquares
+
+    def __init__(
+        self,
+        degree: int | None = None,
+        cross_terms: bool | None = None,
+        eliminate: bool = False,
+        significance: float = 0.05,
+    ) -> None:
+        self.degree = degree
+        self.cross_terms = cross_terms
+        self.eliminate = eliminate
+        self.significance = significance
+
+    @property
+    def coefficients_(self) -> Array:
+        """In the user's units, for the powers `multi_indices_`: constant, linear, squares, cross terms."""
+        return power_coefficients(self._basis, self._coefficients)
+
+    def term_names(self, names: Sequence[str] | None = None) -> tuple[str, ...]:
+        return tuple(term_name(term, self.input_names(names)) for term in self.multi_indices_)
+
+    def anova(self, names: Sequence[str] | None = None) -> tuple[AnovaRow, ...]:
+        """A row for each term, then residual, lack of fit, pure error and total."""
+        sources = self.term_names(names)
+        return self._squares.table(sources)
+
+    def equation(self, names: Sequence[str] | None = None, output: str = "y") -> str:
+        """The surface as an expression, with enough digits to reproduce it over the range of the runs."""
+        names = self.input_names(names)
+        reach = np.abs(self.domain.ranges).max(axis=1)
+        error = _EQUATION_ERROR * float(np.linalg.norm(self._coefficients[1:]))
+        return f"{output} = {format_sum(self.multi_indices_, self.coefficients_, names, reach, error)}"
+
+    def _fit(self, x: Array, y: Array) -> None:
+        if self.degree not in (None, 1, 2):
+            raise InputError(f"degree must be 1 or 2, not {self.degree!r}. For more, use polynomial chaos.")
+        if not (isinstance(self.significance, Real) and 0 < self.significance < 1):
+            raise InputError(
+                f"significance must lie between 0 and 1, as 0.05 does, not {self.significance!r}."
+            )
+        families = [
+            Family() if is_constant(column) else legendre(column.min(), column.max()) for column in x.T
+        ]
+        fit = self._fullest(families, x, y)
+        if self.eliminate:
+            fit = LeastSquares.of(Basis(families, significant_terms(fit, len(y), self.significance)), x, y)
+        self._adopt(fit, families)
+        self._squares = SumsOfSquares.of(fit, x, y)
+
+    def _fullest(self, families: list[Family], x: Array, y: Array) -> LeastSquares:
+        first = (self.degree or 2, self.degree != 1 if self.cross_terms is None else bool(self.cross_terms))
+        simpler = [(2, False), (1, first[1]), (1, False)] if self.degree is None else []
+        refusals = []
+        for degree, cross_terms in dict.fromkeys([first, *simpler]):
+            try:
+                fit = _determined_fit(families, degree, cross_terms, x, y)
+            except InputError as refusal:
+                refusals.append(refusal)
+                continue
+            if refusals:
+                name = _form_name(degree, cross_terms)
+                self.warnings_.append(Remark(f"A {name} was fitted in place of a fuller one. {refusals[0]}"))
+            return fit
+        raise refusals[-1]
+
+    @cached_property
+    def _held_out(self) -> Array:
+        held_out = self._least_squares.leave_one_out(*self._runs)
+        return self._validation.finish() if self.eliminate and np.isfinite(held_out).all() else held_out
+
+    def _state(self) -> Record:
+        return super()._state() | {
+            "degree": None if self.degree is None else int(self.degree),
+            "cross_terms": None if self.cross_terms is None else bool(self.cross_terms),
+            "eliminate": bool(self.eliminate),
+            "significance": float(self.significance),
+            "sums_of_squares": self._squares.to_dict(),
+        }
+
+    def _restore(self, state: Record) -> None:
+        super()._restore(state)
+        self.set_params(**{name: state[name] for name in self.get_params()})
+        self._squares = SumsOfSquares.from_dict(state["sums_of_squares"], len(self._basis))
+
+
+def _form_name(degree: int, cross_terms: bool) -> str:
+    order = "linear" if degree == 1 else "quadratic"
+    return f"{order} surface {'with' if cross_terms else 'without'} cross terms"
+
+
+def _terms(varying: Indices, dimension: int, degree: int, cross_terms: bool) -> Indices:
+    linear = np.eye(dimension, dtype=np.intp)[varying]
+    first, second = np.triu_indices(len(linear) if cross_terms else 0, 1)
+    squares = 2 * linear if degree == 2 else linear[:0]
+    return np.vstack([np.zeros(dimension, dtype=np.intp), linear, squares, linear[first] + linear[second]])
+
+
+def _determined_fit(
+    families: list[Family], degree: int, cross_terms: bool, x: Array, y: Array
+) -> LeastSquares:
+    name, alternative = _form_name(degree, cross_terms), "a simpler surface or a sparse polynomial chaos"
+    varying = np.flatnonzero([family.degree for family in families])
+    require_runs(
+        1 + degree * len(varying) + cross_terms * math.comb(len(varying), 2), x, f"A {name}", alternative
+    )
+    terms = _terms(varying, len(families), degree, cross_terms)
+    fit = LeastSquares.of(Basis(families, terms), x, y)
+    if (dependent := fit.dependent_term()) is not None:
+        term = term_name(terms[dependent], [f"(input {i + 1})" for i in range(len(families))])
+        raise InputError(
+            f"In a {name}, the runs cannot tell the term {term} from the others. Add runs that vary each "
+            f"input on its own and over three or more values, or use {alternative}."
+        )
+    return fit
