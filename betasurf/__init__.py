@@ -4,9 +4,11 @@ The names below are the whole public API. They are imported on first use, as sci
 """
 
 from importlib import import_module
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from betasurf.version import __version__
+from betasurf_surrogates.diagnostics import MESSAGE_FOLDERS as _MESSAGE_FOLDERS
 
 if TYPE_CHECKING:
     from betasurf.api import load_study
@@ -21,6 +23,8 @@ if TYPE_CHECKING:
     from betasurf_surrogates.polynomial.chaos import PolynomialChaos
     from betasurf_surrogates.polynomial.response_surface import ResponseSurface
     from betasurf_surrogates.storage import load_surrogate
+
+_MESSAGE_FOLDERS.append(Path(__file__).with_name("messages"))
 
 __all__ = [
     "Distribution",

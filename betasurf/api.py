@@ -7,21 +7,22 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from betasurf.analysis.answers.kinks import needs_no_surrogate
-from betasurf.analysis.bench.workbench import Workbench
-from betasurf.analysis.check import Check, check
-from betasurf.analysis.design.answer import find_design, for_search
-from betasurf.analysis.design.posing import as_inverse, as_optimisation, as_stated, check_sections
-from betasurf.analysis.design.steering import Callback
-from betasurf.analysis.handover import Collection, Plan, collect, plan
-from betasurf.analysis.results import Results
-from betasurf.analysis.steps import analyse
+from betasurf.analyses.answers.kinks import needs_no_surrogate
+from betasurf.analyses.check import Check, check
+from betasurf.analyses.design.answer import find_design, for_search
+from betasurf.analyses.design.formulation import as_inverse, as_optimisation, as_stated, check_sections
+from betasurf.analyses.design.steering import Callback
+from betasurf.analyses.offline_runs import Collection, Plan, collect, plan
+from betasurf.analyses.results import Results
+from betasurf.analyses.steps import analyse
 from betasurf.report.files import prepare_folder, write_results
+from betasurf.runs.runner import Workbench
 from betasurf.study.definition import Definition, define
 from betasurf.study.questions.curve import Sweep, sweep_of
 from betasurf.study.questions.resistance import resistance_question
 from betasurf.study.source import Source
 from betasurf.study.validation import overridden, validate
+from betasurf_surrogates.diagnostics import PYTHON, Audience
 from betasurf_surrogates.errors import suggest
 from betasurf_surrogates.inputs.random_inputs import RandomInputs
 from betasurf_surrogates.protocols import Progress, no_progress
@@ -48,6 +49,12 @@ def load_study(
     return Study(source, changes, folder, retry_failed, progress)
 
 
+def addressed_to(audience: Audience, study: "Study") -> "Study":
+    """The study, writing its files in the words of the terminal or the service."""
+    study._audience = audience
+    return study
+
+
 class Study:
     """Made by `load_study`. Each method makes only those runs that `out` does not hold yet."""
 
@@ -60,7 +67,7 @@ class Study:
         check_sections(self._definition)
         self.out = out
         self._retry_failed, self._progress = retry_failed, progress
-        self._planning = False
+        self._planning, self._audience = False, PYTHON
 
     def __repr__(self) -> str:
         return f"Study({str(self._definition.source.path)!r})"
@@ -209,4 +216,4 @@ class Study:
 
     def _written(self, results: Results, bench: Workbench) -> Results:
         self._progress("Writing the report", 0, None)
-        return replace(results, report=write_results(results, self.out, bench.study))
+        return replace(results, report=write_results(results, self.out, bench.study, self._audience))

@@ -15,7 +15,7 @@ from betasurf_reliability.optimisation.problem import (
     DesignVariable,
     Measure,
     Situation,
-    Watcher,
+    StepCallback,
 )
 from betasurf_reliability.optimisation.result import Optimum
 from betasurf_surrogates.errors import InputError, suggest
@@ -34,7 +34,7 @@ def inverse(
     method: str = "auto",
     tolerance: float = 0.05,
     seed: int = 0,
-    callback: Watcher | None = None,
+    callback: StepCallback | None = None,
 ) -> Optimum:
     """The design within `bounds` at which β of each limit state equals its target.
 
@@ -57,7 +57,7 @@ def optimise(
     method: str = "auto",
     tolerance: float = 0.05,
     seed: int = 0,
-    callback: Watcher | None = None,
+    callback: StepCallback | None = None,
 ) -> Optimum:
     """The design of least `cost` at which each β is at least its target and no constraint is negative.
 

@@ -6,13 +6,13 @@ from typing import Any, TypeAlias
 from betasurf_reliability import methods
 from betasurf_reliability.learning.active import learn_beta
 from betasurf_reliability.learning.assessment import assess
-from betasurf_reliability.learning.emulated import Emulated
-from betasurf_reliability.learning.emulator import Emulator
-from betasurf_reliability.learning.sensitivity import emulated_sensitivity
+from betasurf_reliability.learning.fitted_node import FittedNode
+from betasurf_reliability.learning.sensitivity import surrogate_sensitivity
+from betasurf_reliability.learning.surrogate_response import SurrogateResponse
 from betasurf_reliability.result import ReliabilityResult
 from betasurf_reliability.sensitivity import analysis
 from betasurf_reliability.sensitivity.result import SensitivityResult
-from betasurf_surrogates.designs import plans
+from betasurf_surrogates.doe import plans
 from betasurf_surrogates.errors import InputError
 from betasurf_surrogates.fitting.base import Surrogate
 from betasurf_surrogates.inputs.distribution import Distribution
@@ -85,7 +85,7 @@ def sensitivity(
     """Sobol indices of a cheap function or a fitted surrogate; Shapley and Kucherenko ones if inputs correlate."""
     random = as_random(inputs)
     if isinstance(function, Surrogate):
-        return emulated_sensitivity(_emulated(function, random), samples=samples, seed=seed)
+        return surrogate_sensitivity(_emulated(function, random), samples=samples, seed=seed)
     return analysis.sensitivity(function, random, samples=samples, seed=seed)
 
 
@@ -93,7 +93,7 @@ def as_random(inputs: Inputs) -> RandomInputs:
     return inputs if isinstance(inputs, RandomInputs) else RandomInputs(inputs)
 
 
-def _emulated(surrogate: Surrogate, inputs: RandomInputs) -> Emulated:
+def _emulated(surrogate: Surrogate, inputs: RandomInputs) -> SurrogateResponse:
     """The surrogate's columns are matched to the inputs by name where it has names, and else by position."""
     named = hasattr(surrogate, "feature_names_in_")
     names = surrogate.input_names(None if named else inputs.names)
@@ -102,4 +102,6 @@ def _emulated(surrogate: Surrogate, inputs: RandomInputs) -> Emulated:
             f"the surrogate takes {', '.join(names)}. Give a distribution for each, by that name."
         )
     columns = [inputs.names.index(name) for name in names]
-    return Emulated.of_output("y", Emulator.of_fit(names, lambda x: x[:, columns], "y", surrogate), inputs)
+    return SurrogateResponse.of_output(
+        "y", FittedNode.of_fit(names, lambda x: x[:, columns], "y", surrogate), inputs
+    )

@@ -14,8 +14,8 @@ import psutil
 from scipy.special import ndtr, ndtri
 
 import betasurf as bs
-from betasurf.analysis.bench.preparation import runnable_model
 from betasurf.study.definition import define
+from betasurf.study.models.building import runnable_model
 from betasurf.study.source import Source
 from betasurf.study.validation import validate
 from betasurf_reliability.simulation.estimate import Estimate

@@ -7,7 +7,7 @@ from rich.console import Console
 from rich.table import Table
 
 from betasurf_reliability.sensitivity.analysis import sensitivity
-from betasurf_surrogates.designs.plans import design
+from betasurf_surrogates.doe.plans import design
 from betasurf_surrogates.polynomial.chaos import PolynomialChaos
 from betasurf_surrogates.status import Status
 from experiments.problems.sensitivity import PROBLEMS, SensitivityProblem

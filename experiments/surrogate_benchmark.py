@@ -15,7 +15,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
 from betasurf_reliability.sensitivity.analysis import sensitivity
-from betasurf_surrogates.designs.plans import design
+from betasurf_surrogates.doe.plans import design
 from betasurf_surrogates.fitting.comparison import compare
 from betasurf_surrogates.inputs.random_inputs import RandomInputs
 from betasurf_surrogates.kriging.regressor import Kriging

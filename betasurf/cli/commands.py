@@ -12,7 +12,7 @@ from betasurf.version import __version__
 from betasurf_surrogates.errors import InputError
 
 if TYPE_CHECKING:
-    from betasurf.analysis.results import Results
+    from betasurf.analyses.results import Results
 
 app = Typer(
     help="Structural reliability for expensive finite-element models. Start with: betasurf init",
@@ -139,7 +139,7 @@ def sobol(
     json: options.Json = False,
 ) -> None:
     """Which inputs matter: Sobol indices of a study or of runs."""
-    from betasurf.analysis.data.flags import surrogate_settings
+    from betasurf.analyses.data_flags import surrogate_settings
     from betasurf.cli.data import is_study, sobol_of_data
 
     chosen = reading.choosing(outputs, inputs)
@@ -172,7 +172,7 @@ def fit(
     json: options.Json = False,
 ) -> None:
     """Fit surrogates to finished runs or to a study's model."""
-    from betasurf.analysis.data.flags import surrogate_settings
+    from betasurf.analyses.data_flags import surrogate_settings
     from betasurf.cli.data import fit_data, is_study, refuse_overwriting
 
     chosen = reading.choosing(outputs, inputs)
@@ -231,7 +231,7 @@ def export(
 @_command
 def plan(study: options.Study, flags: RunFlags, json: options.Json = False) -> None:
     """Write the next run folders, for a solver on another computer."""
-    from betasurf.cli.handover import show_plan
+    from betasurf.cli.offline_runs import show_plan
 
     with flags.open(study) as opened:
         planned = opened.plan()
@@ -249,7 +249,7 @@ def collect(
     json: options.Json = False,
 ) -> None:
     """Read planned run folders back, once they have been run."""
-    from betasurf.cli.handover import show_collection
+    from betasurf.cli.offline_runs import show_collection
 
     with flags.open(study) as opened:
         collection = opened.collect(folder)

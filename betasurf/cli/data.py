@@ -3,9 +3,9 @@
 from dataclasses import replace
 from pathlib import Path
 
-from betasurf.analysis.data.flags import DataFlags
-from betasurf.analysis.data.from_table import fit_runs, sobol_of_runs
-from betasurf.analysis.results import Results
+from betasurf.analyses.data_flags import DataFlags
+from betasurf.analyses.from_table import fit_runs, sobol_of_runs
+from betasurf.analyses.results import Results
 from betasurf.cli.progress import progress_display
 from betasurf.report.files import prepare_folder, write_results
 from betasurf.study.schema.study_file import SurrogateSection

@@ -8,8 +8,8 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from betasurf.analysis.check import Check
-from betasurf.analysis.results import Results
+from betasurf.analyses.check import Check
+from betasurf.analyses.results import Results
 from betasurf.report.as_json import check_document, dumps, results_document
 from betasurf.report.text import (
     design_words,

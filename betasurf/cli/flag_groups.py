@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Option
 
 if TYPE_CHECKING:
-    from betasurf.analysis.data.flags import DataFlags
+    from betasurf.analyses.data_flags import DataFlags
     from betasurf.api import Study
 
 
@@ -63,7 +63,7 @@ class TableFlags:
     ] = None
 
     def choosing(self, outputs: list[str] | None = None, inputs: list[str] | None = None) -> "DataFlags":
-        from betasurf.analysis.data.flags import DataFlags
+        from betasurf.analyses.data_flags import DataFlags
 
         return DataFlags(outputs, inputs, self.sheet, self.decimal, self.encoding)
 

@@ -7,7 +7,7 @@ from betasurf import examples
 from betasurf.cli.flag_groups import quoted
 
 if TYPE_CHECKING:
-    from betasurf.analysis.data.flags import DataFlags
+    from betasurf.analyses.data_flags import DataFlags
 
 
 def list_examples() -> None:
@@ -22,7 +22,7 @@ def copy_example(name: str, folder: Path) -> None:
 
 
 def draft_study(data: Path, flags: "DataFlags", folder: Path) -> None:
-    from betasurf.analysis.data.drafts import draft
+    from betasurf.analyses.drafts import draft
 
     drafted = draft(data, flags, folder)
     study = quoted(drafted.study)

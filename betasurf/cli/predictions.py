@@ -4,7 +4,7 @@ import io
 import sys
 from pathlib import Path
 
-from betasurf.analysis.predictions import Predictor, write_predictions
+from betasurf.analyses.predictions import Predictor, write_predictions
 from betasurf.report.as_json import FORMAT, dumps
 from betasurf_fe_adapters.tables.table import Table
 from betasurf_surrogates.storage import load_surrogate

@@ -5,11 +5,11 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-from betasurf.analysis.answers.resistance import Resistance
-from betasurf.analysis.check import Check
-from betasurf.analysis.design.outline import Outline
-from betasurf.analysis.results import Results
-from betasurf.analysis.views.fields import FieldSummary
+from betasurf.analyses.answers.resistance import Resistance
+from betasurf.analyses.check import Check
+from betasurf.analyses.design.outline import Outline
+from betasurf.analyses.results import Results
+from betasurf.analyses.views.fields import FieldSummary
 from betasurf.version import __version__
 from betasurf_reliability.curve import ReliabilityCurve
 from betasurf_reliability.optimisation.result import Optimum

@@ -2,9 +2,10 @@
 
 from pathlib import Path
 
-from betasurf.analysis.results import Results
+from betasurf.analyses.results import Results
 from betasurf.report.as_json import dumps, results_document
 from betasurf.study.definition import Definition
+from betasurf_surrogates.diagnostics import PYTHON, Audience
 from betasurf_surrogates.errors import InputError
 from betasurf_surrogates.files import write_whole
 
@@ -18,7 +19,9 @@ def prepare_folder(folder: Path) -> None:
         ) from None
 
 
-def write_results(results: Results, folder: Path, study: Definition | None) -> Path:
+def write_results(
+    results: Results, folder: Path, study: Definition | None, audience: Audience = PYTHON
+) -> Path:
     """Write `results.json`, `surrogate.json` and `report.html`, and return the path of the last."""
     from betasurf.report.page import render  # Matplotlib is slow to import
 

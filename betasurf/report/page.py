@@ -5,7 +5,7 @@ from datetime import UTC, datetime
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from betasurf.analysis.results import Results
+from betasurf.analyses.results import Results
 from betasurf.report.figures import design_plots, learning_plots, plots, trade_off_plots
 from betasurf.report.figures.curve_plot import curve_plot
 from betasurf.report.figures.drawings import picture

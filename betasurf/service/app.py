@@ -19,8 +19,8 @@ from betasurf.service.jobs import JobQueue
 from betasurf.service.limits import Limits
 from betasurf.service.named_files import sort_files
 from betasurf.service.routes import about, data, docs, jobs, page, predictions, surrogates, umbridge
-from betasurf.service.shelf import Shelf
 from betasurf.service.state import Service
+from betasurf.service.surrogate_registry import SurrogateRegistry
 from betasurf.version import __version__
 
 _HEAVY_AT_ONCE = 2
@@ -46,7 +46,7 @@ def open_service(
         root = data or stack.enter_context(TemporaryDirectory(prefix="betasurf-", ignore_cleanup_errors=True))
         root = stack.enter_context(open_folder(Path(root)))
         stopping = Event()
-        shelf = Shelf(root / "surrogates", surrogate_files, limits, stopping)
+        shelf = SurrogateRegistry(root / "surrogates", surrogate_files, limits, stopping)
         yield Service(
             root=root,
             keeps_data=data is not None,

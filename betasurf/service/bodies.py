@@ -14,7 +14,7 @@ from pydantic import BaseModel
 from pydantic_core import to_json
 from starlette.datastructures import FormData, UploadFile
 
-from betasurf.analysis.predictions import Predictions
+from betasurf.analyses.predictions import Predictions
 from betasurf.service.errors import RefusalError
 from betasurf_surrogates.errors import InputError
 from betasurf_surrogates.fitting.runs import chunks

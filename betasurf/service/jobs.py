@@ -14,7 +14,7 @@ from betasurf.service.folder import discard, new_id, records
 from betasurf.service.limits import Limits
 from betasurf.service.processes import StoppedError, call_apart, warm_up
 from betasurf.service.records import Data, Job, JobProgress, Order, State, StoredJob
-from betasurf.service.shelf import Shelf
+from betasurf.service.surrogate_registry import SurrogateRegistry
 from betasurf_surrogates.errors import InputError
 from betasurf_surrogates.files import write_whole
 
@@ -31,7 +31,12 @@ class JobQueue:
     """Every change of state is written before it can be seen. Progress is kept in memory alone."""
 
     def __init__(
-        self, root: Path, limits: Limits, shelf: Shelf, studies: Mapping[str, Path], stopping: Event
+        self,
+        root: Path,
+        limits: Limits,
+        shelf: SurrogateRegistry,
+        studies: Mapping[str, Path],
+        stopping: Event,
     ) -> None:
         self._root, self.folder = root, root / "jobs"
         self._limits, self._shelf, self._studies = limits, shelf, studies

@@ -10,14 +10,14 @@ from fastapi import Depends, Request
 from betasurf.service.data import DataStore
 from betasurf.service.jobs import JobQueue
 from betasurf.service.limits import Limits
-from betasurf.service.shelf import Shelf
+from betasurf.service.surrogate_registry import SurrogateRegistry
 
 
 @dataclass(frozen=True)
 class Service:
     root: Path
     keeps_data: bool
-    surrogates: Shelf
+    surrogates: SurrogateRegistry
     data: DataStore
     jobs: JobQueue
     limits: Limits

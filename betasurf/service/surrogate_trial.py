@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from betasurf.analysis.predictions import ROWS_AT_ONCE, Predictor
+from betasurf.analyses.predictions import ROWS_AT_ONCE, Predictor
 from betasurf_surrogates.errors import InputError
 from betasurf_surrogates.fitting.file_format import CONTENT
 from betasurf_surrogates.storage import load_surrogate

@@ -5,10 +5,10 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from betasurf.graph.expressions import Expression
+from betasurf.graph.graph import Graph, Node, Role
 from betasurf.study.models.inputs import check_models, inputs_of_model
 from betasurf.study.models.preset_decks import with_included_files
-from betasurf.study.names.expressions import Expression
-from betasurf.study.names.graph import Graph, Node, Role
 from betasurf.study.names.nodes import nodes_of
 from betasurf.study.names.variables import distribution_of, random_inputs_of
 from betasurf.study.questions.subjects import (
@@ -28,7 +28,7 @@ from betasurf.study.random_fields.numbers import Numbers
 from betasurf.study.schema.models import OnFailure
 from betasurf.study.schema.study_file import StudyFile
 from betasurf.study.source import Source
-from betasurf_reliability.learning.emulated import Formula
+from betasurf_reliability.learning.surrogate_response import Formula
 from betasurf_surrogates.inputs.random_inputs import RandomInputs
 from betasurf_surrogates.protocols import Array
 

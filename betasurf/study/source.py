@@ -12,6 +12,7 @@ from typing import Any
 
 from betasurf_fe_adapters.text.decoding import read_text
 from betasurf_fe_adapters.text.paths import as_on_disk
+from betasurf_surrogates.diagnostics import Diagnostic, as_diagnostic
 from betasurf_surrogates.errors import InputError, located
 
 MAX_STUDY_BYTES = 10_000_000
@@ -96,8 +97,9 @@ class Source:
         """Any InputError raised inside is told as one at this place."""
         return located(self.place(*keys), keys)
 
-    def error(self, message: str, *keys: str) -> InputError:
-        return InputError(f"{self.place(*keys)}: {message}", keys, message)
+    def error(self, code: str, /, *keys: str, **params: Any) -> InputError:
+        reason = as_diagnostic(code) if " " in code else Diagnostic(code, **params)
+        return InputError(reason.at(self.place(*keys)), keys, reason)
 
     @cached_property
     def _lines(self) -> dict[tuple[str, ...], int]:

@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 
-from betasurf.analysis.bench.preparation import runnable_model
 from betasurf.study.definition import Definition
+from betasurf.study.models.building import runnable_model
 from betasurf_fe_adapters.structures.frame.model import FrameModel
 from experiments.published.figures import study_of
 

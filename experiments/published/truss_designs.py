@@ -7,15 +7,15 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 
-from betasurf.analysis.bench.workbench import Goal, Workbench
-from betasurf.analysis.design.answer import find_design, for_search
-from betasurf.analysis.design.posing import as_inverse
-from betasurf.analysis.design.problem import study_at
-from betasurf.analysis.results import Results
-from betasurf.analysis.steps import analyse
+from betasurf.analyses.design.answer import find_design, for_search
+from betasurf.analyses.design.formulation import as_inverse
+from betasurf.analyses.design.problem import study_at
+from betasurf.analyses.results import Results
+from betasurf.analyses.steps import analyse
 from betasurf.examples import copy_example
+from betasurf.graph.expressions import Expression
+from betasurf.runs.runner import Goal, Workbench
 from betasurf.study.definition import Definition
-from betasurf.study.names.expressions import Expression
 from betasurf_reliability.limit_state import StandardLimitState
 from betasurf_reliability.result import ReliabilityResult
 from betasurf_surrogates.protocols import Array, no_progress

@@ -14,7 +14,7 @@ from betasurf_fe_adapters.structures.truss.unstable_path import next_turn, trace
 from betasurf_reliability.methods import failure_probability
 from betasurf_reliability.result import ReliabilityResult
 from betasurf_reliability.sensitivity.analysis import sensitivity
-from betasurf_surrogates.designs.plans import design
+from betasurf_surrogates.doe.plans import design
 from betasurf_surrogates.polynomial.chaos import PolynomialChaos
 from betasurf_surrogates.protocols import Array
 from experiments.problems.reliability import PROBLEMS

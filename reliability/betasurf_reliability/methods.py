@@ -1,7 +1,9 @@
-"""The one entrance to the reliability methods."""
+"""The one entrance to the reliability methods, and how each is put together from a search and a simulation."""
 
-from dataclasses import replace
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from functools import partial
+from pkgutil import resolve_name
 
 import numpy as np
 
@@ -10,22 +12,34 @@ from betasurf_reliability.design_points.form import form
 from betasurf_reliability.design_points.moving_surface import moving_surface
 from betasurf_reliability.design_points.sorm import second_order
 from betasurf_reliability.limit_state import StandardLimitState
+from betasurf_reliability.method_table import method_named
 from betasurf_reliability.result import ReliabilityResult
 from betasurf_reliability.second_opinion import checked_sampling
 from betasurf_reliability.simulation.automatic import checked_subset, simulate
 from betasurf_reliability.simulation.estimate import check_options
 from betasurf_reliability.simulation.monte_carlo import monte_carlo
-from betasurf_reliability.simulation.schemes import SCHEMES
 from betasurf_reliability.simulation.subset import subset_simulation
 from betasurf_reliability.simulation.weighted import weighted_sampling
-from betasurf_surrogates.errors import InputError, suggest
 from betasurf_surrogates.inputs.random_inputs import RandomInputs
 from betasurf_surrogates.protocols import BatchFunction, Progress, Seed, no_progress
 from betasurf_surrogates.status import Status
 
-METHODS = ("auto", "cornell", "form", "sorm", "moving-rsm", "mc", "lhs", "subset", *SCHEMES)
-
 _SMALL_EFFORT = 200_000
+
+
+@dataclass(frozen=True)
+class MethodCall:
+    """What every method is given: the arguments of `failure_probability`."""
+
+    g: BatchFunction
+    inputs: RandomInputs
+    method: str
+    tolerance: float
+    samples: int | None
+    max_calls: int | None
+    cheap: bool
+    seed: Seed
+    progress: Progress
 
 
 def failure_probability(
@@ -47,62 +61,118 @@ def failure_probability(
     a sampling error far under `tolerance`, and every method that has a blind spot is checked by another.
     Otherwise the work stops as soon as the tolerance is met.
     """
-    if method not in METHODS:
-        raise InputError(f"unknown reliability method '{method}'. {suggest(method, METHODS)}")
+    implementation = resolve_name(method_named(method).implementation)
     check_options(samples, tolerance)
-    if method == "cornell":
-        return cornell(g, inputs, max_calls=max_calls)
-    if method == "form":
-        return form(g, inputs, seed=seed, max_calls=max_calls, thorough=cheap, progress=progress)
-    if method == "moving-rsm":
-        return moving_surface(g, inputs, tolerance=tolerance, max_calls=max_calls, progress=progress)
-    if method in ("mc", "lhs") or (method == "subset" and not cheap):
-        sample = subset_simulation if method == "subset" else partial(monte_carlo, latin=method == "lhs")
-        return sample(
-            g, inputs, samples=samples, tolerance=tolerance, max_calls=max_calls, seed=seed, progress=progress
-        )
+    call = MethodCall(g, inputs, method, tolerance, samples, max_calls, cheap, seed, progress)
+    result: ReliabilityResult = implementation(call)
+    return result
 
-    limit_state = StandardLimitState(g, inputs, max_calls=max_calls)
-    search_rng, rng = np.random.default_rng(seed).spawn(2)
-    search_calls = max_calls if max_calls is None or method == "sorm" else max(1, max_calls // 2)
-    search = form(
-        g,
-        inputs,
-        seed=search_rng,
-        max_calls=search_calls,
-        thorough=cheap,
-        every_curvature=method == "sorm",
-        progress=progress,
+
+def by_cornell(call: MethodCall) -> ReliabilityResult:
+    return cornell(call.g, call.inputs, max_calls=call.max_calls)
+
+
+def by_form(call: MethodCall) -> ReliabilityResult:
+    return form(
+        call.g,
+        call.inputs,
+        seed=call.seed,
+        max_calls=call.max_calls,
+        thorough=call.cheap,
+        progress=call.progress,
     )
-    limit_state.calls = search.calls
-    if method == "auto" and not cheap and limit_state.is_linearisable and search.status is Status.CONVERGED:
-        # The gradients have led to the regions of failure, which subset simulation would pay dearly to find again.
-        method, samples = "is", None
 
-    def second_opinion() -> ReliabilityResult | None:
-        affordable = cheap and limit_state.remaining >= _SMALL_EFFORT
-        return simulate(limit_state, search, tolerance, _SMALL_EFFORT, rng, progress) if affordable else None
 
-    if method == "sorm":
-        check = second_opinion() if search.status is Status.CONVERGED else None
-        result = second_order(search, check, tolerance=tolerance)
-    elif method == "subset":
-        result = checked_subset(limit_state, search, tolerance, samples, rng, progress)
-    elif method in SCHEMES:
-        result = weighted_sampling(
-            method,
-            limit_state,
-            search.design_points,
-            samples=samples,
-            tolerance=tolerance,
-            effort=_SMALL_EFFORT if cheap else 0,
-            rng=rng,
-            progress=progress,
+def by_moving_surface(call: MethodCall) -> ReliabilityResult:
+    return moving_surface(
+        call.g, call.inputs, tolerance=call.tolerance, max_calls=call.max_calls, progress=call.progress
+    )
+
+
+def by_monte_carlo(call: MethodCall) -> ReliabilityResult:
+    return _sampled(monte_carlo, call)
+
+
+def by_latin_hypercube(call: MethodCall) -> ReliabilityResult:
+    return _sampled(partial(monte_carlo, latin=True), call)
+
+
+def by_sorm(call: MethodCall) -> ReliabilityResult:
+    start = _AfterSearch(call, for_curvatures=True)
+    check = start.second_opinion() if start.search.status is Status.CONVERGED else None
+    return start.finished(second_order(start.search, check, tolerance=call.tolerance))
+
+
+def by_subset(call: MethodCall) -> ReliabilityResult:
+    if not call.cheap:
+        return _sampled(subset_simulation, call)
+    start = _AfterSearch(call)
+    return start.finished(
+        checked_subset(
+            start.limit_state, start.search, call.tolerance, call.samples, start.rng, call.progress
         )
-        if result.status is not Status.NOT_CONVERGED and (check := second_opinion()):
-            result = checked_sampling(result, check, tolerance)
-    else:
-        # Effort is counted in calls, not seconds, so that a seed gives the same answer on any machine.
-        effort = (samples or int(np.clip(15e6 / inputs.dimension, 3e5, 2e6))) if cheap else 0
-        result = simulate(limit_state, search, tolerance, effort, rng, progress)
-    return replace(result, design_points=search.design_points, calls=limit_state.calls)
+    )
+
+
+def by_weighted_sampling(call: MethodCall) -> ReliabilityResult:
+    return _AfterSearch(call).weighted(call.method, call.samples)
+
+
+def by_auto(call: MethodCall) -> ReliabilityResult:
+    start = _AfterSearch(call)
+    if not call.cheap and start.limit_state.is_linearisable and start.search.status is Status.CONVERGED:
+        # The gradients have led to the regions of failure, which subset simulation would pay dearly to find again.
+        return start.weighted("is", None)
+    # Effort is counted in calls, not seconds, so that a seed gives the same answer on any machine.
+    effort = (call.samples or int(np.clip(15e6 / call.inputs.dimension, 3e5, 2e6))) if call.cheap else 0
+    return start.finished(start.simulated(effort))
+
+
+def _sampled(sample: Callable[..., ReliabilityResult], call: MethodCall) -> ReliabilityResult:
+    limits = {"samples": call.samples, "tolerance": call.tolerance, "max_calls": call.max_calls}
+    return sample(call.g, call.inputs, **limits, seed=call.seed, progress=call.progress)
+
+
+class _AfterSearch:
+    """The start of every method that goes on from FORM's design points."""
+
+    def __init__(self, call: MethodCall, *, for_curvatures: bool = False) -> None:
+        self._call, most = call, call.max_calls
+        self.limit_state = StandardLimitState(call.g, call.inputs, max_calls=most)
+        search_rng, self.rng = np.random.default_rng(call.seed).spawn(2)
+        self.search = form(
+            call.g,
+            call.inputs,
+            seed=search_rng,
+            max_calls=most if most is None or for_curvatures else max(1, most // 2),
+            thorough=call.cheap,
+            every_curvature=for_curvatures,
+            progress=call.progress,
+        )
+        self.limit_state.calls = self.search.calls
+
+    def simulated(self, effort: int) -> ReliabilityResult:
+        call = self._call
+        return simulate(self.limit_state, self.search, call.tolerance, effort, self.rng, call.progress)
+
+    def second_opinion(self) -> ReliabilityResult | None:
+        affordable = self._call.cheap and self.limit_state.remaining >= _SMALL_EFFORT
+        return self.simulated(_SMALL_EFFORT) if affordable else None
+
+    def weighted(self, scheme: str, samples: int | None) -> ReliabilityResult:
+        result = weighted_sampling(
+            scheme,
+            self.limit_state,
+            self.search.design_points,
+            samples=samples,
+            tolerance=self._call.tolerance,
+            effort=_SMALL_EFFORT if self._call.cheap else 0,
+            rng=self.rng,
+            progress=self._call.progress,
+        )
+        if result.status is not Status.NOT_CONVERGED and (check := self.second_opinion()):
+            result = checked_sampling(result, check, self._call.tolerance)
+        return self.finished(result)
+
+    def finished(self, result: ReliabilityResult) -> ReliabilityResult:
+        return replace(result, design_points=self.search.design_points, calls=self.limit_state.calls)

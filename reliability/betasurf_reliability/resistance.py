@@ -51,7 +51,7 @@ class FormatResult:
     def none(cls, reason: str, status: Status = Status.NOT_CONVERGED) -> Self:
         return cls(None, status=status, warnings=(reason,))
 
-    def doubted(self, status: Status, *warnings: str) -> Self:
+    def downgrade(self, status: Status, *warnings: str) -> Self:
         return replace(self, status=worst(self.status, status), warnings=(*self.warnings, *warnings))
 
     def widened(self, trials: Array) -> Self:
@@ -65,7 +65,7 @@ class FormatResult:
         wider = replace(self, interval=(self.design * max(0.0, 1 - below), self.design * (1 + above)))
         if (error := np.abs(errors).max()) <= _GRAVE_MISFIT:
             return wider
-        return wider.doubted(
+        return wider.downgrade(
             Status.POOR_FIT, f"The surrogate leaves this uncertain by {error:.0%}. Add runs."
         )
 
@@ -141,7 +141,7 @@ def _compared_with_tail(result: FormatResult, sample: Array) -> FormatResult:
         f"{fitted:.4g}. The format errs on the {'unsafe' if excess > 0 else 'safe'} side; a limit state gives β "
         "without that assumption."
     )
-    return result.doubted(Status.POOR_FIT if excess > _GRAVE_MISFIT else Status.CONVERGED, warning)
+    return result.downgrade(Status.POOR_FIT if excess > _GRAVE_MISFIT else Status.CONVERGED, warning)
 
 
 def _tested_for_lognormality(result: FormatResult, sample: Array) -> FormatResult:
@@ -154,7 +154,7 @@ def _tested_for_lognormality(result: FormatResult, sample: Array) -> FormatResul
         f"{'weaker' if is_unsafe else 'stronger'} than a lognormal expects. Look for a second failure mode; a limit "
         "state gives β without that assumption."
     )
-    return result.doubted(Status.POOR_FIT if is_unsafe else Status.CONVERGED, warning)
+    return result.downgrade(Status.POOR_FIT if is_unsafe else Status.CONVERGED, warning)
 
 
 def _ecov(values: Array, factors: Factors) -> FormatResult:

@@ -33,7 +33,7 @@ class _Judged(Protocol):
 _JudgedT = TypeVar("_JudgedT", bound=_Judged)
 
 
-def doubted(result: _JudgedT, status: Status, warnings: tuple[str, ...]) -> _JudgedT:
+def downgrade(result: _JudgedT, status: Status, warnings: tuple[str, ...]) -> _JudgedT:
     """With a status no better than this one, and these warnings ahead of its own."""
     return replace(result, status=worst(result.status, status), warnings=warnings + result.warnings)
 

@@ -6,7 +6,7 @@ from scipy.special import ndtr, ndtri
 
 import betasurf as bs
 from betasurf_reliability.learning.assessment import first_order_error
-from betasurf_reliability.learning.pace import Pace
+from betasurf_reliability.learning.refit_schedule import RefitSchedule
 from betasurf_reliability.learning.sampling import sampled_beta
 from betasurf_reliability.methods import failure_probability
 from betasurf_surrogates.inputs.random_inputs import RandomInputs
@@ -101,7 +101,7 @@ def test_a_limit_state_that_cannot_fail_is_given_up_early():
     assert result.calls < 40
 
 
-@pytest.mark.parametrize("pace", [Pace(10, 1), Pace(13, 3), Pace(103, 8)])
+@pytest.mark.parametrize("pace", [RefitSchedule(10, 1), RefitSchedule(13, 3), RefitSchedule(103, 8)])
 def test_checkpoints_are_found_again_from_any_count(pace):
     runs = pace.first
     while runs < 400:

@@ -5,9 +5,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from betasurf_reliability.optimisation.costly.local_step import Box, best_position
-from betasurf_reliability.optimisation.costly.worst_point import Sphere
 from betasurf_reliability.optimisation.problem import DesignVariable
+from betasurf_reliability.optimisation.surrogate_assisted.inverse_form import Sphere
+from betasurf_reliability.optimisation.surrogate_assisted.local_step import Box, best_position
 from betasurf_surrogates.inputs.random_inputs import RandomInputs
 
 NONE_KNOWN = np.empty(0)

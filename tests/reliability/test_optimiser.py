@@ -14,7 +14,7 @@ from scipy.stats import multivariate_normal, norm
 
 from betasurf_reliability.optimisation.descent.gradient import optimise
 from betasurf_reliability.optimisation.descent.inverse import solve_inverse
-from betasurf_reliability.optimisation.descent.landscape import Landscape
+from betasurf_reliability.optimisation.descent.scaled_problem import ScaledProblem
 from betasurf_reliability.optimisation.indices.analysis import DesignAnalysis
 from betasurf_reliability.optimisation.indices.equivalent_plane import system_beta
 from betasurf_reliability.optimisation.problem import Measure
@@ -338,7 +338,7 @@ def test_statistics_of_an_output():
 
 
 def test_derivatives_of_beta_need_no_search_and_match_full_differences():
-    landscape = Landscape(DesignAnalysis(problems.priced_scatter()), equal=False)
+    landscape = ScaledProblem(DesignAnalysis(problems.priced_scatter()), equal=False)
     z = np.array([0.7, 0.6, 0.5])
     slopes = landscape.slopes(z, landscape.values(z))
     assert landscape.analysis.analyses == 1

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from betasurf_reliability.sensitivity.analysis import sensitivity
-from betasurf_surrogates.designs.plans import design
+from betasurf_surrogates.doe.plans import design
 from betasurf_surrogates.inputs.random_inputs import RandomInputs
 from betasurf_surrogates.polynomial.chaos import PolynomialChaos
 

@@ -7,7 +7,8 @@ import pytest
 from pytest import approx  # noqa: PT013
 from scipy import stats
 
-from betasurf_reliability.methods import METHODS, failure_probability
+from betasurf_reliability.method_table import METHODS
+from betasurf_reliability.methods import failure_probability
 from betasurf_reliability.result import ReliabilityResult
 from betasurf_reliability.simulation.monte_carlo import monte_carlo
 from betasurf_reliability.simulation.rare_event import sample_event

@@ -7,8 +7,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
 
-from betasurf_surrogates.designs.latin_hypercube import latin_hypercube, slice_means
-from betasurf_surrogates.designs.plans import DesignKind, design
+from betasurf_surrogates.doe.latin_hypercube import latin_hypercube, slice_means
+from betasurf_surrogates.doe.plans import DesignKind, design
 from betasurf_surrogates.errors import InputError
 from betasurf_surrogates.inputs.distribution import Distribution
 from betasurf_surrogates.inputs.random_inputs import RandomInputs

@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 from scipy.spatial import KDTree
 
-from betasurf_reliability.learning.emulator import Emulator
+from betasurf_reliability.learning.fitted_node import FittedNode
 from betasurf_reliability.methods import failure_probability
 from betasurf_reliability.sensitivity.analysis import sensitivity
-from betasurf_surrogates.designs.plans import design
+from betasurf_surrogates.doe.plans import design
 from betasurf_surrogates.errors import InputError
 from betasurf_surrogates.fitting.comparison import compare
 from betasurf_surrogates.fitting.folds import CrossValidation, Folds
@@ -135,7 +135,7 @@ def test_rows_that_differ_only_in_a_late_input_are_no_twins():
 def test_the_gaps_of_a_large_table_are_those_of_a_search_of_every_run():
     x, new = normal(5000, 2), np.random.default_rng(1).normal(size=(400, 2))
     y = np.where(x[:, 0] > 1.5, np.nan, 0.0)
-    emulator = Emulator(("a", "b"), np.asarray, {}, TrainingSet.of(x, {"y": y}))
+    emulator = FittedNode(("a", "b"), np.asarray, {}, TrainingSet.of(x, {"y": y}))
     nearest = KDTree(x / x.std(axis=0)).query(new / x.std(axis=0))[1]
     expected = emulator.systematic_failures("y")[nearest]
     assert expected.any()

@@ -9,8 +9,8 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 from scipy.interpolate import RectBivariateSpline
 
-from betasurf.analysis.design.outline import Outline, Region
-from betasurf.analysis.results import Results
+from betasurf.analyses.design.outline import Outline, Region
+from betasurf.analyses.results import Results
 from betasurf.report.figures.axes import BLUE, GREY, RED, as_svg, new_axes, plain
 from betasurf.report.text.listings import with_unit
 from betasurf_reliability.optimisation.result import Optimum

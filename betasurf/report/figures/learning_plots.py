@@ -5,13 +5,13 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from matplotlib.ticker import MaxNLocator
 
-from betasurf.analysis.views.run_map import RunMap
+from betasurf.analyses.views.run_map import RunMap
 from betasurf.report.figures.axes import BLUE, GREY, PALE_BLUE, RED, as_svg, new_axes, plain
 from betasurf.report.text.listings import with_unit
-from betasurf_reliability.learning.learner import Milestone
+from betasurf_reliability.learning.acquisition import Checkpoint
 
 
-def history(milestones: Sequence[Milestone], target: float | None) -> str | None:
+def history(milestones: Sequence[Checkpoint], target: float | None) -> str | None:
     runs, betas, lows, highs = np.reshape([(m.runs, m.beta, m.low, m.high) for m in milestones], (-1, 4)).T
     if len(runs) < 2 or not np.isfinite(betas[-1]):
         return None

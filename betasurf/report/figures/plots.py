@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-from betasurf.analysis.views.fields import FieldSummary
+from betasurf.analyses.views.fields import FieldSummary
 from betasurf.report.figures.axes import BLUE, GREY, PALE_BLUE, RED, as_svg, new_axes, plain
 from betasurf.report.text.listings import by_field, ranked_inputs
 from betasurf_reliability.result import DesignPoint

@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from betasurf.analysis.design.outline import Outline
+from betasurf.analyses.design.outline import Outline
 from betasurf.report.figures.axes import BLUE, GREY, RED, as_svg, new_axes, plain
 from betasurf_reliability.optimisation.result import Optimum
 from betasurf_surrogates.status import Status

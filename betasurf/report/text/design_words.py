@@ -1,7 +1,7 @@
 """A design in plain words and tables, the same in the terminal and in the report."""
 
-from betasurf.analysis.design.outline import Outline
-from betasurf.analysis.results import Results
+from betasurf.analyses.design.outline import Outline
+from betasurf.analyses.results import Results
 from betasurf.report.text.listings import Listing, with_unit
 from betasurf.report.text.words import Verdict, distrust, interval, number
 from betasurf_reliability.optimisation.problem import DesignVariable

@@ -4,8 +4,8 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
-from betasurf.analysis.results import Results
-from betasurf.analysis.views.fields import FieldSummary
+from betasurf.analyses.results import Results
+from betasurf.analyses.views.fields import FieldSummary
 from betasurf.report.text.words import KINDS, METHODS, fit_score, interval, number
 from betasurf_reliability.result import DesignPoint
 from betasurf_reliability.sensitivity.result import SensitivityResult

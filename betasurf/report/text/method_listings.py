@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from betasurf.analysis.results import Results
+from betasurf.analyses.results import Results
 from betasurf.report.text.listings import Listing
 from betasurf.report.text.words import interval, number
 from betasurf_reliability.curve import ReliabilityCurve

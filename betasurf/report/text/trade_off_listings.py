@@ -2,8 +2,8 @@
 
 from collections.abc import Mapping
 
-from betasurf.analysis.design.outline import Outline
-from betasurf.analysis.results import Results
+from betasurf.analyses.design.outline import Outline
+from betasurf.analyses.results import Results
 from betasurf.report.text.listings import Listing, with_unit
 from betasurf.report.text.words import number
 from betasurf_reliability.optimisation.result import Optimum

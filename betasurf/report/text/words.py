@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from typing import Literal, TypeAlias
 
-from betasurf.analysis.answers.resistance import Resistance
-from betasurf.analysis.results import Results
+from betasurf.analyses.answers.resistance import Resistance
+from betasurf.analyses.results import Results
 from betasurf_reliability.result import Interval, ReliabilityResult
 from betasurf_reliability.sensitivity.result import SensitivityResult
 from betasurf_surrogates.fitting.quality import FitQuality

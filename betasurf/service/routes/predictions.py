@@ -9,7 +9,7 @@ from zipfile import BadZipFile, ZipFile
 from fastapi import APIRouter, Request, Response
 from pydantic import BaseModel, Field
 
-from betasurf.analysis.predictions import Predictor, write_predictions
+from betasurf.analyses.predictions import Predictor, write_predictions
 from betasurf.service.bodies import (
     FORM,
     SMALL_BYTES,

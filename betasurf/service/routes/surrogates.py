@@ -12,8 +12,8 @@ from pydantic import BaseModel, Field
 from betasurf.export.forms import FORMS, form_named
 from betasurf.service.bodies import FILE_BODY, file_content, in_turn
 from betasurf.service.errors import RefusalError
-from betasurf.service.shelf import Shelf
 from betasurf.service.state import ServiceDep
+from betasurf.service.surrogate_registry import SurrogateRegistry
 from betasurf_surrogates.errors import InputError, located
 from betasurf_surrogates.status import Status
 
@@ -131,7 +131,7 @@ def _download(content: bytes, file_name: str, media_type: str) -> Response:
     return Response(content, media_type=media_type, headers={"Content-Disposition": f"attachment; {named}"})
 
 
-def _described(shelf: Shelf, name: str) -> Surrogate:
+def _described(shelf: SurrogateRegistry, name: str) -> Surrogate:
     predictor = shelf.load(name).predictor
     units = predictor.surrogate.units
     inputs = [

@@ -10,7 +10,7 @@ from anyio import to_thread
 from fastapi import APIRouter, Request, Response
 from pydantic import BaseModel, Field
 
-from betasurf.analysis.predictions import Predictor
+from betasurf.analyses.predictions import Predictor
 from betasurf.service.answers import shortened
 from betasurf.service.bodies import SMALL_BYTES, DirectRoute, finite_numbers, in_turn, json_body, parse_object
 from betasurf.service.errors import RefusalError

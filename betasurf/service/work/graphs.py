@@ -3,10 +3,10 @@
 from collections.abc import Iterable
 from typing import Any
 
+from betasurf.graph.expressions import Expression
+from betasurf.graph.graph import Role
 from betasurf.service.records import Graph, GraphNode
 from betasurf.study.definition import Definition
-from betasurf.study.names.expressions import Expression
-from betasurf.study.names.graph import Role
 
 _LONGEST_TEXT = 200
 

@@ -4,8 +4,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from betasurf.analysis.bench.preparation import runnable_model
-from betasurf.analysis.design.posing import as_inverse, as_optimisation, check_sections
+from betasurf.analyses.design.formulation import as_inverse, as_optimisation, check_sections
 from betasurf.service.data import FILES
 from betasurf.service.folder import link
 from betasurf.service.records import CheckedStudy, Data, Order, Prepared, Reading
@@ -14,6 +13,7 @@ from betasurf.service.work.uploads import enter
 from betasurf.service.work.vetting import Keys, check_model_kinds, vetted
 from betasurf.study.definition import Definition, define
 from betasurf.study.drafting.toml_text import document_text
+from betasurf.study.models.building import runnable_model
 from betasurf.study.questions.curve import sweep_of
 from betasurf.study.questions.resistance import resistance_question
 from betasurf.study.schema.study_file import StudyFile

@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import Any
 
 import betasurf.report.page  # noqa: F401  (Matplotlib, which also must not meet an uploaded matplotlibrc)
-from betasurf.analysis.data.flags import surrogate_settings
-from betasurf.analysis.data.from_table import fit_runs, sobol_of_runs
-from betasurf.analysis.results import Results
+from betasurf.analyses.data_flags import surrogate_settings
+from betasurf.analyses.from_table import fit_runs, sobol_of_runs
+from betasurf.analyses.results import Results
 from betasurf.api import Study, load_study
 from betasurf.export.forms import export, with_outputs
 from betasurf.report.files import prepare_folder, write_results

@@ -11,10 +11,10 @@ from typing import Any
 
 import numpy as np
 
-from betasurf.analysis.data.drafts import drafted_files
-from betasurf.analysis.data.flags import DataFlags
-from betasurf.analysis.data.folders import own_runs, surveyed_runs
+from betasurf.analyses.data_flags import DataFlags
+from betasurf.analyses.drafts import drafted_files
 from betasurf.examples import create_files
+from betasurf.runs.data.folders import own_runs, surveyed_runs
 from betasurf.service.data import FILES, UPLOAD
 from betasurf.service.errors import in_api_words
 from betasurf.service.folder import link, new_id

@@ -2,8 +2,8 @@
 
 from collections.abc import Mapping
 
+from betasurf.graph.graph import Graph, Role
 from betasurf.study.models.command import placeholder_names
-from betasurf.study.names.graph import Graph, Role
 from betasurf.study.names.nodes import parsed_at
 from betasurf.study.random_fields.names import (
     Fields,

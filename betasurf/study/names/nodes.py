@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator, Mapping
 
-from betasurf.study.names.expressions import Expression
-from betasurf.study.names.graph import Node, Role
+from betasurf.graph.expressions import Expression
+from betasurf.graph.graph import Node, Role
 from betasurf.study.random_fields.names import (
     Fields,
     field_nodes,

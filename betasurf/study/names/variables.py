@@ -1,6 +1,6 @@
 """From `[variables]`, `[fields]` and `[correlation]` to the random inputs."""
 
-from betasurf.study.names.graph import Graph
+from betasurf.graph.graph import Graph
 from betasurf.study.random_fields.names import (
     Fields,
 )

@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from betasurf.graph.graph import Role
 from betasurf.study.definition import Definition, with_numbers
-from betasurf.study.names.graph import Role
 from betasurf.study.schema.reliability import CurveSection
 from betasurf.study.schema.study_file import StudyFile
 from betasurf_surrogates.errors import InputError, located, suggest

@@ -4,8 +4,8 @@ import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+from betasurf.graph.expressions import Expression
 from betasurf.study.definition import Definition
-from betasurf.study.names.expressions import Expression
 from betasurf_surrogates.errors import InputError, suggest
 
 _FIGURE = re.compile(r"(?<![\w`])(pf|beta|mean|std)\s*\(\s*(`[^`]+`|\"[^\"]+\"|'[^']+'|[\w-]+)\s*\)")

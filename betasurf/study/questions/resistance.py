@@ -6,12 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from betasurf.graph.expressions import Expression
+from betasurf.graph.graph import Role
 from betasurf.study.definition import Definition
-from betasurf.study.names.expressions import Expression
-from betasurf.study.names.graph import Role
 from betasurf.study.schema.resistance import MaterialSection, ResistanceSection
 from betasurf_reliability.resistance import Format, characteristic_strength
-from betasurf_surrogates.designs.plans import design
+from betasurf_surrogates.doe.plans import design
 from betasurf_surrogates.errors import InputError, suggest
 from betasurf_surrogates.protocols import Array
 

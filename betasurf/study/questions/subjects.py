@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from betasurf.study.names.expressions import Expression
-from betasurf.study.names.graph import Graph
+from betasurf.graph.expressions import Expression
+from betasurf.graph.graph import Graph
 from betasurf.study.schema.study_file import StudyFile
 from betasurf.study.source import Source
 from betasurf_reliability.systems.cut_sets import minimal

@@ -7,8 +7,8 @@ from typing import TypeAlias
 
 import numpy as np
 
-from betasurf.study.names.expressions import POINT_NAME, Expression
-from betasurf.study.names.graph import Graph, Node, Role
+from betasurf.graph.expressions import POINT_NAME, Expression
+from betasurf.graph.graph import Graph, Node, Role
 from betasurf.study.random_fields.numbers import RESCALE
 from betasurf.study.schema.study_file import StudyFile
 from betasurf.study.source import Source

@@ -6,8 +6,8 @@ from functools import partial
 
 import numpy as np
 
-from betasurf.study.names.expressions import Expression
-from betasurf.study.names.graph import Graph, Role
+from betasurf.graph.expressions import Expression
+from betasurf.graph.graph import Graph, Role
 from betasurf.study.schema.study_file import StudyFile
 from betasurf_surrogates.errors import InputError
 from betasurf_surrogates.fields.named import AXES, in_space

@@ -11,7 +11,7 @@ from betasurf.study.schema.models import ModelSection, OnFailure
 from betasurf.study.schema.reliability import CurveSection, SystemSection, TargetBeta
 from betasurf.study.schema.resistance import ResistanceSection
 from betasurf.study.structures.schema import BuiltInSection
-from betasurf_surrogates.designs.plans import DesignKind
+from betasurf_surrogates.doe.plans import DesignKind
 
 SurrogateKind: TypeAlias = Literal["auto", "rsm", "pce", "kriging", "neural", "none"]
 Method: TypeAlias = Literal[

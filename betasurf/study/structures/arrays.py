@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from betasurf.study.names.expressions import Expression
+from betasurf.graph.expressions import Expression
 from betasurf.study.source import Source
 from betasurf.study.structures.sites import NO_FIELDS, Lookup, Sites
 from betasurf_surrogates.errors import InputError, suggest

@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 from string import Formatter
 
-from betasurf.study.names.expressions import Expression
+from betasurf.graph.expressions import Expression
 from betasurf.study.structures.frame_schema import MemberProperties
 from betasurf_surrogates.errors import InputError
 

@@ -4,13 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from betasurf_reliability.learning.acquisition import Learner
 from betasurf_reliability.learning.assessment import assess
 from betasurf_reliability.learning.clipping import with_plateau_as_failure
-from betasurf_reliability.learning.emulated import Emulated
-from betasurf_reliability.learning.emulator import Emulator
 from betasurf_reliability.learning.first_design import first_design, usual_first_runs, usual_max_runs
-from betasurf_reliability.learning.learner import Learner
-from betasurf_reliability.learning.pace import Pace
+from betasurf_reliability.learning.fitted_node import FittedNode
+from betasurf_reliability.learning.refit_schedule import RefitSchedule
+from betasurf_reliability.learning.surrogate_response import SurrogateResponse
 from betasurf_reliability.limit_state import require_count
 from betasurf_reliability.result import ReliabilityResult
 from betasurf_surrogates.errors import InputError
@@ -35,13 +35,13 @@ def learn_beta(
     require_count("max_runs", max_runs)
     require_count("batch", batch)
     budget = max_runs or usual_max_runs(inputs.dimension)
-    pace = Pace(min(usual_first_runs(inputs.dimension), budget), batch)
+    pace = RefitSchedule(min(usual_first_runs(inputs.dimension), budget), batch)
     runs = _run(model, first_design(inputs, pace.first, for_beta=True, seed=seed))
-    emulator = Emulator(inputs.names, np.asarray, {"g": surrogate}, runs, pace)
+    emulator = FittedNode(inputs.names, np.asarray, {"g": surrogate}, runs, pace)
     learner = Learner(pace, tolerance=tolerance, seed=seed)
     while True:
         g = with_plateau_as_failure(
-            Emulated(lambda x, outputs: outputs["g"] - threshold, {"g": emulator}, inputs)
+            SurrogateResponse(lambda x, outputs: outputs["g"] - threshold, {"g": emulator}, inputs)
         )
         x = learner.ask(g)
         if not len(x) or g.run_count >= budget:

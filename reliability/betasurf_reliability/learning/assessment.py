@@ -6,16 +6,20 @@ from dataclasses import replace
 import numpy as np
 
 from betasurf_reliability.design_points.form import form
-from betasurf_reliability.learning.doubt import Doubt, allowed_half_width, measure_doubt
-from betasurf_reliability.learning.emulated import Emulated
+from betasurf_reliability.learning.beta_uncertainty import (
+    BetaUncertainty,
+    allowed_half_width,
+    beta_uncertainty,
+)
 from betasurf_reliability.learning.sampling import sampled_beta
+from betasurf_reliability.learning.surrogate_response import SurrogateResponse
 from betasurf_reliability.methods import failure_probability
 from betasurf_reliability.result import DesignPoint, ReliabilityResult, probability_of
 from betasurf_reliability.simulation.estimate import finite
 from betasurf_surrogates.inputs.random_inputs import RandomInputs
 from betasurf_surrogates.one_thread import one_thread
 from betasurf_surrogates.protocols import Array, Progress, no_progress
-from betasurf_surrogates.status import Status, doubted
+from betasurf_surrogates.status import Status, downgrade
 
 SURROGATE_SHARE = 0.85  # of the tolerance; with half of it for sampling, the two add up in quadrature
 FIRST_ORDER_METHODS = ("cornell", "form", "sorm", "moving-rsm")
@@ -28,14 +32,14 @@ _NEARLY_AS_LIKELY = 0.5  # in β
 
 @one_thread()
 def assess(
-    g: Emulated,
+    g: SurrogateResponse,
     *,
     method: str = "auto",
     tolerance: float = 0.05,
     samples: int | None = None,
     settled: bool | None = None,
     floor: float | None = None,
-    doubt: Doubt | None = None,
+    doubt: BetaUncertainty | None = None,
     seed: int = 0,
     progress: Progress = no_progress,
 ) -> ReliabilityResult:
@@ -63,7 +67,7 @@ def assess(
     if method in FIRST_ORDER_METHODS:
         result = _widened(result, *first_order_error(g, method, result, seed))
     else:
-        result = _with_sampled_error(result, doubt or measure_doubt(g, seed, fine=True))
+        result = _with_sampled_error(result, doubt or beta_uncertainty(g, seed, fine=True))
     if floor is not None and (result.beta is None or result.beta > floor + tolerance):
         return _as_inactive(result, g, floor, tolerance)
     had_budget = settled is not None and floor is None
@@ -75,18 +79,20 @@ def assess(
             f"g is exactly 0 in {g.clipped_runs} runs and never below, so the output seems to stop at the limit. Those "
             "runs count as failures. An output that goes on beyond failure would need fewer runs."
         )
-        result = doubted(result, result.status, (warning,))
+        result = downgrade(result, result.status, (warning,))
     if settled:  # the runs have tested the surrogate where it matters, whatever its fit elsewhere
         return result
     if settled is None:
-        return doubted(_with_extrapolation(result, g, seed), *g.trust_in_fits())
+        return downgrade(_with_extrapolation(result, g, seed), *g.trust_in_fits())
     warning = (
         f"No more runs were allowed after {g.run_count}, and β was not settled. Raise max_runs to go on."
     )
-    return doubted(result, Status.BUDGET_EXHAUSTED, (warning,))
+    return downgrade(result, Status.BUDGET_EXHAUSTED, (warning,))
 
 
-def first_order_error(g: Emulated, method: str, result: ReliabilityResult, seed: int) -> tuple[float, float]:
+def first_order_error(
+    g: SurrogateResponse, method: str, result: ReliabilityResult, seed: int
+) -> tuple[float, float]:
     """How far below and above its value the surrogate's error may put a first-order index; 0 for other methods."""
     rng = np.random.default_rng(seed)
     if method == "cornell":
@@ -94,7 +100,7 @@ def first_order_error(g: Emulated, method: str, result: ReliabilityResult, seed:
     return _design_point_error(g, g.inputs, result, rng) if method in FIRST_ORDER_METHODS else (0.0, 0.0)
 
 
-def _with_sampled_error(result: ReliabilityResult, doubt: Doubt) -> ReliabilityResult:
+def _with_sampled_error(result: ReliabilityResult, doubt: BetaUncertainty) -> ReliabilityResult:
     if result.beta is not None and math.isfinite(doubt.beta):
         return _widened(result, doubt.beta - doubt.low, doubt.high - doubt.beta)
     low, high = result.beta_interval or (None, None)
@@ -104,7 +110,7 @@ def _with_sampled_error(result: ReliabilityResult, doubt: Doubt) -> ReliabilityR
 
 
 def _design_point_error(
-    g: Emulated, inputs: RandomInputs, result: ReliabilityResult, rng: np.random.Generator
+    g: SurrogateResponse, inputs: RandomInputs, result: ReliabilityResult, rng: np.random.Generator
 ) -> tuple[float, float]:
     """An error in g at a design point moves β by that error over the slope there."""
     if result.beta is None or not result.design_points:
@@ -125,7 +131,7 @@ def _design_point_error(
     return _reach(np.min(betas, axis=0) if first > 0 else np.max(betas, axis=0), first)
 
 
-def _first_crossings(g: Emulated, point: DesignPoint, rng: np.random.Generator) -> Array:
+def _first_crossings(g: SurrogateResponse, point: DesignPoint, rng: np.random.Generator) -> Array:
     """Each draw's β on the way to a remote design point, whose own slope says nothing so far away."""
     shares = np.linspace(0.0, 1.0, _STATIONS)
     with np.errstate(all="ignore"):
@@ -135,7 +141,9 @@ def _first_crossings(g: Emulated, point: DesignPoint, rng: np.random.Generator) 
     return np.asarray(point.beta * shares[has_crossed.argmax(axis=1)])
 
 
-def _cornell_error(g: Emulated, inputs: RandomInputs, rng: np.random.Generator) -> tuple[float, float]:
+def _cornell_error(
+    g: SurrogateResponse, inputs: RandomInputs, rng: np.random.Generator
+) -> tuple[float, float]:
     steps = np.diag(_STEP * inputs.stds)
     x = inputs.means + np.vstack([np.zeros(inputs.dimension), steps, -steps])
     with np.errstate(all="ignore"):
@@ -176,17 +184,19 @@ def _judged(result: ReliabilityResult, tolerance: float, too_wide: Status) -> Re
         return result
     low, high = result.beta_interval or (None, None)
     if low is not None and high is not None and half_width <= allowed_half_width(tolerance, low, high):
-        return doubted(
+        return downgrade(
             result, result.status, (f"So large a β was refined only to ±{half_width:.2g}, to save runs.",)
         )
     known = f"only to ±{half_width:.2g}" if math.isfinite(half_width) else "too roughly for a bound"
     warning = (
         f"These runs fix β {known}, where ±{tolerance:g} was asked. More runs near failure would narrow that."
     )
-    return doubted(result, too_wide, (warning,))
+    return downgrade(result, too_wide, (warning,))
 
 
-def _as_inactive(result: ReliabilityResult, g: Emulated, floor: float, tolerance: float) -> ReliabilityResult:
+def _as_inactive(
+    result: ReliabilityResult, g: SurrogateResponse, floor: float, tolerance: float
+) -> ReliabilityResult:
     """Where failure lies outside the runs, the floor is all that they show."""
     points = np.array([list(point.x.values()) for point in leading(result.design_points)])
     is_covered = result.status is Status.CONVERGED and len(points) > 0 and not g.extrapolates(points).any()
@@ -202,7 +212,7 @@ def _as_inactive(result: ReliabilityResult, g: Emulated, floor: float, tolerance
 
 
 def _with_gaps(
-    result: ReliabilityResult, g: Emulated, tolerance: float, rng: np.random.Generator
+    result: ReliabilityResult, g: SurrogateResponse, tolerance: float, rng: np.random.Generator
 ) -> ReliabilityResult:
     """Bracket β between the cases that all is safe, and that all fails, where the model gives no answer."""
     if not g.has_gaps:
@@ -222,11 +232,11 @@ def _with_gaps(
         f"Pf lies between {least:.3g}, if all is safe there, and {most:.3g}, if all fails."
     )
     if _half_width(result) <= tolerance:
-        return doubted(result, Status.CONVERGED, (warning,))
-    return doubted(result, Status.NOT_CONVERGED, (f"{warning} Mend the model there.",))
+        return downgrade(result, Status.CONVERGED, (warning,))
+    return downgrade(result, Status.NOT_CONVERGED, (f"{warning} Mend the model there.",))
 
 
-def _with_extrapolation(result: ReliabilityResult, g: Emulated, seed: int) -> ReliabilityResult:
+def _with_extrapolation(result: ReliabilityResult, g: SurrogateResponse, seed: int) -> ReliabilityResult:
     points = result.design_points
     if not points and result.method != "cornell" and result.beta is not None:
         points = form(g, g.inputs, seed=seed).design_points
@@ -240,7 +250,7 @@ def _with_extrapolation(result: ReliabilityResult, g: Emulated, seed: int) -> Re
         "Failure is most likely at a point that lies outside the runs, so β rests on extrapolation. "
         f"To settle it, run the model at {runs}."
     )
-    return doubted(result, Status.EXTRAPOLATED, (warning,))
+    return downgrade(result, Status.EXTRAPOLATED, (warning,))
 
 
 def leading(points: tuple[DesignPoint, ...]) -> list[DesignPoint]:

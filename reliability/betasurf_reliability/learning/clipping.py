@@ -7,12 +7,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from betasurf_reliability.learning.emulated import Emulated
+from betasurf_reliability.learning.surrogate_response import SurrogateResponse
 
 _TIE, _SURPRISE = 1e-5, 0.05  # as shares of the largest margin of any run
 
 
-def with_plateau_as_failure(g: Emulated) -> Emulated:
+def with_plateau_as_failure(g: SurrogateResponse) -> SurrogateResponse:
     """If g is clipped at 0, the same limit state with the runs on the plateau counted as collapses."""
     source = next(iter(g.sources.values()))
     if not g.is_margin or any(other.runs is not source.runs for other in g.sources.values()):

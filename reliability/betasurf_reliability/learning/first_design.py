@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from betasurf_surrogates.designs.plans import DesignKind, design
+from betasurf_surrogates.doe.plans import DesignKind, design
 from betasurf_surrogates.inputs.random_inputs import RandomInputs
 from betasurf_surrogates.protocols import Array
 

@@ -6,18 +6,18 @@ from itertools import combinations
 
 import numpy as np
 
-from betasurf_reliability.learning.emulated import Emulated
+from betasurf_reliability.learning.surrogate_response import SurrogateResponse
 from betasurf_reliability.sensitivity.analysis import sensitivity
 from betasurf_reliability.sensitivity.result import PartialCov, SensitivityResult
 from betasurf_surrogates.protocols import Array, Progress, Seed, no_progress
-from betasurf_surrogates.status import Status, doubted
+from betasurf_surrogates.status import Status, downgrade
 
 _MOST_UNCOVERED = 0.2  # share of an input's probability
 _MOST_UNANSWERED = 0.01
 
 
-def emulated_sensitivity(
-    function: Emulated,
+def surrogate_sensitivity(
+    function: SurrogateResponse,
     *,
     samples: int | None = None,
     seed: Seed = 0,
@@ -37,14 +37,14 @@ def emulated_sensitivity(
     else:
         result = sensitivity(function, inputs, samples=samples, seed=seed, progress=progress)
     if uncovered := _uncovered(function, x):
-        result = doubted(result, Status.EXTRAPOLATED, uncovered)
+        result = downgrade(result, Status.EXTRAPOLATED, uncovered)
     if (share := function.gaps(x).mean()) > _MOST_UNANSWERED:
         warning = f"Runs failed in a region that holds about {share:.0%} of the inputs, so the output is guessed there."
-        result = doubted(result, Status.NOT_CONVERGED, (warning,))
-    return doubted(result, *function.trust_in_fits())
+        result = downgrade(result, Status.NOT_CONVERGED, (warning,))
+    return downgrade(result, *function.trust_in_fits())
 
 
-def _uncovered(function: Emulated, x: Array) -> tuple[str, ...]:
+def _uncovered(function: SurrogateResponse, x: Array) -> tuple[str, ...]:
     """A warning for each input of which much lies beyond the runs."""
     warnings = []
     for output, source in function.sources.items():

@@ -82,5 +82,5 @@ class Step:
     betas: Mapping[str, float | None]
 
 
-Watcher: TypeAlias = Callable[[Step], bool | None]
+StepCallback: TypeAlias = Callable[[Step], bool | None]
 """Is shown every step. It returns True to stop the search."""

@@ -18,7 +18,7 @@ from betasurf_reliability.sensitivity.surrogate_error import (
     joint_samples,
     with_surrogate_error,
 )
-from betasurf_surrogates.designs.plans import design
+from betasurf_surrogates.doe.plans import design
 from betasurf_surrogates.errors import InputError
 from betasurf_surrogates.inputs.random_inputs import RandomInputs
 from betasurf_surrogates.limits import require_drawable
@@ -131,7 +131,7 @@ def _check_widths(shares: Shares) -> Shares:
     widest = np.max(half_widths, initial=0.0, where=~np.isnan(half_widths))
     if widest <= _WIDEST_HALF_WIDTH:
         return shares
-    return shares.doubted(
+    return shares.downgrade(
         f"The sensitivity indices are rough: the widest 95 % interval is ±{widest:.3f}. "
         "Give the surrogate more runs or, if there is none, allow more samples."
     )

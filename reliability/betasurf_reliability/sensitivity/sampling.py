@@ -74,9 +74,11 @@ def _summarise(tally: Tally) -> Shares:
         return undefined_shares(len(indices), reason)
     shares = Shares(mean, variance, indices, lower, upper)
     if exponent < _DOUBTFUL_TAIL:
-        return shares.doubted(f"The output's variance may be infinite, so its shares are unreliable. {cure}")
+        return shares.downgrade(
+            f"The output's variance may be infinite, so its shares are unreliable. {cure}"
+        )
     if (part := largest_part(values)) > _LARGEST_PART:
-        return shares.doubted(
+        return shares.downgrade(
             f"One of {len(values)} sampled values supplies {part:.0%} of the output's variance, so the "
             "indices may be further off than their intervals say. Use more samples, and look for outliers."
         )
@@ -92,8 +94,8 @@ def _with_gaps(shares: Shares, tally: Tally, inputs: RandomInputs) -> Shares:
         "Mend the model there, or truncate the inputs."
     )
     if tally.infinite or tally.gaps > _HARMLESS_GAPS * tally.calls:
-        return shares.doubted(warning)
-    return shares.doubted(warning, Status.CONVERGED)
+        return shares.downgrade(warning)
+    return shares.downgrade(warning, Status.CONVERGED)
 
 
 def _describe(point: Array, inputs: RandomInputs) -> str:

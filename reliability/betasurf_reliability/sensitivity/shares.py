@@ -28,7 +28,7 @@ class Shares:
     status: Status = Status.CONVERGED
     warnings: tuple[str, ...] = ()
 
-    def doubted(self, warning: str, status: Status = Status.NOT_CONVERGED) -> "Shares":
+    def downgrade(self, warning: str, status: Status = Status.NOT_CONVERGED) -> "Shares":
         """The same shares with one more warning, and a status no better than `status`."""
         return replace(self, status=worst(self.status, status), warnings=(*self.warnings, warning))
 

@@ -7,7 +7,7 @@ import numpy as np
 from betasurf_reliability.sensitivity.schemes import Scheme
 from betasurf_reliability.sensitivity.shares import QUANTILES, Shares
 from betasurf_reliability.sensitivity.tally import complete_sums, ratios
-from betasurf_surrogates.designs.sobol_sequence import SobolNormals
+from betasurf_surrogates.doe.sobol_sequence import SobolNormals
 from betasurf_surrogates.fitting.base import Surrogate
 from betasurf_surrogates.inputs.random_inputs import RandomInputs
 from betasurf_surrogates.protocols import BatchFunction, Uncertain
@@ -51,7 +51,7 @@ def check_input_tails(shares: Shares, inputs: RandomInputs) -> Shares:
     heavy = [name for name, std in zip(inputs.names, inputs.stds, strict=True) if not np.isfinite(std)]
     if not heavy:
         return shares
-    return shares.doubted(
+    return shares.downgrade(
         f"The variance of {', '.join(heavy)} is infinite, so the output's may be too, and a surrogate "
         "cannot show that. Truncate the input."
     )

@@ -5,7 +5,7 @@ from scipy.special import stdtrit
 
 from betasurf_reliability.sensitivity.schemes import Scheme
 from betasurf_reliability.sensitivity.shares import QUANTILES
-from betasurf_surrogates.designs.sobol_sequence import SobolNormals
+from betasurf_surrogates.doe.sobol_sequence import SobolNormals
 from betasurf_surrogates.protocols import Array, BatchFunction
 
 _CHUNK_NUMBERS = 2**20

@@ -13,7 +13,7 @@ from betasurf_reliability.simulation.estimate import finite
 from betasurf_reliability.systems.cut_sets import CutSets
 from betasurf_reliability.systems.first_order import Region, all_of, any_of, linearised
 from betasurf_reliability.systems.polytopes import Polytope, ditlevsen_bounds, union_probability
-from betasurf_surrogates.status import Status, doubted
+from betasurf_surrogates.status import Status, downgrade
 
 _SLACK = 0.03  # in beta
 _MOST_POLYTOPES = 100
@@ -54,7 +54,7 @@ def bounded_simulation(
         'failure mode. Use method "auto" with more samples.'
     )
     widened = replace(result, beta_interval=hull(result.beta_interval, allowed))
-    return doubted(widened, Status.NOT_CONVERGED, (warning,))
+    return downgrade(widened, Status.NOT_CONVERGED, (warning,))
 
 
 def _region_at(

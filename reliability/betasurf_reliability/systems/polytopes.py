@@ -10,7 +10,7 @@ from scipy.optimize import nnls
 from scipy.special import ndtr, ndtri
 
 from betasurf_reliability.limit_state import FARTHEST
-from betasurf_surrogates.designs.sobol_sequence import SobolNormals
+from betasurf_surrogates.doe.sobol_sequence import SobolNormals
 from betasurf_surrogates.protocols import Array
 
 _POINTS = 2**14

@@ -118,7 +118,7 @@ class Kriging(Surrogate):
         self._envelope = Envelope.from_dict(state["facets"], dimension) if state.get("facets") else None
 
 
-class Sceptic(Kriging):
+class IsotropicKriging(Kriging):
     """A rough fit that will not put a surprising run down to one or two inputs. It is a second opinion only."""
 
     def _choose(self, x: Array, y: Array) -> Choice:

@@ -10,7 +10,7 @@ import pytest
 from scipy import stats
 
 import betasurf
-from betasurf.analysis.data.existing import existing_runs
+from betasurf.runs.data.existing import existing_runs
 from betasurf.study.definition import define
 from betasurf.study.source import Source
 from betasurf.study.validation import validate

@@ -12,10 +12,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import betasurf as bs
-from betasurf.analysis.bench.preparation import runnable_model
-from betasurf.analysis.data.existing import existing_runs
+from betasurf.graph.expressions import Expression
+from betasurf.runs.data.existing import existing_runs
 from betasurf.study.definition import define
-from betasurf.study.names.expressions import Expression
+from betasurf.study.models.building import runnable_model
 from betasurf.study.source import MAX_STUDY_BYTES, Source
 from betasurf.study.validation import validate
 from tests.betasurf.harness import cli, write_study

@@ -9,7 +9,7 @@ from pathlib import PurePosixPath
 import pytest
 
 import betasurf
-from betasurf_fe_adapters.handover.scripts import Call, bat_script, sh_script
+from betasurf_fe_adapters.offline_runs.scripts import Call, bat_script, sh_script
 from tests.betasurf.harness import cli, write_study
 from tests.fe_adapters.run_models import wait_until
 

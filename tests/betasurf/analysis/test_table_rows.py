@@ -1,7 +1,7 @@
 import numpy as np
 
-from betasurf.analysis.data.table_rows import TableRows
-from betasurf.analysis.data.tables import Failures
+from betasurf.runs.data.table_rows import TableRows
+from betasurf.runs.data.tables import Failures
 from betasurf_fe_adapters.runs.model import Outcome
 from tests.betasurf.harness import cli
 

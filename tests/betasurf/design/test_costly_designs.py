@@ -7,9 +7,9 @@ import pytest
 from scipy import integrate, stats
 
 import betasurf as bs
-from betasurf.analysis.bench.workbench import Workbench
-from betasurf.analysis.design.answer import for_search
-from betasurf.analysis.design.search import Search
+from betasurf.analyses.design.answer import for_search
+from betasurf.analyses.design.search import Search
+from betasurf.runs.runner import Workbench
 from betasurf.study.definition import define
 from betasurf.study.source import Source
 from betasurf.study.validation import validate

@@ -6,7 +6,7 @@ import shutil
 import numpy as np
 import pytest
 
-from betasurf.service import shelf
+from betasurf.service import surrogate_registry as shelf
 from betasurf.service.limits import Limits
 from betasurf.service.routes import predictions
 from betasurf_surrogates.polynomial.response_surface import ResponseSurface

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from betasurf.study.names.expressions import Expression
+from betasurf.graph.expressions import Expression
 from betasurf_surrogates.errors import InputError
 
 VALUES = {"x": 3.0, "y": -2.0, "lambda": 0.5, "U.U2": 7.0, "σ_y": 4.0}

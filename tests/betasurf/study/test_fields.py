@@ -5,10 +5,10 @@ import sys
 import numpy as np
 import pytest
 
-from betasurf.analysis.bench.preparation import runnable_model
-from betasurf.analysis.views.fields import field_drawings
+from betasurf.analyses.views.fields import field_drawings
 from betasurf.examples import copy_example
 from betasurf.study.definition import define
+from betasurf.study.models.building import runnable_model
 from betasurf.study.source import Source
 from betasurf.study.validation import validate
 from tests.betasurf.harness import cli, write_study

@@ -5,8 +5,8 @@ import numpy as np
 from betasurf_reliability.limit_state import require_count
 from betasurf_reliability.optimisation.descent.local_search import LocalSearch
 from betasurf_reliability.optimisation.descent.reach import infeasible
-from betasurf_reliability.optimisation.descent.settling import Quest, Settled, StoppedError
-from betasurf_reliability.optimisation.problem import DesignProblem, Watcher
+from betasurf_reliability.optimisation.descent.verified_search import Settled, StoppedError, VerifiedSearch
+from betasurf_reliability.optimisation.problem import DesignProblem, StepCallback
 from betasurf_reliability.optimisation.result import Optimum
 from betasurf_surrogates.errors import InputError
 from betasurf_surrogates.protocols import Array, Progress, Seed, no_progress
@@ -27,7 +27,7 @@ def optimise(
     starts: int | None = None,
     equal: bool = False,
     thorough: bool = True,
-    watcher: Watcher | None = None,
+    watcher: StepCallback | None = None,
     progress: Progress = no_progress,
 ) -> Optimum:
     """The design of least objective whose indices, by the reliability `method`, reach their targets.
@@ -38,7 +38,7 @@ def optimise(
     if problem.objective is None:
         raise InputError("there is nothing to minimise. Give an objective, or solve the inverse problem.")
     require_count("starts", starts)
-    quest = Quest(
+    quest = VerifiedSearch(
         problem,
         LocalSearch.minimise,
         resolution=0.01,
@@ -58,7 +58,7 @@ def optimise(
     return infeasible(_NAME, quest, best) if quest.is_out_of_reach(best) else quest.answer(_NAME, best)
 
 
-def _explore(quest: Quest, starts: int | None) -> None:
+def _explore(quest: VerifiedSearch, starts: int | None) -> None:
     landscape = quest.landscape
     if landscape.free and quest.analysis.is_bewildering(landscape.design(landscape.start)):
         _explore_promising(quest)
@@ -78,7 +78,7 @@ def _explore(quest: Quest, starts: int | None) -> None:
     quest.require_ends()
 
 
-def _explore_promising(quest: Quest) -> None:
+def _explore_promising(quest: VerifiedSearch) -> None:
     """Of designs spread over the box, start from the one nearest its targets, and from the next if need be."""
     landscape = quest.landscape
     spread = [(landscape.values(z), z) for z in landscape.spread(2 * _SPARE_STARTS, quest.rng)]
@@ -94,7 +94,7 @@ def _flipped(z: Array) -> list[Array]:
     return [np.where(np.arange(len(z)) == column, 1 - z.round(), z) for column in columns]
 
 
-def _best(quest: Quest) -> Settled:
+def _best(quest: VerifiedSearch) -> Settled:
     """Verification can make the best end dearer, and then the next ones get their turn."""
     first, *others = quest.ends[:_MOST_SETTLED]
     best = quest.settle(first)

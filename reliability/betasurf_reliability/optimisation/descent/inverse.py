@@ -6,11 +6,11 @@ from itertools import pairwise
 import numpy as np
 from scipy.optimize import brentq
 
-from betasurf_reliability.optimisation.descent.landscape import Landscape
 from betasurf_reliability.optimisation.descent.local_search import LocalSearch
 from betasurf_reliability.optimisation.descent.reach import infeasible
-from betasurf_reliability.optimisation.descent.settling import Quest, Settled, StoppedError
-from betasurf_reliability.optimisation.problem import DesignProblem, Watcher
+from betasurf_reliability.optimisation.descent.scaled_problem import ScaledProblem
+from betasurf_reliability.optimisation.descent.verified_search import Settled, StoppedError, VerifiedSearch
+from betasurf_reliability.optimisation.problem import DesignProblem, StepCallback
 from betasurf_reliability.optimisation.result import Optimum
 from betasurf_surrogates.errors import InputError
 from betasurf_surrogates.protocols import Array, Progress, Seed, no_progress
@@ -27,14 +27,14 @@ def solve_inverse(
     tolerance: float = 0.05,
     seed: Seed = 0,
     thorough: bool = True,
-    watcher: Watcher | None = None,
+    watcher: StepCallback | None = None,
     progress: Progress = no_progress,
 ) -> Optimum:
     """Solve for as many unknowns as there are targets, by the signed index of the reliability `method`.
 
     Of several solutions the one nearest the start is returned, and a warning names the others.
     """
-    quest = Quest(
+    quest = VerifiedSearch(
         problem,
         LocalSearch.solve,
         resolution=0.001,
@@ -69,7 +69,7 @@ def solve_inverse(
     return quest.answer(_NAME, best, [note] if rivals else [])
 
 
-def _require_square(landscape: Landscape) -> None:
+def _require_square(landscape: ScaledProblem) -> None:
     unknowns, targets = [variable.name for variable in landscape.free], list(landscape.problem.targets)
     if not targets or len(unknowns) != len(targets):
         raise InputError(
@@ -78,7 +78,7 @@ def _require_square(landscape: Landscape) -> None:
         )
 
 
-def _scan(landscape: Landscape) -> list[Array]:
+def _scan(landscape: ScaledProblem) -> list[Array]:
     """Starts for one unknown: each crossing of the target, and beside each turn of beta towards it."""
 
     def margin(z: float) -> float:
@@ -99,7 +99,7 @@ def _scan(landscape: Landscape) -> list[Array]:
     return [np.array([z]) for z in starts + nearest]
 
 
-def _roots(quest: Quest) -> list[Settled]:
+def _roots(quest: VerifiedSearch) -> list[Settled]:
     """The distinct verified solutions, nearest the start first; or else the best that was found."""
 
     def distance(z: Array) -> float:

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.optimize import Bounds, least_squares, minimize, nnls
 
 from betasurf_reliability.design_points.differences import unit
-from betasurf_reliability.optimisation.descent.landscape import Landscape
+from betasurf_reliability.optimisation.descent.scaled_problem import ScaledProblem
 from betasurf_surrogates.protocols import Array, Mask
 
 _PLAIN_SLACK = 1e-7  # as a distance in the unit box
@@ -47,7 +47,7 @@ class End:
 class LocalSearch:
     """`visit` is shown each iterate. The start must be a design at which the landscape has values."""
 
-    def __init__(self, landscape: Landscape, start: Array, visit: Callable[[Array], None]) -> None:
+    def __init__(self, landscape: ScaledProblem, start: Array, visit: Callable[[Array], None]) -> None:
         self._landscape = landscape
         self._start = start
         self._visit = visit

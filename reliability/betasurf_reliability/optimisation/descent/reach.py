@@ -5,14 +5,14 @@ import math
 import numpy as np
 from scipy.optimize import Bounds, minimize
 
-from betasurf_reliability.optimisation.descent.settling import Quest, Settled
+from betasurf_reliability.optimisation.descent.verified_search import Settled, VerifiedSearch
 from betasurf_reliability.optimisation.result import Optimum
 from betasurf_reliability.simulation.estimate import finite
 from betasurf_surrogates.protocols import Array
 from betasurf_surrogates.status import Status
 
 
-def infeasible(name: str, quest: Quest, nearest: Settled) -> Optimum:
+def infeasible(name: str, quest: VerifiedSearch, nearest: Settled) -> Optimum:
     targets, missed = quest.problem.targets, nearest.candidate.missed
     ranges = {each: _range(quest, each, nearest) for each in missed if each in targets}
     warnings = [
@@ -52,7 +52,7 @@ def _shown(beta: float) -> str:
     return f"{beta:.4g}" if math.isfinite(beta) else "no failure at all" if beta > 0 else "certain failure"
 
 
-def _range(quest: Quest, name: str, nearest: Settled) -> tuple[float, float]:
+def _range(quest: VerifiedSearch, name: str, nearest: Settled) -> tuple[float, float]:
     """The least and the greatest verified index, at the extremes of the quick one."""
     landscape, size = quest.landscape, len(nearest.candidate.z)
     verified = [nearest.results[name].signed_index]
@@ -67,7 +67,7 @@ def _range(quest: Quest, name: str, nearest: Settled) -> tuple[float, float]:
     return min(known, default=-math.inf), max(known, default=math.inf)
 
 
-def _extreme(quest: Quest, name: str, start: Array, sign: int) -> Array:
+def _extreme(quest: VerifiedSearch, name: str, start: Array, sign: int) -> Array:
     landscape = quest.landscape
     rows = 1 + np.flatnonzero(np.array(landscape.rows(start).names) == name)
     best = [(math.inf, start)]

@@ -8,14 +8,14 @@ from functools import cache, lru_cache
 import numpy as np
 
 from betasurf_reliability.limit_state import StandardLimitState
-from betasurf_reliability.methods import METHODS
+from betasurf_reliability.method_table import METHODS
 from betasurf_reliability.optimisation.indices.equivalent_plane import system_beta
 from betasurf_reliability.optimisation.indices.modes import Mode
 from betasurf_reliability.optimisation.indices.tracking import Tracker
 from betasurf_reliability.optimisation.indices.verification import Verification
 from betasurf_reliability.optimisation.problem import DesignProblem, Measure, Situation
 from betasurf_reliability.result import ReliabilityResult, probability_of
-from betasurf_surrogates.designs.sobol_sequence import SobolNormals
+from betasurf_surrogates.doe.sobol_sequence import SobolNormals
 from betasurf_surrogates.errors import InputError, suggest
 from betasurf_surrogates.protocols import Array, Linearisable, Seed
 

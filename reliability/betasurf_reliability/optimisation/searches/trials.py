@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from betasurf_reliability.optimisation.descent.gradient import optimise
-from betasurf_reliability.optimisation.problem import DesignProblem, Measure, Step, Watcher
+from betasurf_reliability.optimisation.problem import DesignProblem, Measure, Step, StepCallback
 from betasurf_reliability.optimisation.result import STOPPED, Optimum
 from betasurf_reliability.optimisation.searches.candidates import Candidate
 from betasurf_reliability.optimisation.searches.inner_loop import InnerLoop
@@ -31,7 +31,7 @@ class Trials:
         seed: int = 0,
         equal: bool = False,
         thorough: bool = True,
-        watcher: Watcher | None = None,
+        watcher: StepCallback | None = None,
         progress: Progress = no_progress,
     ) -> None:
         self.problem, self.seed, self.equal, self.progress = problem, seed, equal, progress

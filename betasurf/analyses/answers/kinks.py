@@ -1,0 +1,88 @@
+"""A frame's multiplier has a kink wherever one mode takes over from another, and a surrogate smooths those away."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+from betasurf.runs.runner import Goal, Workbench
+from betasurf.study.definition import Definition
+from betasurf.study.random_fields.names import FEW_TERMS
+from betasurf.study.schema.study_file import ReliabilitySection
+from betasurf.study.structures.frame_schema import FrameSection
+from betasurf_fe_adapters.structures.built_in import BuiltIn
+from betasurf_reliability.methods import failure_probability
+from betasurf_reliability.result import ReliabilityResult
+from betasurf_surrogates.protocols import Array
+from betasurf_surrogates.status import Status
+
+
+def multipliers_of(study: Definition) -> list[str]:
+    frames = (model for model in study.file.models.values() if isinstance(model, FrameSection))
+    return [name for frame in frames for name in frame.multipliers]
+
+
+def has_kinks(bench: Workbench, goal: Goal) -> bool:
+    return not bench.outputs_behind(goal.expression).keys().isdisjoint(multipliers_of(goal.study))
+
+
+def needs_no_surrogate(study: Definition) -> bool:
+    """Unless one is asked for, built-in solvers get none if they have such kinks, or a field of many terms."""
+    has_many_terms = any(len(field.terms) > FEW_TERMS for field in study.fields.values())
+    return study.file.can_call_freely and (bool(multipliers_of(study)) or has_many_terms)
+
+
+def built_in_solvers(bench: Workbench, goal: Goal) -> dict[str, BuiltIn]:
+    """Those behind the goal, by output. Empty unless all are built in."""
+    owners = bench.outputs_behind(goal.expression)
+    solvers = {name: model.campaign.model for name, model in owners.items() if model.campaign}
+    built_in = {name: solver for name, solver in solvers.items() if isinstance(solver, BuiltIn)}
+    return built_in if len(built_in) == len(owners) else {}
+
+
+def outputs_at(study: Definition, solvers: Mapping[str, BuiltIn], x: Array) -> dict[str, Array]:
+    """These calls are checks, and are not counted among the runs."""
+    return {
+        name: each.evaluate(study.columns(each.inputs, x), [name])[name] for name, each in solvers.items()
+    }
+
+
+def checked_on_frame(
+    result: ReliabilityResult, bench: Workbench, goal: Goal, settings: ReliabilitySection
+) -> ReliabilityResult:
+    """A surrogate's result if the solver itself bears it out, and otherwise the solver's."""
+    study, solvers = goal.study, built_in_solvers(bench, goal)
+    if not has_kinks(bench, goal):
+        return result
+    if not solvers:
+        warning = (
+            "A surrogate may smooth away a failure mode of the frame, and beside a model that is not built in "
+            'this cannot be checked. Give the frame a limit state of its own, or use the surrogate kind "none".'
+        )
+        return replace(result, warnings=(*result.warnings, warning))
+    formula = study.formula(goal.expression)
+    direct = failure_probability(
+        lambda x: formula(x, outputs_at(study, solvers, x)),
+        study.inputs,
+        method=settings.method,
+        tolerance=settings.tolerance,
+        samples=settings.samples,
+        cheap=settings.method == "form"
+        or all(model.is_cheap(outputs) for model, outputs in bench.needs_of(goal.expression).items()),
+        seed=study.file.seed,
+        progress=bench.progress,
+    )
+    if _agree(result, direct, settings.tolerance):
+        return result
+    gave = "no β" if result.beta is None else f"β = {result.beta:.3f} ({result.status})"
+    warning = (
+        f"The surrogate gave {gave}, which is not sure enough, as the multiplier has kinks. "
+        "This result is from the frame itself. Leave the surrogate out to save time."
+    )
+    return replace(direct, warnings=(*direct.warnings, warning))
+
+
+def _agree(result: ReliabilityResult, direct: ReliabilityResult, tolerance: float) -> bool:
+    if result.beta is None or direct.beta is None or {result.status, direct.status} != {Status.CONVERGED}:
+        return False
+    low, high = result.beta_interval or (None, None)
+    is_inside = (low is None or low <= direct.beta) and (high is None or direct.beta <= high)
+    return is_inside and abs(result.beta - direct.beta) <= tolerance / 2

@@ -1,0 +1,118 @@
+"""One run at the means, to show that a study is read as its author meant."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from betasurf.analyses.views.fields import FieldSummary, field_summaries, field_warnings
+from betasurf.graph.expressions import Expression
+from betasurf.graph.graph import Role
+from betasurf.runs.runner import Workbench
+from betasurf.study.questions.measures import criteria_of
+from betasurf_fe_adapters.runs.model import Outcome
+from betasurf_surrogates.inputs.random_inputs import RandomInputs
+from betasurf_surrogates.protocols import Array
+from betasurf_surrogates.status import Status, worst
+
+
+@dataclass(frozen=True)
+class Check:
+    """What was read, and each value at the means; None where there is none."""
+
+    title: str
+    inputs: RandomInputs
+    units: Mapping[str, str]
+    constants: Mapping[str, float]
+    outputs: Mapping[str, float | None]
+    formulas: Mapping[str, float | None]
+    limit_states: Mapping[str, float | None]
+    model_runs: int
+    new_runs: int
+    status: Status
+    warnings: tuple[str, ...]
+    fields: Mapping[str, FieldSummary]
+
+
+def check(bench: Workbench) -> Check:
+    study = bench.study
+    outputs, warnings, status = _outputs_at_means(bench)
+
+    def value(expression: Expression) -> float | None:
+        result = float(study.formula(expression)(study.centre, outputs)[0])
+        return result if np.isfinite(result) else None
+
+    def values(role: Role) -> dict[str, float | None]:
+        nodes = study.graph.nodes.items()
+        return {name: value(Expression.of_name(name)) for name, node in nodes if node.role is role}
+
+    margins = {name: value(limit_state.g) for name, limit_state in study.limit_states.items()}
+    for name, g in margins.items():
+        if g is None and status is Status.CONVERGED:
+            status = Status.NOT_CONVERGED
+            warnings.append(
+                f"Limit state {name} has no value at the means. Look for a bad root or a division by 0."
+            )
+        elif g is not None and g <= 0:
+            warnings.append(f"Limit state {name} fails at the means (g = {g:.4g}). Check its sign and units.")
+    return Check(
+        study.title,
+        study.inputs,
+        bench.units,
+        {name: study.graph.fixed[name] for name in (*study.file.constants, *study.file.design)},
+        values(Role.OUTPUT),
+        values(Role.FORMULA),
+        margins,
+        sum(model.run_count for model in bench.models.values()),
+        sum(model.new_run_count for model in bench.models.values()),
+        status,
+        (*warnings, *unused_variables(bench), *field_warnings(study)),
+        field_summaries(study),
+    )
+
+
+def _outputs_at_means(bench: Workbench) -> tuple[dict[str, Array], list[str], Status]:
+    outputs: dict[str, Array] = {}
+    warnings: list[str] = []
+    status, centre = Status.CONVERGED, bench.study.centre
+    for model in bench.models.values():
+        if model.campaign:
+            [run] = model.run(centre, bench.study)
+            if run.outcome is Outcome.CRASHED:
+                raise bench.study.source.error(
+                    f"the run at the means crashed: {run.message}", "models", model.name
+                )
+            status = worst(
+                status, Status.CONVERGED if run.outputs.keys() >= set(model.outputs) else Status.NOT_CONVERGED
+            )
+            outputs |= {name: np.array([run.outputs.get(name, np.nan)]) for name in model.outputs}
+        else:
+            emulator = bench.emulator(model)
+            with bench.study.source.at("models", model.name):
+                outputs |= {
+                    name: emulator.surrogate(name)(emulator.features(centre)) for name in model.outputs
+                }
+            warnings.append(
+                f"Model {model.name} is {model.run_count} finished runs, so its values here are fitted ones."
+            )
+        warnings += model.warnings()
+    return outputs, warnings, status
+
+
+def unused_variables(bench: Workbench) -> list[str]:
+    study = bench.study
+    questions = [*study.sensitivity_outputs.values(), *(entry.g for entry in study.limit_states.values())]
+    if study.file.resistance:
+        questions.append(Expression.parse(study.file.resistance.output))
+    for criterion in criteria_of(study):
+        subjects = [subject for _, subject in criterion.figures.values()]
+        questions += map(Expression.of_name, (*criterion.at_means, *subjects))
+    used = study.graph.behind(name for question in questions for name in question.names)
+    unused = [
+        name for name in study.inputs.factors if set(study.inputs.groups.get(name, [name])).isdisjoint(used)
+    ]
+    return (
+        [f"Nothing depends on {', '.join(unused)}. Is a name missing from a formula or from inputs?"]
+        if unused
+        else []
+    )

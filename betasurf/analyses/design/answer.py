@@ -1,0 +1,184 @@
+"""From a study that asks for a design to its results: search, then analyse the design afresh."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from betasurf.analyses.design.cost_curve import curve_subjects
+from betasurf.analyses.design.direct import is_cheap
+from betasurf.analyses.design.formulation import frozen_names
+from betasurf.analyses.design.outline import Outline
+from betasurf.analyses.design.problem import (
+    described,
+    design_problem,
+    design_variables,
+    is_maximised,
+    searched_margins,
+    study_at,
+    targets_of,
+    varied_names,
+)
+from betasurf.analyses.design.region import feasible_region
+from betasurf.analyses.design.search import Search
+from betasurf.analyses.design.steering import Callback
+from betasurf.analyses.results import Results
+from betasurf.analyses.steps import analyse
+from betasurf.runs.runner import Workbench
+from betasurf.study.definition import Definition
+from betasurf.study.questions.curve import Sweep
+from betasurf.study.questions.measures import criteria_of, objective_of
+from betasurf.study.structures.schema import BuiltInSection
+from betasurf_reliability.optimisation.indices.analysis import DesignAnalysis
+from betasurf_reliability.optimisation.result import Optimum
+from betasurf_reliability.result import ReliabilityResult
+from betasurf_surrogates.status import Status, worst
+
+_SAFE_BETA = 3.0  # the yardstick in a study that has no target at all
+
+
+def for_search(study: Definition, sweep: Sweep | None) -> Definition:
+    """The study that the workbench must open. Built-in solvers need no surrogate, unless one is asked for."""
+    file = study.file
+    if not file.surrogate.model_fields_set and all(
+        isinstance(m, BuiltInSection) for m in file.models.values()
+    ):
+        file = file.without_surrogate()
+    varied = dict.fromkeys((*varied_names(study), *(sweep.varied if sweep else ())))
+    return replace(study, file=file, varied=tuple(varied))
+
+
+def find_design(
+    bench: Workbench, callback: Callback | None, analyse_design: Callable[[], Results]
+) -> Results:
+    """`analyse_design` is called with the workbench at the design found, and not at all if there is none."""
+    stated, search = bench.study.file.design, Search(bench, callback)
+    optimum, study = search.run(), bench.study
+    objective = objective_of(study)
+    outline = Outline(
+        design_variables(study),
+        targets_of(study),
+        objective.text if objective else None,
+        is_maximised(study),
+        notes=_notes(study, search),
+        curve_subjects=tuple(curve_subjects(study)),
+    )
+    optimum = replace(optimum, warnings=(*optimum.warnings, *_cautions(study, search)))
+    if optimum.design is None or search.stopped:
+        return replace(analyse(bench), optimum=optimum, outline=outline)
+    # With its stated ranges again, as a curve may run over a value that was frozen.
+    bench.move_to(
+        study_at(replace(study, file=study.file.model_copy(update={"design": stated})), optimum.design)
+    )
+    results = analyse_design()
+    slack = study.file.reliability.tolerance
+    reliability = {name: replace(each, target_slack=slack) for name, each in results.reliability.items()}
+    reliability = {name: _as_remote(each) for name, each in reliability.items()}
+    unsafe = _unsafe(study, reliability)
+    optimum = _confirmed(study, replace(optimum, warnings=(*optimum.warnings, *unsafe.values())), reliability)
+    outline = _illustrated(bench, study, replace(outline, unsafe=tuple(unsafe)), optimum)
+    return replace(results, reliability=reliability, optimum=optimum, outline=outline)
+
+
+def _as_remote(result: ReliabilityResult) -> ReliabilityResult:
+    """Of a target that failure comes nowhere near, a bound is the whole answer."""
+    if result.status is not Status.NO_FAILURE_FOUND or not result.meets_target:
+        return result
+    warning = (
+        "No failure was found, so β has only a bound. If that is a surprise, check the sign and units of g."
+    )
+    return replace(result, status=Status.CONVERGED, warnings=(warning,))
+
+
+def _confirmed(study: Definition, optimum: Optimum, reliability: Mapping[str, ReliabilityResult]) -> Optimum:
+    """The search's own word is not enough: the full analysis of its design must agree."""
+    status, warnings, section = optimum.status, list(optimum.warnings), study.file.optimise
+    exact = section.equal if section else not any(entry.values for entry in study.file.design.values())
+    for name, target in targets_of(study).items():
+        result = reliability[name]
+        least = (result.beta_interval or (result.beta,))[0]
+        overshoots = exact and least is not None and least > target + result.target_slack
+        if result.meets_target is False or overshoots:
+            status = worst(status, result.status, Status.NOT_CONVERGED)
+            found = "no β" if result.beta is None else f"β = {result.beta:.3f}"
+            explained = worst(optimum.status, result.status) is not Status.CONVERGED
+            cure = "" if explained else " The search was misled: try another start, or narrower bounds."
+            warnings.append(
+                f"The full analysis of this design gives {name} {found} against a target of {target:g}.{cure}"
+            )
+        elif result.status is not Status.CONVERGED:
+            status = worst(status, result.status)
+            warnings.append(
+                f"The design rests on β of {name}, which is not sure yet (status {result.status})."
+            )
+    betas = {name: result.beta for name, result in reliability.items()}
+    return replace(optimum, status=status, warnings=tuple(warnings), betas=betas)
+
+
+def _unsafe(study: Definition, reliability: Mapping[str, ReliabilityResult]) -> dict[str, str]:
+    """A warning for each limit state that the search ignored, and that is less safe than any target asks."""
+    least, searched = min(targets_of(study).values(), default=_SAFE_BETA), searched_margins(study)
+    warnings = {}
+    for name, result in reliability.items():
+        heeded = name in searched or result.target_beta is not None
+        if not heeded and replace(result, target_beta=least).meets_target is False:
+            beta = (
+                f"β is below {least:g}" if result.beta is None else f"β = {result.beta:.2f}, below {least:g}"
+            )
+            warnings[name] = (
+                f"{name} has no target, and is unsafe at this design ({beta}). "
+                "If it matters, give it a target_beta and search again."
+            )
+    return warnings
+
+
+def _illustrated(bench: Workbench, study: Definition, outline: Outline, optimum: Optimum) -> Outline:
+    """With the values of the constraints and the feasible region, as far as they cost no run."""
+    assert optimum.design is not None
+    settings = study.file.reliability
+    is_free = is_cheap(bench)
+    problem = design_problem(study, bench.cheapest)
+    analysis = DesignAnalysis(
+        problem, method=settings.method, tolerance=settings.tolerance, seed=study.file.seed
+    )
+    design = np.array([optimum.design[variable.name] for variable in problem.variables])
+    constraints = {
+        text: analysis.measure(measure, design) if is_free or not measure.figures else None
+        for text, measure in problem.constraints.items()
+    }
+    region = feasible_region(problem, optimum.design, optimum.betas, bench.progress) if is_free else None
+    if region and region.objective is not None and outline.maximised:
+        region = replace(region, objective=-region.objective)
+    return replace(outline, constraints=constraints, region=region)
+
+
+def _notes(study: Definition, search: Search) -> tuple[str, ...]:
+    origin, notes = search.origin, []
+    if origin.history:
+        notes.append(f"The search went on from one that was stopped after {len(origin.history)} steps.")
+    if inherited := {name: origin.design[name] for name in frozen_names(study) if name in origin.design}:
+        notes.append(
+            f"Frozen where the last search left off: {described(inherited)}. Edit a start to move it."
+        )
+    if bare := list(dict.fromkeys(name for each in criteria_of(study) for name in each.at_means)):
+        notes.append(
+            f"In [optimise], a random name ({', '.join(bare)}) stands for its value with every variable at its "
+            f"mean. Write mean({bare[0]}) for its expected value, or a limit state to allow for its scatter."
+        )
+    return tuple(notes)
+
+
+def _cautions(study: Definition, search: Search) -> list[str]:
+    cautions = [
+        f"Nothing in the search depends on {name}, so it stays at {study.file.design[name].value:g}. "
+        "Is it missing from a formula, a distribution or a model's inputs?"
+        for name in search.idle
+    ]
+    section = study.file.optimise
+    listed = [each.name for each in design_variables(study) if each.values and each.is_free]
+    if listed and section and section.method != "auto":
+        cautions.append(
+            f'method = "{section.method}" has no effect, as a catalogue ({", ".join(listed)}) has a search of its '
+            "own. Remove that line, or give lower and upper in place of values."
+        )
+    return cautions

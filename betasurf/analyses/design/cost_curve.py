@@ -1,0 +1,98 @@
+"""The curve of cost against target β: the same question, answered again for other targets."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from betasurf.analyses.design.methods import Methods
+from betasurf.analyses.design.problem import searched_margins, study_at, targets_of
+from betasurf.analyses.design.surrogate_assisted import search_on_surrogates
+from betasurf.runs.runner import Goal, Workbench
+from betasurf.study.definition import Definition
+from betasurf_reliability.design_points.form import form
+from betasurf_reliability.optimisation.problem import DesignProblem
+from betasurf_reliability.optimisation.result import Optimum
+from betasurf_surrogates.errors import suggest
+from betasurf_surrogates.status import Status, downgrade
+
+
+def curve_subjects(study: Definition) -> list[str]:
+    """The limit states and systems whose target the curve varies; none if there is no curve."""
+    curve, targets = study.file.optimise.cost_curve if study.file.optimise else None, targets_of(study)
+    if curve is None:
+        return []
+    if not targets:
+        raise study.source.error(
+            "no limit state has a target_beta to vary. Give one.", "optimise", "cost_curve"
+        )
+    for name in curve.limit_states:
+        if name not in targets:
+            message = f"'{name}' is not a limit state or a system with a target. {suggest(name, targets)}"
+            raise study.source.error(message, "optimise", "cost_curve")
+    return curve.limit_states or list(targets)
+
+
+def on_cheap_functions(study: Definition, methods: Methods, problem: DesignProblem) -> dict[float, Optimum]:
+    return {
+        beta: methods.solve(replace(problem, targets=targets_of(_aiming_at(study, beta))))
+        for beta in _betas(study)
+    }
+
+
+def on_surrogates(bench: Workbench, methods: Methods) -> dict[float, Optimum]:
+    """Each point is confirmed by runs of its own, which the other points then profit from."""
+    study, curve = bench.study, {}
+    try:
+        for beta in _betas(study):
+            bench.move_to(_aiming_at(study, beta))
+            curve[beta] = _with_extrapolation(bench, search_on_surrogates(bench, methods.solve))
+    finally:
+        bench.move_to(study)
+    return curve
+
+
+def _betas(study: Definition) -> list[float]:
+    curve = study.file.optimise.cost_curve if study.file.optimise else None
+    return sorted(set(curve.target_beta)) if curve else []
+
+
+def _aiming_at(study: Definition, beta: float) -> Definition:
+    subjects = curve_subjects(study)
+    return replace(
+        study,
+        limit_states={
+            name: replace(each, target_beta=beta) if name in subjects else each
+            for name, each in study.limit_states.items()
+        },
+        systems={
+            name: replace(each, target_beta=beta) if name in subjects else each
+            for name, each in study.systems.items()
+        },
+    )
+
+
+def _with_extrapolation(bench: Workbench, point: Optimum) -> Optimum:
+    """No full analysis follows a point of the curve, so this is where leaving the runs is noticed."""
+    if point.design is None:
+        return point
+    study, outside = study_at(bench.study, point.design), []
+    for name, margin in searched_margins(study).items():
+        if bench.uses_surrogates(margin) and (name in point.active or not point.active):
+            g = bench.emulated(Goal(study, margin))
+            points = form(g, study.inputs, seed=study.file.seed, thorough=False).design_points[:1]
+            if any(g.extrapolates(np.array([list(each.x.values())]))[0] for each in points):
+                outside.append(name)
+    if not outside:
+        return point
+    warning = f"The design point of {', '.join(outside)} lies outside the runs. Add runs near it."
+    return downgrade(point, Status.EXTRAPOLATED, (warning,))
+
+
+def with_curve(optimum: Optimum, curve: dict[float, Optimum]) -> Optimum:
+    """A target of the curve that is out of reach is a finding. A point in doubt is told."""
+    warnings = [
+        f"The cost curve is not sure at β = {beta:g} (status {point.status}). {' '.join(point.warnings[:1])}".rstrip()
+        for beta, point in curve.items()
+        if point.status not in (Status.CONVERGED, Status.INFEASIBLE)
+    ]
+    return replace(optimum, cost_curve=curve, warnings=(*optimum.warnings, *warnings))
