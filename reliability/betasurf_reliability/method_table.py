@@ -1,7 +1,7 @@
 """The reliability methods and their traits. It imports none of them, so that `--help` can read it."""
 
+from dataclasses import dataclass
 from enum import Enum
-from typing import NamedTuple
 
 from betasurf_surrogates.errors import InputError, suggest
 
@@ -15,7 +15,8 @@ class Index(Enum):
     CORNELL = "the mean of g over its standard deviation, both to first order"
 
 
-class Method(NamedTuple):
+@dataclass(frozen=True)
+class Method:
     title: str
     implementation: str
     """`module:function`. The function takes a `MethodCall` and returns a `ReliabilityResult`."""

@@ -86,7 +86,7 @@ def about(diagnostics: Iterable[str], *keys: str) -> tuple[Diagnostic, ...]:
 def wording(code: str) -> Mapping[str, Any]:
     topic, _, name = code.partition(".")
     entry = _topic(topic)[name]
-    return {"text": entry} if isinstance(entry, str) else entry  # type: ignore[no-any-return]
+    return {"text": entry} if isinstance(entry, str) else entry
 
 
 @cache
