@@ -13,6 +13,7 @@ from betasurf_surrogates.errors import InputError
 
 if TYPE_CHECKING:
     from betasurf.analyses.results import Results
+    from betasurf.api import Study
 
 app = Typer(
     help="Structural reliability for expensive finite-element models. Start with: betasurf init",
@@ -49,17 +50,17 @@ def _add_analysis(name: str, summary: str, *, alias: str = "") -> None:
     def command(study: options.Study, flags: RunFlags, json: options.Json = False) -> None:
         with flags.open(study) as opened:
             results = getattr(opened, name)()
-        _show(results, as_json=json)
+        _show(results, opened, as_json=json)
 
     app.command(name, help=summary)(command)
     if alias:
         app.command(alias, help=summary, hidden=True)(command)
 
 
-def _show(results: "Results", *, as_json: bool, saved: Path | None = None) -> None:
+def _show(results: "Results", study: "Study | None", *, as_json: bool, saved: Path | None = None) -> None:
     from betasurf.cli.display import show_results
 
-    raise Exit(show_results(results, as_json=as_json, saved=saved))
+    raise Exit(show_results(results, study._definition if study else None, as_json=as_json, saved=saved))
 
 
 @_command
@@ -120,7 +121,7 @@ def reliability(
     """Beta and the failure probability of each limit state."""
     with flags.open(study) as opened:
         results = opened.reliability(method=method)
-    _show(results, as_json=json)
+    _show(results, opened, as_json=json)
 
 
 _add_analysis("resistance", "The design resistance by the nonlinear safety formats.")
@@ -142,7 +143,7 @@ def sobol(
     from betasurf.analyses.data_flags import surrogate_settings
     from betasurf.cli.data import is_study, sobol_of_data
 
-    chosen = reading.choosing(outputs, inputs)
+    chosen, opened = reading.choosing(outputs, inputs), None
     if is_study(data):
         with flags.open(data) as opened:
             results = opened.sobol(chosen.outputs_of_study())
@@ -150,7 +151,7 @@ def sobol(
         results = sobol_of_data(
             data, chosen, surrogate_settings(kind=flags.surrogate), flags.seed or 0, flags.out
         )
-    _show(results, as_json=json)
+    _show(results, opened, as_json=json)
 
 
 @_command
@@ -175,7 +176,7 @@ def fit(
     from betasurf.analyses.data_flags import surrogate_settings
     from betasurf.cli.data import fit_data, is_study, refuse_overwriting
 
-    chosen = reading.choosing(outputs, inputs)
+    chosen, opened = reading.choosing(outputs, inputs), None
     refuse_overwriting(data, file)
     if is_study(data):
         if degree or cross_terms is not None or eliminate:
@@ -192,7 +193,7 @@ def fit(
         file = file or (None if flags.out else Path(f"{data.resolve().stem}.surrogate.json"))
     if file and results.surrogate:
         results.surrogate.save(file)
-    _show(results, as_json=json, saved=file)
+    _show(results, opened, as_json=json, saved=file)
 
 
 @_command

@@ -9,6 +9,7 @@ from betasurf.analyses.results import Results
 from betasurf.cli.progress import progress_display
 from betasurf.report.files import prepare_folder, write_results
 from betasurf.study.schema.study_file import SurrogateSection
+from betasurf_surrogates.diagnostics import TERMINAL
 from betasurf_surrogates.errors import InputError
 
 
@@ -37,4 +38,4 @@ def _written(results: Results, out: Path | None) -> Results:
     if out is None:
         return results
     prepare_folder(out)
-    return replace(results, report=write_results(results, out, None))
+    return replace(results, report=write_results(results, out, None, TERMINAL))

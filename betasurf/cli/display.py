@@ -1,6 +1,7 @@
 """Results on standard output, and the exit status that goes with them."""
 
 import sys
+from collections.abc import Sequence
 from pathlib import Path
 
 from rich import box
@@ -10,6 +11,7 @@ from rich.text import Text
 
 from betasurf.analyses.check import Check
 from betasurf.analyses.results import Results
+from betasurf.cli.wording import worded
 from betasurf.report.as_json import check_document, dumps, results_document
 from betasurf.report.text import (
     design_words,
@@ -20,6 +22,8 @@ from betasurf.report.text import (
     trade_off_listings,
     words,
 )
+from betasurf.study.definition import Definition
+from betasurf_surrogates.diagnostics import TERMINAL
 from betasurf_surrogates.status import Status
 
 UNTRUSTED = 3
@@ -28,9 +32,11 @@ _MOST_ROWS = 12
 _MOST_STEPS = 6
 
 
-def show_results(results: Results, *, as_json: bool, saved: Path | None = None) -> int:
+def show_results(
+    results: Results, study: Definition | None, *, as_json: bool, saved: Path | None = None
+) -> int:
     if as_json:
-        sys.stdout.write(dumps(results_document(results)))
+        sys.stdout.write(dumps(results_document(results, study), TERMINAL))
         return _exit_status(results.status)
     console = _console()
     for verdict in (*design_words.verdicts(results), *words.verdicts(results)):
@@ -66,7 +72,7 @@ def show_results(results: Results, *, as_json: bool, saved: Path | None = None) 
 
 def show_check(check: Check, *, as_json: bool) -> int:
     if as_json:
-        sys.stdout.write(dumps(check_document(check)))
+        sys.stdout.write(dumps(check_document(check), TERMINAL))
         return _exit_status(check.status)
     console = _console()
     console.print(Text(f"{check.title}: the study is valid.", "bold"))
@@ -85,7 +91,7 @@ def show_check(check: Check, *, as_json: bool) -> int:
         for name, value in values.items()
     ]
     _print(console, listings.Listing("Values at the means", ("name", "role", "value"), rows, "", 2))
-    _print_remarks(console, "Warnings", list(check.warnings))
+    _print_remarks(console, "Warnings", check.warnings)
     return _exit_status(check.status)
 
 
@@ -94,7 +100,7 @@ def _print_design(console: Console, results: Results) -> None:
         history = design_words.history(results.optimum, results.outline, most=_MOST_STEPS)
         for listing in (*design_words.answer(results), history, *trade_off_listings.tables(results)):
             _print(console, listing)
-        _print_remarks(console, "Notes on the design", list(results.outline.notes))
+        _print_remarks(console, "Notes on the design", results.outline.notes)
 
 
 def _print_reliability(console: Console, results: Results) -> None:
@@ -135,8 +141,8 @@ def _print(console: Console, listing: listings.Listing) -> None:
         console.print(Text(listing.caption, "dim"))
 
 
-def _print_remarks(console: Console, heading: str, remarks: list[str]) -> None:
+def _print_remarks(console: Console, heading: str, remarks: Sequence[str]) -> None:
     if remarks:
         console.print(Text("\n" + heading, "bold"))
         for remark in remarks:
-            console.print("- " + remark, soft_wrap=True)
+            console.print("- " + worded(remark), soft_wrap=True)

@@ -5,7 +5,9 @@ import sys
 from collections.abc import Sequence
 from pathlib import Path
 
+from betasurf.cli.wording import print_warnings
 from betasurf.export.forms import export, export_workbook, form_named, with_outputs
+from betasurf_surrogates.diagnostics import as_diagnostic
 from betasurf_surrogates.errors import InputError, located
 from betasurf_surrogates.files import write_whole
 from betasurf_surrogates.storage import load_surrogate
@@ -39,8 +41,7 @@ def export_file(
             sys.stdout.reconfigure(encoding="utf-8")
         print(content, end="")
     for output, quality in surrogate.quality().items():
-        for warning in quality.warnings:
-            print(f"Warning: {output}: {warning}", file=sys.stderr)
+        print_warnings(as_diagnostic(warning).at(output) for warning in quality.warnings)
 
 
 def _form(to: str | None, suffix: str) -> str:

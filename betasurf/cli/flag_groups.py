@@ -10,6 +10,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
+from betasurf_surrogates.diagnostics import TERMINAL
+
 if TYPE_CHECKING:
     from betasurf.analyses.data_flags import DataFlags
     from betasurf.api import Study
@@ -31,11 +33,11 @@ class StudyFlags:
 
     @contextmanager
     def open(self, study: Path) -> Iterator["Study"]:
-        from betasurf.api import load_study
+        from betasurf.api import addressed_to, load_study
         from betasurf.cli.progress import progress_display
 
         with progress_display() as progress:
-            yield load_study(study, progress=progress, **vars(self))
+            yield addressed_to(TERMINAL, load_study(study, progress=progress, **vars(self)))
 
     def repeated(self, study: Path) -> str:
         """The arguments that the next command needs to go on with the same runs."""

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 from betasurf import examples
 from betasurf.cli.flag_groups import quoted
+from betasurf.cli.wording import worded
 
 if TYPE_CHECKING:
     from betasurf.analyses.data_flags import DataFlags
@@ -27,5 +28,5 @@ def draft_study(data: Path, flags: "DataFlags", folder: Path) -> None:
     drafted = draft(data, flags, folder)
     study = quoted(drafted.study)
     for remark in drafted.remarks:
-        print(remark)
+        print(worded(remark))
     print(f"Drafted {study}. Check its distributions and add a limit state, then: betasurf check {study}")

@@ -13,20 +13,17 @@ _SPELLINGS = {"β": "beta", "α": "alpha", "±": "+/-", "–": "-", "×": "x", "
 def main() -> None:
     _tolerate_any_console()
     from betasurf.cli.commands import app
+    from betasurf.cli.wording import worded
     from betasurf_surrogates.errors import InputError
 
     try:
         app(prog_name="betasurf")
     except InputError as error:
-        _end(f"Error: {error}", BAD_INPUT)
+        print(f"Error: {worded(error.diagnostic)}", file=sys.stderr)
+        raise SystemExit(BAD_INPUT) from error
     except BrokenPipeError:  # as under `betasurf predict ... | head`
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         sys.exit(FAILURE)
-
-
-def _end(message: str, status: int) -> None:
-    print(message, file=sys.stderr)
-    sys.exit(status)
 
 
 def _tolerate_any_console() -> None:

@@ -4,9 +4,11 @@ import sys
 from typing import Any
 
 from betasurf.analyses.offline_runs import Collection, Plan
-from betasurf.report.as_json import FORMAT, dumps
+from betasurf.cli.wording import worded
+from betasurf.report.as_json import FORMAT, dumps, warnings_record
 from betasurf_fe_adapters.offline_runs.collecting import State
 from betasurf_fe_adapters.offline_runs.scripts import SCRIPT_NAMES
+from betasurf_surrogates.diagnostics import TERMINAL
 
 
 def show_plan(plan: Plan, arguments: str, *, as_json: bool) -> None:
@@ -56,7 +58,7 @@ def _show(
     collection: Collection, lines: list[str], step: str, details: dict[str, Any], *, as_json: bool
 ) -> None:
     if not as_json:
-        print(*lines, *(f"- {warning}" for warning in collection.warnings), f"Next: {step}", sep="\n")
+        print(*lines, *(f"- {worded(warning)}" for warning in collection.warnings), f"Next: {step}", sep="\n")
         return
     runs = {
         state.value: [
@@ -71,7 +73,9 @@ def _show(
         for state in State
     }
     head = {"format": FORMAT, "folder": str(collection.folder), "new_runs": collection.new_runs}
-    sys.stdout.write(dumps(head | details | runs | {"warnings": list(collection.warnings), "next": step}))
+    sys.stdout.write(
+        dumps(head | details | runs | warnings_record(collection.warnings) | {"next": step}, TERMINAL)
+    )
 
 
 def _count(number: int, noun: str) -> str:

@@ -1,4 +1,7 @@
-"""Progress on standard error: a bar in a terminal, and an occasional line in a log."""
+"""Progress on standard error: a bar in a terminal, and an occasional line in a log.
+
+A task that is a `Diagnostic` is advice, which is always shown and left standing.
+"""
 
 import sys
 import time
@@ -9,7 +12,9 @@ from rich import progress as bars
 from rich.console import Console
 from typer import Exit
 
-from betasurf_surrogates.protocols import HINT, Progress
+from betasurf.cli.wording import worded
+from betasurf_surrogates.diagnostics import Diagnostic
+from betasurf_surrogates.protocols import Progress
 
 _SECONDS_BETWEEN_LINES = 10.0
 
@@ -38,8 +43,8 @@ def _bar() -> Iterator[Progress]:
         bar = display.add_task("Reading", total=None, count="")
 
         def report(task: str, done: int, total: int | None) -> None:
-            if task.startswith(HINT):
-                display.console.print(task, markup=False, highlight=False)
+            if isinstance(task, Diagnostic):
+                display.console.print(worded(task), markup=False, highlight=False)
                 return
             display.tasks[0].total = total  # update() reads None as "no change"
             display.update(bar, description=task, completed=done, count=_count(done, total))
@@ -53,9 +58,9 @@ def _lines() -> Iterator[Progress]:
 
     def report(task: str, done: int, total: int | None) -> None:
         nonlocal last
-        if time.monotonic() - last > _SECONDS_BETWEEN_LINES or task.startswith((HINT, "Waiting")):
+        if time.monotonic() - last > _SECONDS_BETWEEN_LINES or isinstance(task, Diagnostic):
             last = time.monotonic()
-            print(f"{task} {_count(done, total)}".rstrip(), file=sys.stderr, flush=True)
+            print(f"{worded(task)} {_count(done, total)}".rstrip(), file=sys.stderr, flush=True)
 
     yield report
 

@@ -2,7 +2,7 @@
 
 import json
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from betasurf.analyses.answers.resistance import Resistance
@@ -10,25 +10,37 @@ from betasurf.analyses.check import Check
 from betasurf.analyses.design.outline import Outline
 from betasurf.analyses.results import Results
 from betasurf.analyses.views.fields import FieldSummary
+from betasurf.report import study_keys
+from betasurf.study.definition import Definition
 from betasurf.version import __version__
 from betasurf_reliability.curve import ReliabilityCurve
 from betasurf_reliability.optimisation.result import Optimum
 from betasurf_reliability.result import DesignPoint, ReliabilityResult, probability_of
 from betasurf_reliability.sensitivity.result import SensitivityResult
+from betasurf_surrogates.diagnostics import Audience, Diagnostic, about
 from betasurf_surrogates.polynomial.response_surface import ResponseSurface
 
 FORMAT = 1
 
 
-def dumps(document: Any) -> str:
+def dumps(document: Any, audience: Audience) -> str:
     """Strict JSON in ASCII, which survives any console's encoding."""
-    return json.dumps(_finite(document), indent=1, allow_nan=False) + "\n"
+    return json.dumps(_plain(document, audience), indent=1, allow_nan=False) + "\n"
 
 
-def results_document(results: Results) -> dict[str, Any]:
+def warnings_record(warnings: Iterable[str], *keys: str) -> dict[str, Any]:
+    """`warnings`, and the same as `diagnostics`, both still to be worded by `dumps`."""
+    diagnostics = about(warnings, *keys)
+    return {"warnings": diagnostics, "diagnostics": [each.to_dict for each in diagnostics]}
+
+
+def results_document(results: Results, study: Definition | None) -> dict[str, Any]:
     sections = {
-        "surrogates": {output: _surrogate(results, output) for output in results.surrogates},
-        "reliability": {name: _reliability(result) for name, result in results.reliability.items()},
+        "surrogates": {output: _surrogate(results, output, study) for output in results.surrogates},
+        "reliability": {
+            name: _reliability(result) | _standing(result, *study_keys.of_limit_state(name, study))
+            for name, result in results.reliability.items()
+        },
         "sensitivity": {name: _sensitivity(result) for name, result in results.sensitivity.items()},
         "curves": {name: _curve(curve) for name, curve in results.curves.items()},
         "fields": _fields(results.fields),
@@ -65,8 +77,7 @@ def results_document(results: Results) -> dict[str, Any]:
             else {}
         ),
         **({"inputs": results.inputs.to_dict()} if results.inputs else {}),
-        "status": results.status,
-        "warnings": results.warnings,
+        **_standing(results),
     }
 
 
@@ -80,7 +91,8 @@ def check_document(check: Check) -> dict[str, Any]:
         | _pick(check, "title model_runs new_runs")
         | {"variables": variables}
         | ({"fields": _fields(check.fields)} if check.fields else {})
-        | _pick(check, "constants outputs formulas limit_states status warnings")
+        | _pick(check, "constants outputs formulas limit_states")
+        | _standing(check)
     )
 
 
@@ -92,7 +104,7 @@ def _fields(fields: Mapping[str, FieldSummary]) -> dict[str, Any]:
     }
 
 
-def _surrogate(results: Results, output: str) -> dict[str, Any]:
+def _surrogate(results: Results, output: str, study: Definition | None) -> dict[str, Any]:
     assert results.surrogate is not None
     quality, model, names = (
         results.surrogates[output],
@@ -108,7 +120,7 @@ def _surrogate(results: Results, output: str) -> dict[str, Any]:
         record["comparison"] = [
             _pick(row, "kind q2 error left_out") for row in results.comparisons[output].rows
         ]
-    return record | _pick(quality, "status warnings notes")
+    return record | _standing(quality, *study_keys.of_surrogate(output, study)) | _pick(quality, "notes")
 
 
 def _reliability(result: ReliabilityResult) -> dict[str, Any]:
@@ -117,7 +129,7 @@ def _reliability(result: ReliabilityResult) -> dict[str, Any]:
         | ({"approximations": _approximations(result)} if result.approximations else {})
         | ({"pf_bounds": _pick(result.bounds, "simple ditlevsen")} if result.bounds else {})
         | {"design_points": [_design_point(point) for point in result.design_points]}
-        | _pick(result, "calls status warnings")
+        | _pick(result, "calls")
     )
 
 
@@ -130,12 +142,10 @@ def _approximations(result: ReliabilityResult) -> dict[str, Any]:
 
 def _curve(curve: ReliabilityCurve) -> dict[str, Any]:
     points = [
-        {"value": value} | _pick(result, "beta pf beta_interval status warnings")
+        {"value": value} | _pick(result, "beta pf beta_interval") | _standing(result, "curve")
         for value, result in curve.points.items()
     ]
-    return (
-        _pick(curve, "parameter target_beta crossings") | {"points": points} | _pick(curve, "status warnings")
-    )
+    return _pick(curve, "parameter target_beta crossings") | {"points": points} | _standing(curve, "curve")
 
 
 def _resistance(resistance: Resistance) -> dict[str, Any]:
@@ -143,7 +153,8 @@ def _resistance(resistance: Resistance) -> dict[str, Any]:
     formats = {
         name: {"design_resistance": result.design, "interval": result.interval, **result.figures}
         | {"utilisation": result.utilisation(load), "carries_load": result.carries(load)}
-        | _pick(result, "runs status warnings")
+        | _pick(result, "runs")
+        | _standing(result, "resistance")
         for name, result in resistance.formats.items()
     }
     return (
@@ -164,7 +175,8 @@ def _optimum(optimum: Optimum, outline: Outline) -> dict[str, Any]:
         | {"betas": dict(optimum.betas), "constraints": dict(outline.constraints)}
         | {"reachable": dict(optimum.reachable), "history": history, "notes": outline.notes}
         | _trade_offs(optimum)
-        | _pick(optimum, "analyses status warnings")
+        | _pick(optimum, "analyses")
+        | _standing(optimum, *study_keys.of_design(outline))
     )
 
 
@@ -176,7 +188,8 @@ def _trade_offs(optimum: Optimum) -> dict[str, Any]:
         "pareto": [_pick(point, "design criteria score betas") for point in optimum.pareto],
         "cost_curve": [
             {"target_beta": beta}
-            | _pick(point, "design objective betas status warnings")
+            | _pick(point, "design objective betas")
+            | _standing(point, "optimise")
             | _trade_offs(point)
             for beta, point in optimum.cost_curve.items()
         ],
@@ -200,7 +213,7 @@ def _sensitivity(result: SensitivityResult) -> dict[str, Any]:
         name: _pick(entry, "cov relative_influence absolute_influence")
         for name, entry in result.partial_cov.items()
     }
-    return record | _pick(result, "status warnings")
+    return record | _standing(result, "sensitivity")
 
 
 def _by_pair(values: dict[tuple[str, str], Any]) -> dict[str, dict[str, Any]]:
@@ -214,9 +227,17 @@ def _pick(source: object, keys: str) -> dict[str, Any]:
     return {key: getattr(source, key) for key in keys.split()}
 
 
-def _finite(value: Any) -> Any:
+def _standing(section: Any, *keys: str) -> dict[str, Any]:
+    return {"status": section.status} | warnings_record(section.warnings, *keys)
+
+
+def _plain(value: Any, audience: Audience) -> Any:
+    if isinstance(value, Diagnostic):
+        return value.worded(audience)
+    if callable(value):
+        return value(audience)
     if isinstance(value, dict):
-        return {key: _finite(item) for key, item in value.items()}
+        return {key: _plain(item, audience) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [_finite(item) for item in value]
+        return [_plain(item, audience) for item in value]
     return None if isinstance(value, float) and not math.isfinite(value) else value

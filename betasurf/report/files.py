@@ -25,8 +25,8 @@ def write_results(
     """Write `results.json`, `surrogate.json` and `report.html`, and return the path of the last."""
     from betasurf.report.page import render  # Matplotlib is slow to import
 
-    write_whole(folder / "results.json", dumps(results_document(results)))
+    write_whole(folder / "results.json", dumps(results_document(results, study), audience))
     if results.surrogate:
         results.surrogate.save(folder / "surrogate.json")
-    write_whole(folder / "report.html", render(results, study))
+    write_whole(folder / "report.html", render(results, study, audience))
     return folder / "report.html"

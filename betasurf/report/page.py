@@ -21,15 +21,17 @@ from betasurf.report.text import (
 )
 from betasurf.study.definition import Definition
 from betasurf.version import __version__
+from betasurf_surrogates.diagnostics import Audience, Diagnostic
 
 
-def render(results: Results, study: Definition | None) -> str:
+def render(results: Results, study: Definition | None, audience: Audience) -> str:
     environment = Environment(
         loader=PackageLoader("betasurf.report", "templates"),
         autoescape=True,
         undefined=StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
+        finalize=lambda value: value.worded(audience) if isinstance(value, Diagnostic) else value,
     )
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph")  # a name in a script that the plots' font lacks

@@ -8,7 +8,9 @@ from dataclasses import dataclass
 from textwrap import dedent
 from unittest import mock
 
+from betasurf import InputError
 from betasurf.cli.main import main
+from tests.codes import codes
 
 
 @dataclass(frozen=True)
@@ -16,11 +18,27 @@ class Ended:
     status: int
     out: str
     err: str
+    error: InputError | None = None
 
     @property
     def json(self):
         assert self.status in (0, 3), self.err
         return json.loads(self.out, parse_constant=_refuse)
+
+    @property
+    def codes(self):
+        """Of the error that ended the command, or else of all the diagnostics in its JSON."""
+        return codes([self.error.diagnostic] if self.error else diagnostics_in(self.json))
+
+
+def diagnostics_in(document):
+    """The items of every `diagnostics` in a JSON document."""
+    if isinstance(document, list):
+        return [each for item in document for each in diagnostics_in(item)]
+    if not isinstance(document, dict):
+        return []
+    own = document["diagnostics"] if isinstance(document.get("diagnostics"), list) else []
+    return [*own, *diagnostics_in(list(document.values()))]
 
 
 def cli(*arguments):
@@ -30,7 +48,8 @@ def cli(*arguments):
         try:
             main()
         except SystemExit as end:
-            return Ended(end.code or 0, out.getvalue(), err.getvalue())
+            error = end.__cause__ if isinstance(end.__cause__, InputError) else None
+            return Ended(end.code or 0, out.getvalue(), err.getvalue(), error)
     raise AssertionError("the command set no exit status")
 
 

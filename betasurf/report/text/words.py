@@ -1,12 +1,17 @@
 """Results in plain words, the same in the terminal and in the report."""
 
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Literal, TypeAlias
 
 from betasurf.analyses.answers.resistance import Resistance
 from betasurf.analyses.results import Results
+from betasurf.report import study_keys
+from betasurf.study.definition import Definition
 from betasurf_reliability.result import Interval, ReliabilityResult
 from betasurf_reliability.sensitivity.result import SensitivityResult
+from betasurf_surrogates.diagnostics import Diagnostic, about
 from betasurf_surrogates.fitting.quality import FitQuality
 from betasurf_surrogates.status import Status
 
@@ -81,20 +86,33 @@ def verdicts(results: Results) -> list[Verdict]:
     return found or [_on_fit(name, quality) for name, quality in results.surrogates.items()]
 
 
-def warnings(results: Results) -> list[str]:
-    """Each warning once, with the name of what it concerns."""
-    of_design = results.optimum.warnings if results.optimum else ()
-    subjects: dict[str, list[str]] = {warning: [] for warning in (*of_design, *results.warnings)}
-    for section in (results.reliability, results.curves, results.sensitivity, results.surrogates):
-        for name, result in section.items():
-            for warning in result.warnings:
-                subjects.setdefault(warning, []).append(name)
+def warnings(results: Results, study: Definition | None = None) -> list[Diagnostic]:
+    """Each warning once, after the names of all that it concerns."""
+    found: dict[str, Diagnostic] = {}
+    subjects: dict[str, list[str]] = defaultdict(list)
+    for name, warnings, keys in _warnings_by_section(results, study):
+        for warning in about(warnings, *keys):
+            found.setdefault(warning, warning)
+            subjects[warning] += [name] if name and name not in subjects[warning] else []
+    return [each.at(", ".join(subjects[each])) if subjects[each] else each for each in found.values()]
+
+
+def _warnings_by_section(
+    results: Results, study: Definition | None
+) -> Iterator[tuple[str, Sequence[str], Sequence[str]]]:
+    if results.optimum and results.outline:
+        yield "", results.optimum.warnings, study_keys.of_design(results.outline)
+    yield "", results.warnings, ()
+    for name, result in results.reliability.items():
+        yield name, result.warnings, study_keys.of_limit_state(name, study)
+    for name, curve in results.curves.items():
+        yield name, curve.warnings, ["curve"]
+    for name, indices in results.sensitivity.items():
+        yield name, indices.warnings, ["sensitivity"]
+    for name, quality in results.surrogates.items():
+        yield name, quality.warnings, study_keys.of_surrogate(name, study)
     for key, outcome in results.resistance.formats.items() if results.resistance else ():
-        for warning in outcome.warnings:
-            subjects.setdefault(warning, []).append(FORMATS[key])
-    return [
-        f"{', '.join(dict.fromkeys(names))}: {text}" if names else text for text, names in subjects.items()
-    ]
+        yield FORMATS[key], outcome.warnings, ["resistance"]
 
 
 def notes(results: Results) -> list[str]:

@@ -45,7 +45,7 @@ CHEAPEST = 'minimise = "a + 4 * b"\n'
 @pytest.fixture
 def no_report(monkeypatch):
     """Drawing takes longer than these searches do."""
-    monkeypatch.setattr("betasurf.report.page.render", lambda results, study: "")
+    monkeypatch.setattr("betasurf.report.page.render", lambda *arguments: "")
     monkeypatch.setattr("betasurf.analyses.design.answer.feasible_region", lambda *arguments: None)
 
 
