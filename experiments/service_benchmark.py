@@ -19,7 +19,7 @@ import numpy as np
 import psutil
 import requests
 
-from betasurf_surrogates.fitting.kinds import KINDS
+from betasurf_surrogates.fitting.kinds import SURROGATES
 
 CLIENTS, SECONDS, REPEATS = 32, 30, 500
 _IN_A_ROW = 5  # few, so that a change in the load on the computer meets all routes alike
@@ -36,9 +36,9 @@ def runs(count):
 def service():
     """The port and the process of a service with a surrogate of each kind."""
     with TemporaryDirectory() as folder:
-        files = [Path(folder, f"{kind}.json") for kind in KINDS]
+        files = [Path(folder, f"{kind}.json") for kind in SURROGATES]
         for file in files:
-            KINDS[file.stem]().fit(*runs(100)).save(file)
+            SURROGATES[file.stem].new().fit(*runs(100)).save(file)
         command = [sys.executable, "-m", "betasurf", "serve", "--port", "0", *files]
         with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
             try:
@@ -83,7 +83,7 @@ def calls(kind):
 def latency(port):
     print(f"Median microseconds of {REPEATS} calls, taken in turn, and the ratio to the empty route")
     for label, call in {"http.client": bare_client(port), "requests": requests_client(port)}.items():
-        for kind in KINDS:
+        for kind in SURROGATES:
             asked = {"empty": ("/api/v1/health",), **calls(kind)}
             times = {name: [] for name in asked}
             for _ in range(REPEATS // _IN_A_ROW):
@@ -104,7 +104,7 @@ def load(port, process):
     np.savetxt(table, np.column_stack(runs(1500)), delimiter=",", header="a,b,c,d,e,y", comments="")
     data = json.loads(call("/api/v1/data?name=runs.csv", table.getvalue(), {"Content-Type": "text/csv"})[1])
     fit = json.dumps({"task": "fit", "data": data["id"], "outputs": ["y"], "kind": "kriging"})
-    asked = [request for kind in KINDS for request in calls(kind).values()]
+    asked = [request for kind in SURROGATES for request in calls(kind).values()]
     expected = [call(*request) for request in asked]
 
     def fitting():

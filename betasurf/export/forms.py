@@ -6,9 +6,9 @@ from betasurf.export.c import c_source
 from betasurf.export.chaos import chaospy_module
 from betasurf.export.python import python_module
 from betasurf.export.spreadsheet import formula_text
-from betasurf.export.wording import KIND_NAMES
 from betasurf.export.workbook import workbook_bytes
 from betasurf_surrogates.errors import InputError, suggest
+from betasurf_surrogates.fitting.kinds import SURROGATES
 from betasurf_surrogates.polynomial.expansion import Expansion
 from betasurf_surrogates.storage import SurrogateSet
 
@@ -60,6 +60,6 @@ def _require_polynomials(surrogate: SurrogateSet, form: str) -> None:
         if output not in polynomials:
             choice = f" Or export only {', '.join(polynomials)}, with --outputs." if polynomials else ""
             raise InputError(
-                f"only a polynomial can be exported to {form}, and '{output}' is a {KIND_NAMES[model.kind]} "
+                f"only a polynomial can be exported to {form}, and '{output}' is a {SURROGATES[model.kind].title} "
                 f"model. Export it to python or c, or fit it again with the kind pce or rsm.{choice}"
             )

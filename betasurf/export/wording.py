@@ -9,15 +9,10 @@ from betasurf.export.normal_values import normal_value_error
 from betasurf.export.polynomials import Polynomial
 from betasurf.export.routines import saved_state
 from betasurf.version import __version__
+from betasurf_surrogates.fitting.kinds import SURROGATES
 from betasurf_surrogates.polynomial.expansion import Expansion
 from betasurf_surrogates.storage import SurrogateSet
 
-KIND_NAMES = {
-    "rsm": "response surface",
-    "pce": "polynomial chaos",
-    "kriging": "Kriging",
-    "neural": "neural network",
-}
 _WIDTH = 110
 _LONGEST_IDENTIFIER = 50
 
@@ -79,7 +74,7 @@ def fit_summary(surrogate: SurrogateSet, output: str) -> str:
         "undefined" if figure is None else f"{figure:.6g}"
         for figure in (quality.r2, quality.q2, quality.cv_rmse)
     )
-    return f"{KIND_NAMES[quality.kind]} of {quality.runs} runs, R2 {r2}, Q2 {q2}, RMS error {error}"
+    return f"{SURROGATES[quality.kind].title} of {quality.runs} runs, R2 {r2}, Q2 {q2}, RMS error {error}"
 
 
 def remarks(surrogate: SurrogateSet, output: str) -> list[str]:

@@ -8,7 +8,7 @@ import numpy as np
 from betasurf_surrogates.errors import InputError, suggest
 from betasurf_surrogates.fitting.base import Surrogate
 from betasurf_surrogates.fitting.file_format import FilePath, Record, entry, read_file, write_file
-from betasurf_surrogates.fitting.kinds import KINDS
+from betasurf_surrogates.fitting.kinds import SURROGATES
 from betasurf_surrogates.fitting.quality import FitQuality
 from betasurf_surrogates.fitting.runs import as_matrix
 from betasurf_surrogates.protocols import Array, Mask
@@ -89,7 +89,7 @@ def _side_by_side(columns: list[Array]) -> Array:
 def _restored(record: Record) -> Surrogate:
     """Tried once amid its runs, as damaged numbers of the right form show only in what they give."""
     with np.errstate(all="ignore"):
-        model = KINDS[record["kind"]].from_dict(record)
+        model = SURROGATES[record["kind"]].estimator.from_dict(record)
         middle = (model.domain.ranges @ [[0.5, 0.4], [0.5, 0.6]]).T
         model.domain.excludes(middle)
         if not np.isfinite(model(middle)).all() or np.isnan(model.with_std(middle)).any():
@@ -105,7 +105,7 @@ def load_surrogate(path: FilePath) -> SurrogateSet:
         if not all(isinstance(text, str) for text in (*inputs, *units.values())):
             raise ValueError("names and units must be text")
         records = entry(document, "outputs", dict)
-        unknown = [record["kind"] for record in records.values() if record["kind"] not in KINDS]
+        unknown = [record["kind"] for record in records.values() if record["kind"] not in SURROGATES]
         if not unknown:
             models = {output: _restored(record) for output, record in records.items()}
             columns = {output: model.input_names() for output, model in models.items()}

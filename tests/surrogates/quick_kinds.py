@@ -2,6 +2,7 @@
 
 from functools import partial
 
-from betasurf_surrogates.fitting.kinds import KINDS
+from betasurf_surrogates.fitting.kinds import SURROGATES
 
+KINDS = {kind: row.estimator for kind, row in SURROGATES.items()}
 QUICK_KINDS = KINDS | {"neural": partial(KINDS["neural"], members=2, steps=45)}

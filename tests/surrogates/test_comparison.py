@@ -3,10 +3,10 @@ import pandas as pd
 import pytest
 
 from betasurf_surrogates.errors import InputError
-from betasurf_surrogates.fitting import comparison
 from betasurf_surrogates.fitting.base import Surrogate
 from betasurf_surrogates.fitting.comparison import compare
 from betasurf_surrogates.fitting.folds import CrossValidation
+from betasurf_surrogates.fitting.kinds import SURROGATES
 from betasurf_surrogates.fitting.race import Race
 from betasurf_surrogates.kriging.regressor import Kriging
 from betasurf_surrogates.polynomial.response_surface import ResponseSurface
@@ -82,7 +82,7 @@ def test_the_network_wins_on_a_ridge_and_spares_the_others_their_folds(fits):
 
 
 def test_without_torch_it_carries_on_and_says_so(monkeypatch):
-    monkeypatch.setattr(comparison, "torch_is_installed", lambda: False)
+    monkeypatch.setitem(SURROGATES, "neural", SURROGATES["neural"]._replace(needs="an_absent_package"))
     x = normal(60, 1)
     result = compare(x, np.sign(x[:, 0]))
     assert result.best.kind != "neural"

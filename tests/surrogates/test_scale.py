@@ -9,10 +9,11 @@ from betasurf_surrogates.doe.plans import design
 from betasurf_surrogates.errors import InputError
 from betasurf_surrogates.fitting.comparison import compare
 from betasurf_surrogates.fitting.folds import CrossValidation, Folds
-from betasurf_surrogates.fitting.kinds import KINDS
+from betasurf_surrogates.fitting.kinds import SURROGATES
 from betasurf_surrogates.fitting.runs import level_counts, some_rows, twin_groups
 from betasurf_surrogates.inputs.random_inputs import RandomInputs
 from betasurf_surrogates.training import TrainingSet
+from tests.surrogates.quick_kinds import KINDS
 
 NORMAL = {"dist": "normal", "mean": 0, "std": 1}
 
@@ -87,7 +88,7 @@ def test_wild_runs_that_were_never_left_out_count_in_the_stated_errors():
 
 
 def test_a_comparison_on_a_share_of_the_runs_says_that_others_are_missed(monkeypatch):
-    monkeypatch.setattr("betasurf_surrogates.fitting.comparison.torch_is_installed", lambda: False)
+    monkeypatch.setitem(SURROGATES, "neural", SURROGATES["neural"]._replace(needs="an_absent_package"))
     found = compare(*plane_with_wild_runs(6000, 40))
     assert f"its Q² is {found.best.quality().q2:.3f} rather than 1.000" in found.notes[-1]
 

@@ -10,11 +10,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from betasurf_surrogates.errors import InputError
-from betasurf_surrogates.fitting.kinds import KINDS
 from betasurf_surrogates.polynomial.chaos import PolynomialChaos
 from betasurf_surrogates.polynomial.response_surface import ResponseSurface
 from betasurf_surrogates.storage import SurrogateSet, load_surrogate
-from tests.surrogates.quick_kinds import QUICK_KINDS
+from tests.surrogates.quick_kinds import KINDS, QUICK_KINDS
 
 FIXTURES = Path(__file__).parent / "fixtures"
 RUNS = np.random.default_rng(0).uniform(1, 2, (16, 3))
@@ -78,7 +77,7 @@ def test_a_saved_curved_fit_on_logarithmic_scales_still_opens(kind):
 
 def test_a_new_process_predicts_without_chaospy():
     script = (
-        "import sys; from surrogates.storage import load_surrogate;"
+        "import sys; from betasurf_surrogates.storage import load_surrogate;"
         "print(load_surrogate(sys.argv[1]).predict([[0.5, -0.5]])[0].round(9), 'chaospy' in sys.modules)"
     )
     command = [sys.executable, "-c", script, FIXTURES / "surrogate_1_pce.json"]

@@ -9,9 +9,8 @@ from sklearn.utils.estimator_checks import check_estimator
 
 from betasurf_surrogates.errors import InputError
 from betasurf_surrogates.fitting.domain import Domain
-from betasurf_surrogates.fitting.kinds import KINDS
 from betasurf_surrogates.status import Status
-from tests.surrogates.quick_kinds import QUICK_KINDS
+from tests.surrogates.quick_kinds import KINDS, QUICK_KINDS
 
 each_kind = pytest.mark.parametrize("kind", QUICK_KINDS.values(), ids=list(QUICK_KINDS))
 each_polynomial = pytest.mark.parametrize("kind", [KINDS["rsm"], KINDS["pce"]])

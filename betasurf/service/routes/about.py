@@ -6,8 +6,7 @@ from pydantic import BaseModel, Field
 from betasurf.service.limits import Limits
 from betasurf.service.state import ServiceDep
 from betasurf.version import __version__
-from betasurf_surrogates.fitting.kinds import KINDS
-from betasurf_surrogates.neural.regressor import torch_is_installed
+from betasurf_surrogates.fitting.kinds import SURROGATES
 
 router = APIRouter(tags=["service"])
 
@@ -36,6 +35,6 @@ def service_info(service: ServiceDep) -> Info:
         version=__version__,
         keeps_data=service.keeps_data,
         limits=service.limits,
-        kinds=["auto", *(kind for kind in KINDS if kind != "neural" or torch_is_installed())],
+        kinds=["auto", *(kind for kind, row in SURROGATES.items() if row.is_installed)],
         studies=list(service.studies),
     )

@@ -27,6 +27,16 @@ class Surrogate(RegressorMixin, BaseEstimator, ABC):  # type: ignore[misc]
     """
 
     kind: ClassVar[str]
+    """Its key in `SURROGATES`."""
+    can_be_saved: ClassVar[bool] = True
+
+    def fixed_terms(self, dimension: int) -> int:
+        """How many coefficients the settings oblige it to fit; 0 if it adapts to the runs."""
+        return 0
+
+    def suited_to(self, x: Array, points: int) -> Self:
+        """As it enters a comparison on the runs x, of which `points` are distinct."""
+        return self
 
     def fit(self, X: Any, y: Any) -> Self:
         self._forget()

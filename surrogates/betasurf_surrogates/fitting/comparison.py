@@ -8,18 +8,13 @@ import numpy as np
 
 from betasurf_surrogates.errors import InputError
 from betasurf_surrogates.fitting.base import Surrogate
-from betasurf_surrogates.fitting.kinds import KINDS
+from betasurf_surrogates.fitting.kinds import SURROGATES
 from betasurf_surrogates.fitting.race import Race
-from betasurf_surrogates.fitting.runs import checked_runs, is_constant
+from betasurf_surrogates.fitting.runs import checked_runs
 from betasurf_surrogates.inputs.random_inputs import RandomInputs
-from betasurf_surrogates.kriging.regressor import Kriging
-from betasurf_surrogates.neural.regressor import NO_TORCH, NeuralNetwork, torch_is_installed
-from betasurf_surrogates.polynomial.chaos import PolynomialChaos
-from betasurf_surrogates.polynomial.least_squares import MOST_FULL_TERMS
-from betasurf_surrogates.polynomial.response_surface import ResponseSurface
+from betasurf_surrogates.neural.regressor import NO_TORCH
 from betasurf_surrogates.protocols import Array, Progress, no_progress
 
-_LATER_ROUNDS = (("pce", "kriging"), ("neural",))  # after the response surface, cheapest first
 _NEAR_EXACT = 1e-6  # as is the next: a cross-validated error, as a share of the output's standard deviation
 _NO_NEED_OF_NETWORK = 1e-4
 _NOTABLE_Q2 = 0.001
@@ -67,22 +62,25 @@ def compare(
     if not all(fit.was_fitted_to(x, y) for fit in known):
         raise InputError("A known surrogate was not fitted to these runs. Fit it to them, or leave it out.")
     race = Race(x, y, _checked_weights(weights, len(y)))
-    models = {model.kind: model for model in _candidates(x, race.folds.points, inputs)} | fits
+    rounds = {
+        kind: row.comparison_round for kind, row in SURROGATES.items() if row.comparison_round is not None
+    }
+    models = {
+        kind: SURROGATES[kind].new(inputs=inputs).suited_to(x, race.folds.points) for kind in rounds
+    } | fits
     left_out: dict[str, str] = {}
-    race.entries[ResponseSurface.kind] = models[ResponseSurface.kind].cross_validation(x, y, race.folds)
-    race.run(progress)
-    for kinds in _LATER_ROUNDS:
-        for kind in kinds:
+    for this_round in sorted(set(rounds.values())):
+        for kind in (kind for kind in rounds if rounds[kind] == this_round):
             if kind not in fits and (reason := _reason_to_skip(kind, race, x.shape[1], progress)):
                 left_out[kind] = reason
             else:
                 race.entries[kind] = models[kind].cross_validation(x, y, race.folds)
-        race.open(progress)
+        (race.open if this_round else race.run)(progress)
     race.run(progress)
     left_out |= race.dropped()
 
     notes = [f"No neural network was tried. {NO_TORCH}"] if NO_TORCH in left_out.values() else []
-    winner = race.winner() or PolynomialChaos.kind
+    winner = race.winner() or "pce"
     best = copy(fits[winner]) if winner in fits else models[winner].fit(x, y)
     if race.winner():
         with_choice = race.held_out_with_choice()
@@ -94,38 +92,25 @@ def compare(
         KindScore(kind, left_out=left_out[kind])
         if kind in left_out
         else KindScore(kind, race.q2(kind), race.error(kind))
-        for kind in KINDS
+        for kind in rounds
     )
     return Comparison(best, rows, tuple(notes))
-
-
-def _candidates(x: Array, points: int, inputs: RandomInputs | None) -> tuple[Surrogate, ...]:
-    """The surface's form is stated, or a fold with fewer runs might test a simpler one than is used."""
-    varying = int(np.count_nonzero(~is_constant(x)))
-    most_terms = min(points / 1.5, MOST_FULL_TERMS)
-    surface = ResponseSurface(
-        degree=2 if 2 * varying + 1 <= most_terms else 1,
-        cross_terms=(varying + 1) * (varying + 2) / 2 <= most_terms,
-    )
-    return surface, PolynomialChaos(inputs), Kriging(), NeuralNetwork()
 
 
 def _reason_to_skip(kind: str, race: Race, dimension: int, progress: Progress) -> str | None:
     if race.settled_within(_NEAR_EXACT, progress):
         return f"Not needed: {race.winner()} is all but exact."
-    if kind == Kriging.kind and len(race.folds.groups) > _MOST_KRIGING_RUNS:
+    if kind == "kriging" and len(race.folds.groups) > _MOST_KRIGING_RUNS:
         return f"Too slow with more than {_MOST_KRIGING_RUNS} runs."
-    if kind == NeuralNetwork.kind:
+    if kind == "neural":
         fewest = max(_FEWEST_NETWORK_RUNS, _FEWEST_NETWORK_RUNS_PER_INPUT * dimension)
         if race.folds.points < fewest:
             return f"Seldom wins with fewer than {fewest} runs."
         if race.settled_within(_NO_NEED_OF_NETWORK, progress):
             return f"Not needed: {race.winner()} is within {_NO_NEED_OF_NETWORK:.2%} of the output's spread."
-        if dimension <= _MOST_INPUTS_SEEN_THROUGH and race.miss_alike(PolynomialChaos.kind, Kriging.kind):
+        if dimension <= _MOST_INPUTS_SEEN_THROUGH and race.miss_alike("pce", "kriging"):
             return "Not needed: the chaos and Kriging miss the same runs alike, which looks like noise."
-        if not torch_is_installed():
-            return NO_TORCH
-    return None
+    return None if SURROGATES[kind].is_installed else NO_TORCH
 
 
 def _checked_weights(weights: Array | None, runs: int) -> Array:

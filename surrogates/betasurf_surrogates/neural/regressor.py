@@ -1,6 +1,5 @@
 """An ensemble of neural networks as a surrogate."""
 
-from importlib.util import find_spec
 from numbers import Integral
 
 import numpy as np
@@ -8,6 +7,7 @@ import numpy as np
 from betasurf_surrogates.errors import InputError
 from betasurf_surrogates.fitting.base import Surrogate
 from betasurf_surrogates.fitting.file_format import Record, number
+from betasurf_surrogates.fitting.kinds import SURROGATES
 from betasurf_surrogates.fitting.runs import is_constant, some_rows
 from betasurf_surrogates.kriging.transforms import InputScale, Warp
 from betasurf_surrogates.neural.ensemble import Ensemble
@@ -21,11 +21,7 @@ _MOST_RUNS_SCREENED = 2000
 
 
 def torch_is_installed() -> bool:
-    """Found without importing it, which takes seconds."""
-    try:
-        return find_spec("torch") is not None
-    except ImportError:
-        return False
+    return SURROGATES["neural"].is_installed
 
 
 class NeuralNetwork(Surrogate):

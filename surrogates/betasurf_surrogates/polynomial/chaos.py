@@ -1,5 +1,6 @@
 """Sparse, degree-adaptive polynomial chaos."""
 
+import math
 from numbers import Integral
 
 import numpy as np
@@ -61,6 +62,9 @@ class PolynomialChaos(Expansion):
         draws = self._uncertainty.coefficient_errors(count, rng)
         draws[:, : len(self._coefficients)] += self._coefficients
         return self._uncertainty.basis.indices, draws
+
+    def fixed_terms(self, dimension: int) -> int:
+        return 0 if self.sparse else math.comb(dimension + (self.degree or 1), dimension)
 
     def _stated_names(self) -> tuple[str, ...] | None:
         if self.inputs is not None and not isinstance(self.inputs, RandomInputs):

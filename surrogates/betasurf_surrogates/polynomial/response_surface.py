@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from functools import cached_property
 from numbers import Real
+from typing import Self
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from betasurf_surrogates.polynomial.anova import AnovaRow, SumsOfSquares, signif
 from betasurf_surrogates.polynomial.basis import Basis
 from betasurf_surrogates.polynomial.equation import format_sum, power_coefficients, term_name
 from betasurf_surrogates.polynomial.expansion import Expansion
-from betasurf_surrogates.polynomial.least_squares import LeastSquares, require_runs
+from betasurf_surrogates.polynomial.least_squares import MOST_FULL_TERMS, LeastSquares, require_runs
 from betasurf_surrogates.polynomial.univariate import Family, legendre
 from betasurf_surrogates.protocols import Array, Indices
 
@@ -65,6 +66,20 @@ class ResponseSurface(Expansion):
         error = _EQUATION_ERROR * float(np.linalg.norm(self._coefficients[1:]))
         return f"{output} = {format_sum(self.multi_indices_, self.coefficients_, names, reach, error)}"
 
+    def fixed_terms(self, dimension: int) -> int:
+        return _term_count(dimension, *self._form) if self.degree or self.cross_terms else 0
+
+    def suited_to(self, x: Array, points: int) -> Self:
+        """With its form stated, or a fold with fewer runs might test a simpler one than is used."""
+        varying, most = int(np.count_nonzero(~is_constant(x))), min(points / 1.5, MOST_FULL_TERMS)
+        degree = 2 if _term_count(varying, 2, False) <= most else 1
+        return type(self)(degree, cross_terms=_term_count(varying, 2, True) <= most)
+
+    @property
+    def _form(self) -> tuple[int, bool]:
+        """The degree, and whether there are cross terms, of the fullest surface that the settings allow."""
+        return self.degree or 2, self.degree != 1 if self.cross_terms is None else bool(self.cross_terms)
+
     def _fit(self, x: Array, y: Array) -> None:
         if self.degree not in (None, 1, 2):
             raise InputError(f"degree must be 1 or 2, not {self.degree!r}. For more, use polynomial chaos.")
@@ -82,10 +97,9 @@ class ResponseSurface(Expansion):
         self._squares = SumsOfSquares.of(fit, x, y)
 
     def _fullest(self, families: list[Family], x: Array, y: Array) -> LeastSquares:
-        first = (self.degree or 2, self.degree != 1 if self.cross_terms is None else bool(self.cross_terms))
-        simpler = [(2, False), (1, first[1]), (1, False)] if self.degree is None else []
+        simpler = [(2, False), (1, self._form[1]), (1, False)] if self.degree is None else []
         refusals = []
-        for degree, cross_terms in dict.fromkeys([first, *simpler]):
+        for degree, cross_terms in dict.fromkeys([self._form, *simpler]):
             try:
                 fit = _determined_fit(families, degree, cross_terms, x, y)
             except InputError as refusal:
@@ -122,6 +136,10 @@ def _form_name(degree: int, cross_terms: bool) -> str:
     return f"{order} surface {'with' if cross_terms else 'without'} cross terms"
 
 
+def _term_count(dimension: int, degree: int, cross_terms: bool) -> int:
+    return 1 + min(degree, 2) * dimension + cross_terms * math.comb(dimension, 2)
+
+
 def _terms(varying: Indices, dimension: int, degree: int, cross_terms: bool) -> Indices:
     linear = np.eye(dimension, dtype=np.intp)[varying]
     first, second = np.triu_indices(len(linear) if cross_terms else 0, 1)
@@ -134,9 +152,7 @@ def _determined_fit(
 ) -> LeastSquares:
     name, alternative = _form_name(degree, cross_terms), "a simpler surface or a sparse polynomial chaos"
     varying = np.flatnonzero([family.degree for family in families])
-    require_runs(
-        1 + degree * len(varying) + cross_terms * math.comb(len(varying), 2), x, f"A {name}", alternative
-    )
+    require_runs(_term_count(len(varying), degree, cross_terms), x, f"A {name}", alternative)
     terms = _terms(varying, len(families), degree, cross_terms)
     fit = LeastSquares.of(Basis(families, terms), x, y)
     if (dependent := fit.dependent_term()) is not None:
