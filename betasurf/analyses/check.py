@@ -7,7 +7,7 @@ import numpy as np
 
 from betasurf.analyses.views.fields import FieldSummary, field_summaries, field_warnings
 from betasurf.graph.expressions import Expression
-from betasurf.graph.graph import Role
+from betasurf.graph.node import Role
 from betasurf.runs.runner import Workbench
 from betasurf.study.questions.measures import criteria_of
 from betasurf_fe_adapters.runs.model import Outcome
@@ -43,7 +43,7 @@ def check(bench: Workbench) -> Check:
         return result if np.isfinite(result) else None
 
     def values(role: Role) -> dict[str, float | None]:
-        nodes = study.graph.nodes.items()
+        nodes = study.graph.producers.items()
         return {name: value(Expression.of_name(name)) for name, node in nodes if node.role is role}
 
     margins = {name: value(limit_state.g) for name, limit_state in study.limit_states.items()}
@@ -60,7 +60,7 @@ def check(bench: Workbench) -> Check:
         study.inputs,
         bench.units,
         {name: study.graph.fixed[name] for name in (*study.file.constants, *study.file.design)},
-        values(Role.OUTPUT),
+        values(Role.MODEL),
         values(Role.FORMULA),
         margins,
         sum(model.run_count for model in bench.models.values()),

@@ -1,124 +1,138 @@
-"""The study's names, and what each one is computed from."""
+"""A study's nodes, joined by the names of their values."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import AbstractContextManager
 from copy import copy
-from dataclasses import dataclass
-from enum import StrEnum
 from functools import lru_cache
 from graphlib import CycleError, TopologicalSorter
+from typing import Self, TypeAlias
+
+import numpy as np
 
 from betasurf.graph.expressions import Expression
+from betasurf.graph.node import Node, Role
 from betasurf.graph.operations import CONSTANTS
-from betasurf.study.source import Source
 from betasurf_surrogates.errors import InputError, suggest
 from betasurf_surrogates.protocols import Array
+
+Values: TypeAlias = Mapping[str, Array | float]
+"""By name, at n points: arrays of shape (..., n), followed by the value's own axis if it has one."""
+
+ModelFunction: TypeAlias = Callable[[Values], Mapping[str, Array]]
+"""A solver or its surrogate: from the values of a model's inputs to those of its outputs."""
 
 _parse = lru_cache(maxsize=1024)(Expression.parse)  # a search asks for the same numbers at every design
 
 
-class Role(StrEnum):
-    """Each value is the section of the study that defines such names."""
-
-    CONSTANT = "constants"
-    DESIGN = "design"
-    VARIABLE = "variables"
-    FIELD = "fields"
-    OUTPUT = "models"
-    FORMULA = "formulas"
-
-
-@dataclass(frozen=True)
-class Node:
-    role: Role
-    keys: tuple[str, ...]  # its place in the study file
-    uses: tuple[str, ...] = ()
-    expression: Expression | None = None
-    model: str = ""
+def as_table(values: Values, names: Sequence[str], count: int) -> Array:
+    """A row for each of `count` points, and a column for each name."""
+    table = np.empty((count, len(names)))
+    for column, name in enumerate(names):
+        table[:, column] = values[name]
+    return table
 
 
 class Graph:
-    """Every name is defined once, uses only defined names, and does not lead back to itself."""
+    """Every value has one node that gives it, uses only values that exist, and does not lead back to itself.
 
-    def __init__(self, source: Source, nodes: Iterable[tuple[str, Node]]) -> None:
-        self._source = source
-        self.nodes: dict[str, Node] = {}
-        for name, node in nodes:
-            if name in CONSTANTS:
-                raise source.error(
-                    f"'{name}' is built in. Remove this line, or choose another name.", *node.keys
-                )
-            if (first := self.nodes.setdefault(name, node)) is not node:
-                raise source.error(f"'{name}' is already defined in [{first.role}]. Rename one.", *node.keys)
-        for node in self.nodes.values():
-            with source.at(*(("models", node.model, "inputs") if node.model else node.keys)):
-                self.check_known(node.uses)
+    `at(*keys)` puts a node's place in front of any InputError that is raised inside it.
+    """
+
+    def __init__(self, nodes: Iterable[Node], at: Callable[..., AbstractContextManager[None]]) -> None:
+        self.nodes, self._at = tuple(nodes), at
+        self.producers: dict[str, Node] = {}
+        for node in self.nodes:
+            with at(*node.keys, *["outputs"] * (node.role is Role.MODEL)):
+                self._add(node)
+        for node in self.nodes:
+            with at(*node.keys, *["inputs"] * (node.role is Role.MODEL)):
+                self.check_known(node.inputs, numbers_only=node.expression is not None)
         self._order = self._sorted()
         self.fixed = self._fixed_values()
 
-    def check_known(self, names: Iterable[str]) -> None:
+    @property
+    def quantities(self) -> list[str]:
+        """The values that an expression can name."""
+        margins = Role.LIMIT_STATE, Role.SYSTEM
+        return [name for name, node in self.producers.items() if node.role not in margins]
+
+    def check_known(self, names: Iterable[str], *, numbers_only: bool = True) -> None:
         for name in names:
-            if name not in self.nodes:
-                raise InputError(f"'{name}' is not defined. {suggest(name, self.nodes)}")
-            if self.nodes[name].role is Role.FIELD:
-                raise InputError(f"'{name}' is a field, with a value at each point. Name one: {name}[POINT].")
+            if name not in self.producers:
+                raise InputError.of("graph.undefined", name=name, suggestion=suggest(name, self.quantities))
+            if numbers_only and self.producers[name].outputs[name]:
+                raise InputError.of("graph.has_axis", name=name)
 
     def behind(self, names: Iterable[str], role: Role | None = None) -> list[str]:
-        """These names and all they are computed from, each after those that it uses."""
+        """These values and all they are computed from, each after those that it uses."""
         needed = set(names)
         for name in reversed(self._order):
             if name in needed:
-                needed.update(self.nodes[name].uses)
-        return [name for name in self._order if name in needed and role in (None, self.nodes[name].role)]
+                needed.update(self.producers[name].inputs)
+        return [name for name in self._order if name in needed and role in (None, self.producers[name].role)]
+
+    def evaluate(
+        self, names: Iterable[str], given: Values, models: Mapping[str, ModelFunction] | None = None
+    ) -> dict[str, Array | float]:
+        """These values, from those of the variables. A model's outputs are `given` too, or come from `models`."""
+        values: dict[str, Array | float] = {**self.fixed, **given}
+        for name in self.behind(name for name in names if name not in values):
+            node = self.producers[name]
+            if name in values:
+                continue
+            if node.expression:
+                values[name] = node.expression(values)
+            elif node.role is Role.MODEL and models:
+                values |= models[node.name]({each: values[each] for each in node.inputs})
+        return values
 
     def number(self, quantity: float | str) -> float:
         """The value of a number or expression that nothing random may enter."""
-        if not isinstance(quantity, str):
-            return quantity
-        return self._evaluate_fixed(_parse(quantity), self.fixed)
+        return self._evaluate_fixed(_parse(quantity), self.fixed) if isinstance(quantity, str) else quantity
 
-    def fixed_at(self, design: Mapping[str, float]) -> dict[str, float]:
-        """The fixed values if these design values were the starts. One that is undefined there is not finite."""
-        fixed, changed = self.fixed | dict(design), set(design)
+    def fixed_at(self, changes: Mapping[str, float]) -> dict[str, float]:
+        """The fixed values after these changes. One that is then undefined is not finite."""
+        fixed, changed = self.fixed | dict(changes), set(changes)
         for name in self.fixed:
-            node = self.nodes[name]
-            if node.expression and not changed.isdisjoint(node.uses):
+            node = self.producers[name]
+            if name not in changes and node.expression and not changed.isdisjoint(node.inputs):
                 fixed[name] = float(node.expression(fixed))
                 changed.add(name)
         return fixed
 
-    def at(self, design: Mapping[str, float]) -> "Graph":
+    def at(self, changes: Mapping[str, float]) -> Self:
         moved = copy(self)
-        moved.fixed = self.fixed_at(design)
+        moved.fixed = self.fixed_at(changes)
         for name, value in moved.fixed.items():
             if not math.isfinite(value):
-                raise self._source.error(f"it gives {value}.", *self.nodes[name].keys)
+                with self._at(*self.producers[name].keys):
+                    raise InputError.of("graph.not_finite_at_design", value=value)
         return moved
 
-    def evaluate(self, names: Iterable[str], given: Mapping[str, Array]) -> dict[str, Array | float]:
-        """The values of these names, from those of the variables and of any model outputs they need."""
-        values: dict[str, Array | float] = {**self.fixed, **given}
-        for name in self.behind(name for name in names if name not in values):
-            if name not in values and (expression := self.nodes[name].expression):
-                values[name] = expression(values)
-        return values
+    def _add(self, node: Node) -> None:
+        for name in node.outputs:
+            if name in CONSTANTS:
+                raise InputError.of("graph.name_built_in", name=name)
+            if (first := self.producers.setdefault(name, node)) is not node:
+                raise InputError.of("graph.name_taken", name=name, section=first.role)
 
     def _sorted(self) -> list[str]:
+        uses = {name: node.inputs for name, node in self.producers.items()}
         try:
-            return list(
-                TopologicalSorter({name: node.uses for name, node in self.nodes.items()}).static_order()
-            )
+            return list(TopologicalSorter(uses).static_order())
         except CycleError as error:
             cycle = error.args[1][::-1]
-            message = f"the definitions go in a circle ({' uses '.join(cycle)}). Break it."
-            raise self._source.error(message, *self.nodes[cycle[0]].keys) from None
+            with self._at(*self.producers[cycle[0]].keys):
+                raise InputError.of("graph.cycle", path=" uses ".join(cycle), names=cycle) from None
 
     def _fixed_values(self) -> dict[str, float]:
         fixed: dict[str, float] = {}
         for name in self._order:
-            node = self.nodes[name]
-            if node.expression and (node.role is Role.CONSTANT or all(used in fixed for used in node.uses)):
-                with self._source.at(*node.keys):
+            node = self.producers[name]
+            is_derived = node.role in (Role.DESIGN, Role.FORMULA) and fixed.keys() >= set(node.inputs)
+            if node.expression and (node.role is Role.CONSTANT or is_derived):
+                with self._at(*node.keys):
                     fixed[name] = self._evaluate_fixed(node.expression, fixed)
         return fixed
 
@@ -126,13 +140,8 @@ class Graph:
         self.check_known(expression.names)
         for name in expression.names:
             if name not in fixed:
-                raise InputError(
-                    f"'{name}' is random, but only constants and design values may be used here. "
-                    "Put the dependence in [formulas] or [correlation]."
-                )
+                raise InputError.of("graph.random_in_fixed", name=name)
         value = float(expression(fixed))
         if not math.isfinite(value):
-            raise InputError(
-                f'"{expression.text}" gives {value}. Check it for a division by zero or a bad root.'
-            )
+            raise InputError.of("graph.not_finite", expression=expression.text, value=value)
         return value

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Self
 
 from betasurf.graph.expressions import Expression
-from betasurf.graph.graph import Role
+from betasurf.graph.node import Role
 from betasurf.runs.campaigns import open_campaigns
 from betasurf.runs.data.existing import existing_runs
 from betasurf.runs.direct_call import DirectCall, LinearisableCall
@@ -82,7 +82,8 @@ class Workbench(ExitStack):
     def outputs_behind(self, expression: Expression) -> dict[str, ModelRuns]:
         graph = self.study.graph
         return {
-            name: self.models[graph.nodes[name].model] for name in graph.behind(expression.names, Role.OUTPUT)
+            name: self.models[graph.producers[name].name]
+            for name in graph.behind(expression.names, Role.MODEL)
         }
 
     def models_behind(self, expression: Expression) -> list[ModelRuns]:

@@ -1,16 +1,16 @@
 """A study after every check that needs no run: its names, random inputs and questions."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from betasurf.graph.expressions import Expression
-from betasurf.graph.graph import Graph, Node, Role
+from betasurf.graph.graph import Graph, ModelFunction, Values, as_table
+from betasurf.graph.node import Node, Role
 from betasurf.study.models.inputs import check_models, inputs_of_model
 from betasurf.study.models.preset_decks import with_included_files
-from betasurf.study.names.nodes import nodes_of
-from betasurf.study.names.variables import distribution_of, random_inputs_of
+from betasurf.study.nodes import margin_nodes, quantity_nodes
 from betasurf.study.questions.subjects import (
     LimitState,
     System,
@@ -28,9 +28,11 @@ from betasurf.study.random_fields.numbers import Numbers
 from betasurf.study.schema.models import OnFailure
 from betasurf.study.schema.study_file import StudyFile
 from betasurf.study.source import Source
-from betasurf_reliability.learning.surrogate_response import Formula
+from betasurf.study.variables import distribution_of, random_inputs_of
 from betasurf_surrogates.inputs.random_inputs import RandomInputs
 from betasurf_surrogates.protocols import Array
+
+_NOTHING: Values = {}
 
 
 @dataclass(frozen=True)
@@ -68,41 +70,46 @@ class Definition:
     def on_failure(self, model: str) -> OnFailure:
         return self.file.models[model].on_failure or self.file.execution.on_failure
 
-    def columns(self, names: Sequence[str], x: Array) -> Array:
+    def evaluate(
+        self,
+        names: Iterable[str],
+        x: Array,
+        given: Values = _NOTHING,
+        models: Mapping[str, ModelFunction] | None = None,
+    ) -> Values:
+        """Like the graph's, at the (n, d) random inputs x."""
+        return self.graph.evaluate(names, {**dict(zip(self.inputs.names, x.T, strict=True)), **given}, models)
+
+    def columns(self, names: Sequence[str], x: Array, fixed: Values = _NOTHING) -> Array:
         """The (n, len(names)) values, at the random inputs x, of names that need no model."""
-        if tuple(names) == self.inputs.names:
-            return x
-        values = self.graph.evaluate(names, dict(zip(self.inputs.names, x.T, strict=True)))
-        table = np.empty((len(x), len(names)))
-        for column, name in enumerate(names):
-            table[:, column] = values[name]
-        return table
+        return (
+            x
+            if tuple(names) == self.inputs.names
+            else as_table(self.evaluate(names, x, fixed), names, len(x))
+        )
 
-    def formula(self, expression: Expression) -> Formula:
+    def formula(self, expression: Expression) -> Callable[[Array, Mapping[str, Array]], Array]:
         """The expression as a function of the random inputs and of the model outputs behind it."""
-
-        def evaluate(x: Array, outputs: Mapping[str, Array]) -> Array:
-            given = dict(zip(self.inputs.names, x.T, strict=True)) | dict(outputs)
-            return expression(self.graph.evaluate(expression.names, given)) + np.zeros(len(x))
-
-        return evaluate
+        return lambda x, outputs: expression(self.evaluate(expression.names, x, outputs)) + np.zeros(len(x))
 
 
 def define(source: Source, file: StudyFile) -> Definition:
     file = with_included_files(source, file)
     fields = _fields(source, file)
     model_inputs = {name: inputs_of_model(source, file, name, fields) for name in file.models}
-    graph = Graph(source, nodes_of(source, file, model_inputs, fields))
+    quantities = list(quantity_nodes(source, file, model_inputs, fields))
+    limit_states, systems = limit_states_of(source, file), systems_of(source, file)
+    graph = Graph([*quantities, *margin_nodes(limit_states, systems)], source.at)
     check_models(source, file, graph, model_inputs)
-    limit_states = limit_states_of(source, file, graph)
     outputs = sensitivity_outputs_of(source, file, graph, limit_states)
-    inputs, systems = random_inputs_of(source, file, graph, fields), systems_of(source, file)
+    inputs = random_inputs_of(source, file, graph, fields)
     return Definition(source, file, graph, inputs, model_inputs, limit_states, outputs, systems, fields)
 
 
 def with_numbers(study: Definition, file: StudyFile) -> Definition:
     """The study with the constants, design values and distributions of `file`; its models take the same inputs."""
-    graph = Graph(study.source, nodes_of(study.source, file, study.model_inputs, study.fields))
+    quantities = quantity_nodes(study.source, file, study.model_inputs, study.fields)
+    graph = Graph([*quantities, *margin_nodes(study.limit_states, study.systems)], study.source.at)
     check_unchanged(study.source, file, study.graph, graph)
     return replace(
         study, file=file, graph=graph, inputs=random_inputs_of(study.source, file, graph, study.fields)
@@ -129,8 +136,8 @@ def _fields(source: Source, file: StudyFile) -> Fields:
     if not file.fields:
         return {}
     names = [*file.fields, *(f"{name}[{label}]" for name, label in points_named(file))]
-    stand_ins = [(name, Node(Role.VARIABLE, ("fields", name))) for name in names]
-    graph = Graph(source, [*nodes_of(source, file, dict.fromkeys(file.models, ()), {}), *stand_ins])
+    stand_ins = [Node(Role.VARIABLE, name, ("fields", name), (), {name: ()}) for name in names]
+    graph = Graph([*quantity_nodes(source, file, dict.fromkeys(file.models, ()), {}), *stand_ins], source.at)
     centre = dict.fromkeys(names, np.zeros(()))
     for name in file.variables:
         centre[name] = RandomInputs({name: distribution_of(source, file, graph, name)}).centre[0]

@@ -11,7 +11,7 @@ from betasurf.analyses.design.problem import (
     targets_of,
 )
 from betasurf.graph.expressions import Expression
-from betasurf.graph.graph import Role
+from betasurf.graph.node import Role
 from betasurf.study.definition import Definition
 from betasurf.study.questions.measures import criteria_of
 from betasurf.study.schema.design import InverseSection

@@ -149,6 +149,6 @@ def _subjects(study: Definition) -> set[str]:
 
 def _described_outputs(study: Definition) -> dict[str, Expression]:
     return {
-        name: Expression.of_name(name) if name in study.graph.nodes else study.limit_states[name].g
+        name: Expression.of_name(name) if name in study.graph.producers else study.limit_states[name].g
         for name in _figure_subjects(study, "mean", "std")
     }

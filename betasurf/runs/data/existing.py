@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from betasurf.graph.graph import Role
+from betasurf.graph.node import Role
 from betasurf.runs.data.folders import folder_runs, left_out
 from betasurf.runs.data.tables import Failures, TableRuns, table_runs
 from betasurf.study.definition import Definition
@@ -98,7 +98,9 @@ def _from_folders(
     inputs, columns = study.model_inputs[name], _columns(study, name)
     listed = list(dict.fromkeys(key for run in found for key in run.inputs))
     keys: dict[str, str] = {}
-    known = [key for key, node in study.graph.nodes.items() if key in listed and node.role is not Role.OUTPUT]
+    known = [
+        key for key, node in study.graph.producers.items() if key in listed and node.role is not Role.MODEL
+    ]
     for one in dict.fromkeys([*inputs, *known]):
         with suppress(InputError):
             keys[one] = find_name(columns.get(one, one), listed, {})
@@ -134,10 +136,10 @@ def _columns(study: Definition, name: str) -> dict[str, str]:
 
 def _follows(study: Definition, name: str, given: Sequence[str]) -> bool:
     """Whether the study can work `name` out from the given names and its own fixed values."""
-    node = study.graph.nodes[name]
+    node = study.graph.producers[name]
     if name in study.graph.fixed or node.role is not Role.FORMULA:
         return name in study.graph.fixed
-    return all(used in given or _follows(study, used, given) for used in node.uses)
+    return all(used in given or _follows(study, used, given) for used in node.inputs)
 
 
 def _is_derived(study: Definition, name: str, given: Sequence[str]) -> bool:

@@ -1,71 +1,66 @@
 """A study as the flow of its data, for the page to draw."""
 
-from collections.abc import Iterable
 from typing import Any
 
-from betasurf.graph.expressions import Expression
-from betasurf.graph.graph import Role
+from betasurf.graph.node import Node, Role
 from betasurf.service.records import Graph, GraphNode
 from betasurf.study.definition import Definition
 
 _LONGEST_TEXT = 200
 
 
-class _Builder:
-    """Models, limit states and systems may share a name with a quantity, and are then told apart by their role."""
-
-    def __init__(self, quantities: Iterable[str]) -> None:
-        self.nodes: list[GraphNode] = []
-        self.edges: list[tuple[str, str]] = []
-        self._taken = set(quantities)
-
-    def free_name(self, name: str, role: str) -> str:
-        while name in self._taken:
-            name = f"{name} ({role})"
-        self._taken.add(name)
-        return name
-
-    def add(self, name: str, role: Any, text: str, uses: Iterable[str] = ()) -> None:
-        text = text if len(text) <= _LONGEST_TEXT else f"{text[:_LONGEST_TEXT]}…"
-        self.nodes.append(GraphNode(name=name, role=role, text=text))
-        self.edges += [(used, name) for used in dict.fromkeys(uses) if used != name]
-
-
 def graph_of(study: Definition) -> Graph:
-    """A field is one node, which stands for its terms and its points."""
-    file, nodes = study.file, study.graph.nodes
-    shown = {name: node.keys[1] if node.keys[0] == "fields" else name for name, node in nodes.items()}
-    graph = _Builder(nodes)
-    models = {name: graph.free_name(name, "model") for name in file.models}
-    for name, node in nodes.items():
-        if node.keys[0] == "fields":
-            continue
-        if node.role is Role.VARIABLE:
-            parameters = file.variables[name].model_extra or {}
-            uses = [used for value in parameters.values() for used in Expression.parse(value).names]
-            graph.add(name, "variable", f"{file.variables[name].dist}, {_listed(parameters)}", uses)
-        elif node.role is Role.DESIGN:
-            graph.add(name, "design", _listed(file.design[name].model_dump(exclude_defaults=True)))
-        elif node.role is Role.OUTPUT:
-            graph.add(name, "output", study.units.get(name, ""), [models[node.model]])
-        else:
-            text = _text(file.constants.get(name, node.expression.text if node.expression else ""))
-            role = "constant" if node.role is Role.CONSTANT else "formula"
-            graph.add(name, role, text, map(shown.__getitem__, node.uses))
-    for name, field in file.fields.items():
-        graph.add(
-            name, "field", f"{field.dist}, {field.kernel} kernel, {len(study.fields[name].terms)} terms"
-        )
-    for name, model in file.models.items():
-        graph.add(models[name], "model", model.kind, map(shown.__getitem__, study.model_inputs[name]))
-    states = {name: graph.free_name(name, "limit state") for name in study.limit_states}
-    for name, state in study.limit_states.items():
-        text = state.g.text + _target(state.target_beta)
-        graph.add(states[name], "limit_state", text, map(shown.__getitem__, state.g.names))
-    for name, system in study.systems.items():
-        text = " or ".join(" and ".join(cut) for cut in system.cut_sets) + _target(system.target_beta)
-        graph.add(graph.free_name(name, "system"), "system", text, map(states.__getitem__, system.components))
-    return Graph(title=study.title, nodes=graph.nodes, edges=graph.edges)
+    """A field is one box, which stands for its terms and its points. A model has a further box for each output."""
+    graph = study.graph
+    drawn = [node for node in graph.nodes if node.keys[0] != "fields" or node.role is Role.FIELD]
+    labels, taken = {}, set(graph.quantities)
+    for node in drawn:
+        label = node.name
+        # Models, limit states and systems may share a name with a quantity, and are then told apart by their role.
+        while label in taken and node.role in (Role.MODEL, Role.LIMIT_STATE, Role.SYSTEM):
+            label += f" ({_role(node).replace('_', ' ')})"
+        labels[node] = label
+        taken.add(label)
+
+    def box_of(value: str) -> str:
+        node = graph.producers[value]
+        return value if node.role is Role.MODEL else labels.get(node, node.keys[1])
+
+    boxes, edges, units = [], [], study.units
+    for node in drawn:
+        text, label = _description(study, node), labels[node]
+        text = text if len(text) <= _LONGEST_TEXT else f"{text[:_LONGEST_TEXT]}…"
+        boxes.append(GraphNode(name=label, role=_role(node), text=text))
+        uses = dict.fromkeys(map(box_of, (*node.inputs, *node.parameters)))
+        edges += [(used, label) for used in uses if used != label]
+        for output in node.outputs if node.role is Role.MODEL else ():
+            boxes.append(GraphNode(name=output, role="output", text=units.get(output, "")))
+            edges.append((label, output))
+    return Graph(title=study.title, nodes=boxes, edges=edges)
+
+
+def _role(node: Node) -> Any:
+    return node.role.name.lower()
+
+
+def _description(study: Definition, node: Node) -> str:
+    file, name = study.file, node.name
+    match node.role:
+        case Role.VARIABLE:
+            return f"{file.variables[name].dist}, {_listed(file.variables[name].model_extra or {})}"
+        case Role.DESIGN:
+            return _listed(file.design[name].model_dump(exclude_defaults=True))
+        case Role.FIELD:
+            return f"{file.fields[name].dist}, {file.fields[name].kernel} kernel, {len(node.inputs)} terms"
+        case Role.MODEL:
+            return file.models[name].kind
+        case Role.CONSTANT:
+            return _text(file.constants[name])
+        case Role.SYSTEM:
+            text = " or ".join(" and ".join(cut) for cut in study.systems[name].cut_sets)
+        case _:
+            text = node.expression.text if node.expression else ""
+    return text if node.role is Role.FORMULA else text + _target(study.target_of(name))
 
 
 def _listed(entries: dict[str, Any]) -> str:

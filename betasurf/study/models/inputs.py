@@ -2,9 +2,10 @@
 
 from collections.abc import Mapping
 
-from betasurf.graph.graph import Graph, Role
+from betasurf.graph.graph import Graph
+from betasurf.graph.node import Role
 from betasurf.study.models.command import placeholder_names
-from betasurf.study.names.nodes import parsed_at
+from betasurf.study.nodes import parsed_at
 from betasurf.study.random_fields.names import (
     Fields,
     movers_of,
@@ -73,7 +74,7 @@ def check_models(
     source: Source, file: StudyFile, graph: Graph, model_inputs: Mapping[str, tuple[str, ...]]
 ) -> None:
     for model, names in model_inputs.items():
-        if outputs := graph.behind(names, Role.OUTPUT):
+        if outputs := graph.behind(names, Role.MODEL):
             message = f"'{outputs[0]}' is another model's output. Call both solvers from one model instead."
             raise source.error(message, "models", model, "inputs")
         for key in ("units", "at_collapse"):

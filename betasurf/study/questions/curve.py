@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from betasurf.graph.graph import Role
+from betasurf.graph.node import Role
 from betasurf.study.definition import Definition, with_numbers
 from betasurf.study.schema.reliability import CurveSection
 from betasurf.study.schema.study_file import StudyFile

@@ -44,7 +44,7 @@ def criterion(study: Definition, text: str) -> Criterion:
         expression = _as_margin(rewritten)
     names = [name for name in expression.names if name not in figures]
     for name in names:
-        if name not in study.graph.nodes and name in (*study.limit_states, *study.systems):
+        if name not in study.graph.producers and name in (*study.limit_states, *study.systems):
             raise InputError(f"'{name}' is a limit state. Write pf({name}) or beta({name}).")
     study.graph.check_known(names)
     return Criterion(
@@ -104,7 +104,10 @@ def _check_subject(study: Definition, kind: str, subject: str) -> None:
     if kind in ("pf", "beta"):
         known, what = [*study.limit_states, *study.systems], "a limit state or a system"
     else:
-        known, what = [*study.graph.nodes, *study.limit_states], "a variable, a formula or a model's output"
+        known, what = (
+            [*study.graph.quantities, *study.limit_states],
+            "a variable, a formula or a model's output",
+        )
     if subject not in known:
         raise InputError(f"{kind}() takes {what}, which '{subject}' is not. {suggest(subject, known)}")
 

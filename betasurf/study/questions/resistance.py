@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from betasurf.graph.expressions import Expression
-from betasurf.graph.graph import Role
+from betasurf.graph.node import Role
 from betasurf.study.definition import Definition
 from betasurf.study.schema.resistance import MaterialSection, ResistanceSection
 from betasurf_reliability.resistance import Format, characteristic_strength

@@ -1,6 +1,6 @@
 """What a study asks about: its limit states, its systems and the outputs whose sensitivity is wanted."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 from betasurf.graph.expressions import Expression
@@ -26,23 +26,31 @@ class System:
     def components(self) -> list[str]:
         return list(dict.fromkeys(name for cut in self.cut_sets for name in cut))
 
+    def margin(self, margin_of: Callable[[str], Expression]) -> Expression:
+        """The least, over the cut sets, of the greatest of their components' margins."""
+        cuts = [list(map(margin_of, cut)) for cut in self.cut_sets]
+        first, *others = (cut[0].combined("max", *cut[1:]) for cut in cuts)
+        return first.combined("min", *others)
 
-def limit_states_of(source: Source, file: StudyFile, graph: Graph) -> dict[str, LimitState]:
-    return {
-        name: LimitState(_question(source, graph, entry.g, "limit_states", name), entry.target_beta)
-        for name, entry in file.limit_states.items()
-    }
+
+def limit_states_of(source: Source, file: StudyFile) -> dict[str, LimitState]:
+    limit_states = {}
+    for name, entry in file.limit_states.items():
+        with source.at("limit_states", name):
+            if (g := Expression.parse(entry.g)).is_condition:
+                raise InputError.of("graph.margin_is_condition")
+        limit_states[name] = LimitState(g, entry.target_beta)
+    return limit_states
 
 
 def systems_of(source: Source, file: StudyFile) -> dict[str, System]:
     for name, entry in file.systems.items():
         with source.at("systems", name):
             if name in file.limit_states:
-                raise InputError(f"'{name}' is the name of a limit state too. Rename one.")
+                raise InputError.of("graph.system_named_as_limit_state", name=name)
             for part in (part for cut in entry.as_cut_sets for part in cut if part not in file.limit_states):
-                nested = "Systems do not nest; write the whole as cut_sets."
-                advice = nested if part in file.systems else suggest(part, file.limit_states)
-                raise InputError(f"'{part}' is not a limit state. {advice}")
+                code = "graph.nested_system" if part in file.systems else "graph.unknown_component"
+                raise InputError.of(code, name=part, suggestion=suggest(part, file.limit_states))
     return {
         name: System(minimal(entry.as_cut_sets), entry.target_beta) for name, entry in file.systems.items()
     }
@@ -58,21 +66,14 @@ def sensitivity_outputs_of(
         or [name for name in file.formulas if name not in graph.fixed]
         or list(limit_states)
     )
-    outputs = {}
+    outputs, quantities = {}, set(graph.quantities) - file.fields.keys()
     for name in names:
-        if name in graph.nodes and name not in file.fields:
+        if name in quantities:
             outputs[name] = Expression.of_name(name)
         elif name in limit_states:
             outputs[name] = limit_states[name].g
         else:
-            outputs[name] = _question(source, graph, name, "sensitivity", "outputs")
+            with source.at("sensitivity", "outputs"):
+                outputs[name] = Expression.parse(name)
+                graph.check_known(outputs[name].names)
     return outputs
-
-
-def _question(source: Source, graph: Graph, quantity: float | str, *keys: str) -> Expression:
-    with source.at(*keys):
-        expression = Expression.parse(quantity)
-        graph.check_known(expression.names)
-        if keys[0] == "limit_states" and expression.is_condition:
-            raise InputError('write the safety margin, such as "R - S", not a comparison. Failure is g <= 0.')
-    return expression

@@ -8,7 +8,8 @@ from typing import TypeAlias
 import numpy as np
 
 from betasurf.graph.expressions import POINT_NAME, Expression
-from betasurf.graph.graph import Graph, Node, Role
+from betasurf.graph.graph import Graph
+from betasurf.graph.node import Node, Role
 from betasurf.study.random_fields.numbers import RESCALE
 from betasurf.study.schema.study_file import StudyFile
 from betasurf.study.source import Source
@@ -22,14 +23,16 @@ FEW_TERMS = 10  # as many as a surrogate learns from a few dozen runs
 
 
 @dataclass(frozen=True, repr=False)
-class PointValue(Expression):
-    """Its steps only name the terms, since the field works the value out."""
+class FieldValue(Expression):
+    """At all its points or at one. Its steps only name the terms, since the field works the value out."""
 
     field: NamedField
-    point: int
+    point: int | None = None
 
     def __call__(self, values: Mapping[str, Array | float]) -> Array:
-        return np.asarray(self.field(values, [self.point])[..., 0])
+        return (
+            self.field(values) if self.point is None else np.asarray(self.field(values, [self.point])[..., 0])
+        )
 
 
 def points_named(file: StudyFile) -> list[tuple[str, str]]:
@@ -42,15 +45,16 @@ def points_named(file: StudyFile) -> list[tuple[str, str]]:
     ]
 
 
-def field_nodes(source: Source, file: StudyFile, fields: Fields) -> Iterator[tuple[str, Node]]:
+def field_nodes(source: Source, file: StudyFile, fields: Fields) -> Iterator[Node]:
     for name, field in fields.items():
-        yield name, Node(Role.FIELD, ("fields", name))
-        yield from ((term, Node(Role.VARIABLE, ("fields", name))) for term in field.terms)
+        keys, whole = ("fields", name), FieldValue(name, field.terms, field)
+        yield Node(Role.FIELD, name, keys, field.terms, {name: (len(field.labels),)}, whole)
+        yield from (Node(Role.VARIABLE, term, keys, (), {term: ()}) for term in field.terms)
     for name, label in points_named(file) if fields else ():
         field, text = fields[name], f"{name}[{label}]"
         with source.at("fields", name):
-            value = PointValue(text, field.terms, field, field.index(label))
-        yield text, Node(Role.FORMULA, ("fields", name), field.terms, value)
+            value = FieldValue(text, field.terms, field, field.index(label))
+        yield Node.of(Role.FORMULA, text, value, ("fields", name))
 
 
 def with_terms(names: Iterable[str], fields: Fields) -> tuple[str, ...]:
@@ -83,9 +87,7 @@ def check_unchanged(source: Source, file: StudyFile, before: Graph, after: Graph
     changed = {name for name, value in after.fixed.items() if value != before.fixed[name]}
     for name, section in file.fields.items():
         for used in sorted(changed.intersection(re.findall(r"\w+", " ".join(section.expressions)))):
-            raise source.error(
-                f"'{used}' defines this field, so it cannot be varied. {RESCALE}", "fields", name
-            )
+            raise source.error("graph.field_varied", "fields", name, name=used, cure=RESCALE)
 
 
 def fields_among(inputs: Iterable[str], fields: Fields) -> tuple[NamedField, ...]:

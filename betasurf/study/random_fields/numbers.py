@@ -7,7 +7,8 @@ from functools import partial
 import numpy as np
 
 from betasurf.graph.expressions import Expression
-from betasurf.graph.graph import Graph, Role
+from betasurf.graph.graph import Graph
+from betasurf.graph.node import Role
 from betasurf.study.schema.study_file import StudyFile
 from betasurf_surrogates.errors import InputError
 from betasurf_surrogates.fields.named import AXES, in_space
@@ -35,7 +36,7 @@ class Numbers:
         expression = Expression.parse(quantity)
         if not (axes := set(AXES).intersection(expression.names)):
             return self.fixed(quantity)
-        if clash := sorted(axes & self.graph.nodes.keys()):
+        if clash := sorted(axes & self.graph.producers.keys()):
             raise InputError(f"'{clash[0]}' is a coordinate here, but a name of the study too. Rename that.")
         self._check_constant([name for name in expression.names if name not in axes])
         return partial(_at_places, expression, self.graph.fixed)
