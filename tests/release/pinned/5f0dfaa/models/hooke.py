@@ -1,0 +1,2 @@
+def strain(stress, modulus):
+    return stress / modulus

@@ -1,0 +1,2 @@
+def solve(x):
+    return x["R"] - x["S"]
