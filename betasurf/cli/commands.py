@@ -6,9 +6,11 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Exit, Option, Typer
 
+from betasurf.analyses.table import ANALYSES, BY_COMMAND
 from betasurf.cli import options
-from betasurf.cli.flag_groups import RunFlags, StudyFlags, TableFlags, with_flag_groups
+from betasurf.cli.flag_groups import RunFlags, StudyFlags, TableFlags, listed, with_flag_groups
 from betasurf.version import __version__
+from betasurf_reliability.method_table import METHODS
 from betasurf_surrogates.errors import InputError
 
 if TYPE_CHECKING:
@@ -43,18 +45,16 @@ def _command(function: Callable[..., None]) -> None:
     app.command()(with_flag_groups(function))
 
 
-def _add_analysis(name: str, summary: str, *, alias: str = "") -> None:
-    """A subcommand that calls the study's method of the same name, and has no flags of its own."""
+def _add_study_command(name: str, summary: str, *, hidden: bool = False) -> None:
+    """A subcommand that calls the study's method of the same name, unless it has a function for its own flags."""
 
-    @with_flag_groups
     def command(study: options.Study, flags: RunFlags, json: options.Json = False) -> None:
         with flags.open(study) as opened:
             results = getattr(opened, name)()
         _show(results, opened, as_json=json)
 
-    app.command(name, help=summary)(command)
-    if alias:
-        app.command(alias, help=summary, hidden=True)(command)
+    own: dict[str, Callable[..., None]] = {"reliability": _reliability, "sobol": _sobol, "fit": _fit}
+    app.command(name, help=summary, hidden=hidden)(with_flag_groups(own.get(name, command)))
 
 
 def _show(results: "Results", study: "Study | None", *, as_json: bool, saved: Path | None = None) -> None:
@@ -82,7 +82,7 @@ def init(
     from betasurf.cli.init import copy_example, draft_study, list_examples
 
     if data and folder:
-        raise InputError("with --from, name only the folder for the new study.")
+        raise InputError.of("cli.folder_twice")
     if data:
         draft_study(data, reading.choosing(outputs, inputs), Path(name or "."))
     elif name:
@@ -101,36 +101,19 @@ def check(study: options.Study, flags: RunFlags, json: options.Json = False) -> 
     raise Exit(show_check(found, as_json=json))
 
 
-_add_analysis("run", "Do every analysis in a study, and write the report.")
-
-
-@_command
-def reliability(
+def _reliability(
     study: options.Study,
     *,
-    method: Annotated[
-        str | None,
-        Option(
-            metavar="M",
-            help="auto, form, sorm, cornell, moving-rsm, mc, lhs, stratified, is, directional, conditional or subset.",
-        ),
-    ] = None,
+    method: Annotated[str | None, Option(metavar="M", help=listed(*METHODS))] = None,
     flags: RunFlags,
     json: options.Json = False,
 ) -> None:
-    """Beta and the failure probability of each limit state."""
     with flags.open(study) as opened:
         results = opened.reliability(method=method)
     _show(results, opened, as_json=json)
 
 
-_add_analysis("resistance", "The design resistance by the nonlinear safety formats.")
-_add_analysis("inverse", "The design values at which each limit state has its target.")
-_add_analysis("optimise", "The cheapest design that meets every target.", alias="optimize")
-
-
-@_command
-def sobol(
+def _sobol(
     data: options.Data,
     *,
     outputs: options.Outputs = None,
@@ -139,8 +122,6 @@ def sobol(
     reading: TableFlags,
     json: options.Json = False,
 ) -> None:
-    """Which inputs matter: Sobol indices of a study or of runs."""
-    from betasurf.analyses.data_flags import surrogate_settings
     from betasurf.cli.data import is_study, sobol_of_data
 
     chosen, opened = reading.choosing(outputs, inputs), None
@@ -148,14 +129,11 @@ def sobol(
         with flags.open(data) as opened:
             results = opened.sobol(chosen.outputs_of_study())
     else:
-        results = sobol_of_data(
-            data, chosen, surrogate_settings(kind=flags.surrogate), flags.seed or 0, flags.out
-        )
+        results = sobol_of_data(data, chosen, flags)
     _show(results, opened, as_json=json)
 
 
-@_command
-def fit(
+def _fit(
     data: options.Data,
     *,
     outputs: options.Outputs = None,
@@ -172,28 +150,27 @@ def fit(
     reading: TableFlags,
     json: options.Json = False,
 ) -> None:
-    """Fit surrogates to finished runs or to a study's model."""
-    from betasurf.analyses.data_flags import surrogate_settings
-    from betasurf.cli.data import fit_data, is_study, refuse_overwriting
+    from betasurf.cli.data import fit_data, is_study
 
     chosen, opened = reading.choosing(outputs, inputs), None
-    refuse_overwriting(data, file)
+    if file and file.exists() and data.exists() and file.samefile(data):
+        raise InputError.of("cli.overwrites_data", path=file)
     if is_study(data):
         if degree or cross_terms is not None or eliminate:
-            raise InputError(
-                f"{data}: a study sets degree, cross_terms and eliminate in [surrogate], not by flag."
-            )
+            raise InputError.of("cli.form_flags_on_study", path=data)
         with flags.open(data) as opened:
             results = opened.fit(chosen.outputs_of_study())
     else:
-        settings = surrogate_settings(
-            kind=flags.surrogate, degree=degree, cross_terms=cross_terms, eliminate=eliminate
-        )
-        results = fit_data(data, chosen, settings, flags.out)
+        results = fit_data(data, chosen, flags, degree=degree, cross_terms=cross_terms, eliminate=eliminate)
         file = file or (None if flags.out else Path(f"{data.resolve().stem}.surrogate.json"))
     if file and results.surrogate:
         results.surrogate.save(file)
     _show(results, opened, as_json=json, saved=file)
+
+
+_add_study_command("run", "Do every analysis in a study, and write the report.")
+for _name, _key in BY_COMMAND.items():
+    _add_study_command(_name, ANALYSES[_key].summary, hidden=_name != ANALYSES[_key].commands[0])
 
 
 @_command

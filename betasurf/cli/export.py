@@ -21,10 +21,10 @@ def export_file(
     suffix = target.suffix.lower() if target else ""
     form = _form(to, suffix)
     if decimal not in (None, ".", ","):
-        raise InputError(f"--decimal is '.' or ',', not '{decimal}'.")
+        raise InputError.of("cli.bad_decimal_mark", mark=decimal)
     surrogate = load_surrogate(file)
     if target and target.exists() and target.samefile(file):
-        raise InputError(f"{target}: -o would overwrite the surrogate. Name another file.")
+        raise InputError.of("cli.overwrites_surrogate", path=target)
     names = [part for one in outputs for part in ([one] if one in surrogate.outputs else one.split(","))]
     with located(str(file)):
         surrogate = with_outputs(surrogate, [name.strip() for name in names]) if names else surrogate
@@ -46,10 +46,8 @@ def export_file(
 
 def _form(to: str | None, suffix: str) -> str:
     if not (word := to or _FORM_OF_SUFFIX.get(suffix)):
-        raise InputError("say what to export to: --to python, c, spreadsheet or chaospy.")
+        raise InputError.of("cli.no_export_form")
     form = form_named(word)
     if suffix in (".xls", ".ods", ".csv") or (suffix == ".xlsx" and form != "spreadsheet"):
-        raise InputError(
-            "a workbook is written by --to spreadsheet -o NAME.xlsx. Change the form or the file's name."
-        )
+        raise InputError.of("cli.not_a_workbook")
     return form

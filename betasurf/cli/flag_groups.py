@@ -11,10 +11,15 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Option
 
 from betasurf_surrogates.diagnostics import TERMINAL
+from betasurf_surrogates.fitting.kinds import SURROGATES
 
 if TYPE_CHECKING:
     from betasurf.analyses.data_flags import DataFlags
     from betasurf.api import Study
+
+
+def listed(*choices: str) -> str:
+    return f"{', '.join(choices[:-1])} or {choices[-1]}."
 
 
 @dataclass(frozen=True)
@@ -25,7 +30,7 @@ class StudyFlags:
     workers: Annotated[int | None, Option(min=1, metavar="N", help="Runs to make at the same time.")] = None
     surrogate: Annotated[
         str | None,
-        Option("--surrogate", "--kind", metavar="KIND", help="auto, rsm, pce, kriging, neural or none."),
+        Option("--surrogate", "--kind", metavar="KIND", help=listed("auto", *SURROGATES, "none")),
     ] = None
     out: Annotated[
         Path | None, Option(metavar="DIR", help="Folder for the report and the runs; by default <study>.out.")

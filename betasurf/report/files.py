@@ -14,9 +14,7 @@ def prepare_folder(folder: Path) -> None:
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
-        raise InputError(
-            f"{folder}: cannot make this folder ({error.strerror}). Choose another with --out."
-        ) from None
+        raise InputError.of("report.cannot_make_folder", path=folder, reason=error.strerror) from None
 
 
 def write_results(
@@ -25,8 +23,11 @@ def write_results(
     """Write `results.json`, `surrogate.json` and `report.html`, and return the path of the last."""
     from betasurf.report.page import render  # Matplotlib is slow to import
 
+    prepare_folder(folder)
     write_whole(folder / "results.json", dumps(results_document(results, study), audience))
-    if results.surrogate:
+    if results.surrogate and all(model.can_be_saved for model in results.surrogate.models.values()):
         results.surrogate.save(folder / "surrogate.json")
+    elif results.surrogate:  # an earlier one would pass for the surrogate behind these results
+        (folder / "surrogate.json").unlink(missing_ok=True)
     write_whole(folder / "report.html", render(results, study, audience))
     return folder / "report.html"

@@ -18,10 +18,12 @@ def curve_plot(curve: ReliabilityCurve, label: str) -> str | None:
     if any(each.beta_interval for each in results):
         axes.fill_between(values, lows, highs, color=PALE_BLUE, linewidth=0, label="95 % interval")
     axes.plot(values, betas, "o-", color=BLUE, linewidth=1, markersize=3, label="β")
-    doubted = np.array([each.status is not Status.CONVERGED for each in results])
-    if doubted.any():
+    unconverged = np.array([each.status is not Status.CONVERGED for each in results])
+    if unconverged.any():
         marks = np.where(np.isnan(betas), np.fmin(lows, highs), betas)
-        axes.plot(values[doubted], marks[doubted], "x", color=RED, markersize=7, label="not to be relied on")
+        axes.plot(
+            values[unconverged], marks[unconverged], "x", color=RED, markersize=7, label="not to be relied on"
+        )
     if curve.target_beta is not None:
         axes.axhline(curve.target_beta, color=RED, linestyle="--", linewidth=1, label="target")
     if values[0] <= curve.current <= values[-1]:
@@ -32,7 +34,7 @@ def curve_plot(curve: ReliabilityCurve, label: str) -> str | None:
         frameon=False,
         loc="lower center",
         bbox_to_anchor=(0.5, 1),
-        ncols=3 if doubted.any() else 4,
+        ncols=3 if unconverged.any() else 4,
         columnspacing=1,
     )
     return as_svg(axes)

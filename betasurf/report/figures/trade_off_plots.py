@@ -36,9 +36,9 @@ def cost_curve(optimum: Optimum, outline: Outline) -> str | None:
     # Between its points a catalogue's cost goes in steps, which a line would hide.
     line = "" if any(each.values for each in outline.variables) else "-"
     axes.plot(betas, costs, f"o{line}", color=BLUE, linewidth=1, markersize=4, label="best design")
-    doubted = np.array([point.status is not Status.CONVERGED for point in points]) & ~np.isnan(costs)
-    if doubted.any():
-        axes.plot(betas[doubted], costs[doubted], "x", color=RED, markersize=8, label="not sure")
+    unconverged = np.array([point.status is not Status.CONVERGED for point in points]) & ~np.isnan(costs)
+    if unconverged.any():
+        axes.plot(betas[unconverged], costs[unconverged], "x", color=RED, markersize=8, label="not sure")
     for place, beta in enumerate(betas[np.isnan(costs)]):
         axes.axvline(beta, color=GREY, linestyle=":", linewidth=1, label=None if place else "no design")
     stated = {outline.targets[name] for name in outline.curve_subjects}

@@ -3,7 +3,7 @@
 from betasurf.analyses.design.outline import Outline
 from betasurf.analyses.results import Results
 from betasurf.report.text.listings import Listing, with_unit
-from betasurf.report.text.words import Verdict, distrust, interval, number
+from betasurf.report.text.words import Verdict, caveat, interval, number
 from betasurf_reliability.optimisation.problem import DesignVariable
 from betasurf_reliability.optimisation.result import Optimum
 from betasurf_surrogates.status import Status
@@ -39,7 +39,7 @@ def answer(results: Results) -> list[Listing]:
 def _on_design(results: Results, optimum: Optimum, outline: Outline) -> Verdict:
     if optimum.design is None:
         if optimum.status is not Status.INFEASIBLE:
-            return Verdict("doubtful", "No design was found.", distrust(optimum.status))
+            return Verdict("doubtful", "No design was found.", caveat(optimum.status))
         ranges = [
             f"The bounds give {name} a β {_reach(reach)}; its target is {number(outline.targets.get(name), 'g')}."
             for name, reach in optimum.reachable.items()
@@ -52,7 +52,7 @@ def _on_design(results: Results, optimum: Optimum, outline: Outline) -> Verdict:
     values = [f"{name} = {optimum.design[name]:.5g} {results.units.get(name, '')}".rstrip() for name in free]
     design = ", ".join(values[:_MOST_NAMED]) + (", …" if values[_MOST_NAMED:] else "")
     if optimum.status is not Status.CONVERGED:
-        return Verdict("doubtful", f"The search ended at {design}.", distrust(optimum.status))
+        return Verdict("doubtful", f"The search ended at {design}.", caveat(optimum.status))
     if outline.objective is None:
         targets = "target is" if len(outline.targets) == 1 else "targets are"
         reached = "met" if any(variable.values for variable in outline.variables) else "reached"

@@ -6,9 +6,11 @@ from dataclasses import dataclass
 
 from betasurf.analyses.results import Results
 from betasurf.analyses.views.fields import FieldSummary
-from betasurf.report.text.words import KINDS, METHODS, fit_score, interval, number
+from betasurf.report.text.words import fit_score, interval, number
+from betasurf_reliability.method_table import METHODS
 from betasurf_reliability.result import DesignPoint
 from betasurf_reliability.sensitivity.result import SensitivityResult
+from betasurf_surrogates.fitting.kinds import SURROGATES
 from betasurf_surrogates.inputs.random_inputs import RandomInputs
 from betasurf_surrogates.polynomial.response_surface import ResponseSurface
 
@@ -32,7 +34,7 @@ def reliability(results: Results) -> Listing:
     rows = [
         (
             name,
-            METHODS[result.method],
+            METHODS[result.method].title,
             result.status,
             number(result.beta, ".3f"),
             interval(result.beta_interval),
@@ -133,7 +135,7 @@ def surrogates(results: Results) -> Listing:
     rows = [
         (
             with_unit(name, results.units),
-            KINDS[quality.kind],
+            SURROGATES[quality.kind].title,
             quality.status,
             str(quality.runs),
             fit_score(quality.r2),
@@ -150,7 +152,7 @@ def comparisons(results: Results) -> Listing:
     rows = [
         (
             output,
-            KINDS[row.kind],
+            SURROGATES[row.kind].title,
             row.left_out or ("best" if row.kind == comparison.best.kind else ""),
             fit_score(row.q2),
             number(row.error, ".2g"),

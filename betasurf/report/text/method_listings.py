@@ -11,7 +11,10 @@ from betasurf_surrogates.status import Status
 
 def second_order(results: Results) -> Listing:
     rows = [
-        (name, *(number(result.approximations[key], ".3f") for key in ("form", "breitung", "hohenbichler")))
+        (
+            name,
+            *(number(result.approximations.get(key), ".3f") for key in ("form", "breitung", "hohenbichler")),
+        )
         for name, result in results.reliability.items()
         if result.approximations
     ]

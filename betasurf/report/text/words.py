@@ -9,33 +9,16 @@ from betasurf.analyses.answers.resistance import Resistance
 from betasurf.analyses.results import Results
 from betasurf.report import study_keys
 from betasurf.study.definition import Definition
+from betasurf_reliability.method_table import METHODS, Index
 from betasurf_reliability.result import Interval, ReliabilityResult
 from betasurf_reliability.sensitivity.result import SensitivityResult
 from betasurf_surrogates.diagnostics import Diagnostic, about
+from betasurf_surrogates.fitting.kinds import SURROGATES
 from betasurf_surrogates.fitting.quality import FitQuality
 from betasurf_surrogates.status import Status
 
 Tone: TypeAlias = Literal["good", "bad", "doubtful", "neutral"]
 
-METHODS = {
-    "cornell": "Cornell index",
-    "form": "FORM",
-    "sorm": "SORM",
-    "moving-rsm": "moving response surface",
-    "mc": "Monte Carlo",
-    "lhs": "Latin hypercube sampling",
-    "stratified": "stratified sampling",
-    "directional": "directional simulation",
-    "conditional": "conditional simulation",
-    "subset": "subset simulation",
-    "is": "importance sampling",
-}
-KINDS = {
-    "rsm": "response surface",
-    "pce": "polynomial chaos",
-    "kriging": "Kriging",
-    "neural": "neural network",
-}
 FORMATS = {
     "probabilistic": "fully probabilistic",
     "ecov": "ECoV",
@@ -146,7 +129,7 @@ def _on_reliability(name: str, result: ReliabilityResult) -> Verdict:
         )
         allowance = ", within the tolerance" if nearly else ""
         headline = f"{name} {verb} its target: {beta} against {result.target_beta:g}{allowance}."
-    detail = [_chance(result), _trust(result)]
+    detail = [_chance(result), _confidence(result)]
     return Verdict(tone if trusted or tone == "bad" else "doubtful", headline, " ".join(filter(None, detail)))
 
 
@@ -159,22 +142,24 @@ def _chance(result: ReliabilityResult) -> str:
     return f"The failure probability is {result.pf:.3g}{odds}."
 
 
-def _trust(result: ReliabilityResult) -> str:
+def _confidence(result: ReliabilityResult) -> str:
     if result.status is not Status.CONVERGED:
-        return distrust(result.status)
+        return caveat(result.status)
+    span = interval(result.beta_interval)
     if result.beta_interval and None in result.beta_interval:
-        return f"What can be trusted is the bound: β is {interval(result.beta_interval)}."
-    if result.method in ("form", "cornell", "moving-rsm"):
+        return f"What can be trusted is the bound: β is {span}."
+    method = METHODS[result.method]
+    if method.index in (Index.HASOFER_LIND, Index.CORNELL):
         return (
-            f"This is the first-order approximation ({METHODS[result.method]}), which can be far from the true "
+            f"This is the first-order approximation ({method.title}), which can be far from the true "
             'probability; method "auto" gives that.'
         )
-    if result.method == "sorm":
-        return f"This is the second-order approximation (SORM); β should lie from {interval(result.beta_interval)}."
-    return f"It can be trusted: with 95 % confidence β lies from {interval(result.beta_interval)}."
+    if method.index is Index.SECOND_ORDER:
+        return f"This is the second-order approximation ({method.title}); β should lie from {span}."
+    return f"It can be trusted: with 95 % confidence β lies from {span}."
 
 
-def distrust(status: Status) -> str:
+def caveat(status: Status) -> str:
     return f"Do not rely on it yet: {_REASONS[status]} (status {status}). The warnings say what to do."
 
 
@@ -182,35 +167,40 @@ def _on_resistance(resistance: Resistance) -> Verdict:
     """The formats that can be trusted speak; if there is none, the others do."""
     load, output = resistance.design_load, resistance.output
     designs = {name: result.design for name, result in resistance.formats.items() if result.design}
-    doubted = [name for name, result in resistance.formats.items() if result.status is not Status.CONVERGED]
+    unconverged = [
+        name for name, result in resistance.formats.items() if result.status is not Status.CONVERGED
+    ]
     if not designs:
         return Verdict("doubtful", f"{output} has no design resistance yet.", "The warnings say what to do.")
-    trusted = {name: design for name, design in designs.items() if name not in doubted}
+    trusted = {name: design for name, design in designs.items() if name not in unconverged}
     designs = trusted or designs
     ends = dict.fromkeys(pick(designs, key=designs.__getitem__) for pick in (min, max))
     span = " to ".join(f"{designs[name]:.5g} ({FORMATS[name]})" for name in ends)
     stated = f"The design resistance from {output} {'is' if trusted else 'seems to be'} {span}."
     caution = ""
-    if doubted:
+    if unconverged:
         caution = (
-            f"Not to be relied on: {', '.join(FORMATS[name] for name in doubted)}. The warnings say why."
+            f"Not to be relied on: {', '.join(FORMATS[name] for name in unconverged)}. The warnings say why."
         )
     if load is None:
-        return Verdict("doubtful" if doubted else "neutral", stated, caution)
+        return Verdict("doubtful" if unconverged else "neutral", stated, caution)
     answers = {FORMATS[name]: resistance.formats[name].carries(load) for name in designs}
     groups = {
         label: ", ".join(name for name, answer in answers.items() if answer is kind)
         for label, kind in (("not carried by", False), ("undecided by", None), ("carried by", True))
     }
-    told = "; ".join(f"{label} {names}" for label, names in groups.items() if names)
-    if not doubted and len(answers) > 1 and len(set(answers.values())) == 1:
-        told = (
-            told.partition(" by ")[0] + " by " + ("any" if False in answers.values() else "every") + " format"
+    outcome = "; ".join(f"{label} {names}" for label, names in groups.items() if names)
+    if not unconverged and len(answers) > 1 and len(set(answers.values())) == 1:
+        outcome = (
+            outcome.partition(" by ")[0]
+            + " by "
+            + ("any" if False in answers.values() else "every")
+            + " format"
         )
-    tone: Tone = "good" if all(answers.values()) and not doubted else "doubtful"
+    tone: Tone = "good" if all(answers.values()) and not unconverged else "doubtful"
     if False in answers.values() and True not in answers.values():
         tone = "bad"
-    headline = f"The design load of {load:.5g} {'is' if trusted else 'seems'} {told}."
+    headline = f"The design load of {load:.5g} {'is' if trusted else 'seems'} {outcome}."
     return Verdict(tone, headline, f"{stated} {caution}".strip())
 
 
@@ -222,7 +212,7 @@ def _on_sensitivity(name: str, result: SensitivityResult) -> Verdict:
         f"{name} depends most on {', '.join(leaders)}." if leaders else f"{name} has no sensitivity indices."
     )
     if result.status is not Status.CONVERGED:
-        return Verdict("doubtful", headline, distrust(result.status))
+        return Verdict("doubtful", headline, caveat(result.status))
     measure = "Shapley effects, as the inputs are correlated" if result.shapley else "total Sobol indices"
     return Verdict("neutral", headline, f"These are shares of its variance ({measure})." if leaders else "")
 
@@ -238,6 +228,6 @@ def _on_fit(name: str, quality: FitQuality) -> Verdict:
     )
     return Verdict(
         "doubtful" if quality.warnings else "good",
-        f"{name} is fitted by {KINDS[quality.kind]}: {score}.",
+        f"{name} is fitted by {SURROGATES[quality.kind].title}: {score}.",
         detail,
     )
