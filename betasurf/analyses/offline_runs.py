@@ -12,15 +12,17 @@ from betasurf_fe_adapters.offline_runs.collecting import Finding, State
 from betasurf_fe_adapters.offline_runs.planning import RunsPlanned
 from betasurf_fe_adapters.offline_runs.scripts import Call, call_for, write_scripts
 from betasurf_fe_adapters.runs.campaign import Campaign
+from betasurf_fe_adapters.wording import abridged
+from betasurf_surrogates.diagnostics import Diagnostic
 from betasurf_surrogates.errors import InputError
 
 _TO_RUN = (State.WAITING, State.RUNNING, State.UNFINISHED)
 _MOST_NAMED = 10
 _TROUBLES = {
-    State.RUNNING: "Still running",
-    State.UNFINISHED: "Started, but not ended (if the script has stopped, start it again)",
-    State.MISSING: "Missing (copy the folders back, or plan again to have them written anew)",
-    State.OUTDATED: "Left alone, as the deck or command was edited since (undo the edit to collect them)",
+    State.RUNNING: "offline_runs.running",
+    State.UNFINISHED: "offline_runs.unfinished",
+    State.MISSING: "offline_runs.missing",
+    State.OUTDATED: "offline_runs.outdated",
 }
 
 
@@ -49,19 +51,24 @@ class Collection:
         return [folder for folder in folders if folder and folder.is_relative_to(self.folder)]
 
     @property
-    def warnings(self) -> tuple[str, ...]:
-        told = [f"{self._name(one)} crashed: {one.message}" for one in self.having(State.CRASHED)]
-        told += [f"{self._name(one)} was not collected: {one.message}" for one in self.having(State.BROKEN)]
-        told += [
-            f"{text}: {self.names(self.having(state))}."
-            for state, text in _TROUBLES.items()
-            if self.having(state)
+    def warnings(self) -> tuple[Diagnostic, ...]:
+        faults = {State.CRASHED: "offline_runs.crashed", State.BROKEN: "offline_runs.not_collected"}
+        warnings = [
+            Diagnostic(code, run=self._name(one), reason=one.message)
+            for state, code in faults.items()
+            for one in self.having(state)
         ]
-        return tuple(told)
+        for state, code in _TROUBLES.items():
+            if findings := self.having(state):
+                warnings.append(Diagnostic(code, runs=self._abridged(findings)))
+        return tuple(warnings)
 
     def names(self, findings: Sequence[Finding]) -> str:
-        more = f" and {len(findings) - _MOST_NAMED} more" if findings[_MOST_NAMED:] else ""
-        return ", ".join(map(self._name, findings[:_MOST_NAMED])) + more
+        runs = self._abridged(findings)
+        return runs if isinstance(runs, str) else ", ".join(map(str, runs))
+
+    def _abridged(self, findings: Sequence[Finding]) -> list[object] | Diagnostic:
+        return abridged([self._name(one) for one in findings], _MOST_NAMED)
 
     def _name(self, finding: Finding) -> str:
         if finding.folder is None:
@@ -77,16 +84,16 @@ class Plan(Collection):
     written: tuple[Path, ...]
     scripts: tuple[Path, ...]
     done: bool
-    advice: tuple[str, ...]
+    advice: tuple[Diagnostic, ...]
 
     @property
-    def warnings(self) -> tuple[str, ...]:
+    def warnings(self) -> tuple[Diagnostic, ...]:
         return (*super().warnings, *self.advice)
 
 
 def collect(bench: Workbench, elsewhere: Path | None = None) -> Collection:
     if elsewhere and not elsewhere.is_dir():
-        raise InputError(f"{elsewhere} is not a folder. Name the folder that came back, unpacked.")
+        raise InputError.of("offline_runs.no_folder", path=elsewhere)
     outbox = (bench.out / OUTBOX).resolve()
     return Collection(outbox, tuple(collecting.collect(_campaigns(bench), outbox, elsewhere)))
 
@@ -112,9 +119,7 @@ def plan(bench: Workbench, attempt_study: Callable[[], object]) -> Plan:
 def _campaigns(bench: Workbench) -> list[Campaign]:
     campaigns = handed_over(model.campaign for model in bench.models.values() if model.campaign)
     if not campaigns:
-        raise bench.study.source.error(
-            "no model runs a solver through a command, so there are no run folders to hand over. Use `betasurf run`."
-        )
+        raise bench.study.source.error("offline_runs.no_command_model")
     return campaigns
 
 
@@ -131,15 +136,12 @@ def _calls(bench: Workbench, collection: Collection) -> list[Call]:
 
 def _advice(
     bench: Workbench, before: Collection, after: Collection, written: Sequence[Path]
-) -> tuple[str, ...]:
+) -> tuple[Diagnostic, ...]:
     missing = {(one.model, one.number) for one in before.having(State.MISSING)}
     again = [one for one in after.findings if one.folder in written and (one.model, one.number) in missing]
     if again:
-        return (
-            f"Written anew, as they were asked for before and have no folder here: {after.names(again)}. If they "
-            "are being run elsewhere, copy those folders back instead of running these.",
-        )
+        return (Diagnostic("offline_runs.written_anew", runs=after._abridged(again)),)
     settings = bench.study.file.surrogate
     if len(written) == settings.batch == 1 and settings.kind != "none":
-        return ("Runs are chosen one at a time. For fewer trips, set batch = 5 or so in [surrogate].",)
+        return (Diagnostic("offline_runs.one_at_a_time"),)
     return ()
