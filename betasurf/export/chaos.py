@@ -13,9 +13,9 @@ from betasurf.export.polynomials import Polynomial, germ
 from betasurf.export.python import python_function, python_module
 from betasurf.export.routine import Routine
 from betasurf.export.routines import own_inputs, saved_state
+from betasurf_surrogates.fitting.base import Surrogate
 from betasurf_surrogates.inputs.distribution import Distribution
 from betasurf_surrogates.polynomial.chaos import PolynomialChaos
-from betasurf_surrogates.polynomial.marginals import assumptions
 from betasurf_surrogates.polynomial.univariate import Family
 from betasurf_surrogates.storage import SurrogateSet
 
@@ -131,21 +131,26 @@ def _marginal(surrogate: SurrogateSet, output: str, column: int, family: Family)
         return model.inputs.marginals[column]
     if family.through is not None:
         return family.through
-    # A file names an assumed law in a note. The shift is its median, and the scale half of its central 68 %.
-    notes = {note.text for note in model.notes_ if column in note.columns}
+    # The shift is its median, and the scale half of its central 68 %.
     shift, scale = family.shift, family.scale
-    if assumptions([Distribution("normal", mean=0, std=1)])[0].text in notes:
+    if _is_assumed("normal", model, column):
         mean, std = (
             (math.exp(shift), math.exp(shift) * math.tanh(scale)) if family.logarithmic else (shift, scale)
         )
         return Distribution("normal", mean=mean, std=std)
-    if assumptions([Distribution("lognormal", mean=1, std=1)])[0].text in notes:
+    if _is_assumed("lognormal", model, column):
         centre, spread = (
             (shift, scale) if family.logarithmic else (math.log(shift), math.asinh(scale / shift))
         )
         return Distribution("lognormal", log_mean=centre, log_std=spread)
     lower, upper = model.domain.ranges[column].tolist()
     return Distribution("uniform", lower=lower, upper=upper)
+
+
+def _is_assumed(law: str, model: Surrogate, column: int) -> bool:
+    """A file names an assumed law in a note. One from before there were codes has only the text."""
+    notes = [note.diagnostic.params for note in model.notes_ if column in note.columns]
+    return any(note.get("law") == law or f"assume a {law} one" in note.get("text", "") for note in notes)
 
 
 def _explanation(surrogate: SurrogateSet, output: str, fitted: Polynomial) -> Iterator[str]:

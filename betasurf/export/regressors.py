@@ -10,7 +10,7 @@ from betasurf.export.routine import Routine
 from betasurf_surrogates.fitting.file_format import Record
 from betasurf_surrogates.kriging.covariance import Kernel
 from betasurf_surrogates.kriging.modes.envelope import Envelope
-from betasurf_surrogates.kriging.posterior import Posterior
+from betasurf_surrogates.kriging.posterior import GaussianProcess
 from betasurf_surrogates.kriging.transforms import LARGEST_EXPONENT, InputScale, Warp
 from betasurf_surrogates.neural.ensemble import Ensemble
 from betasurf_surrogates.protocols import Array
@@ -20,7 +20,9 @@ def kriging(routine: Routine, state: Record, x: Sequence[Expression]) -> Express
     if state.get("facets"):
         return _envelope(routine, Envelope.from_dict(state["facets"], len(x)), x)
     z = _scaled(routine, InputScale.from_dict(state["scale"], len(x)), x)
-    return _unwarped(Warp.from_dict(state["warp"]), _mean(routine, Posterior.from_dict(state, len(x)), z))
+    return _unwarped(
+        Warp.from_dict(state["warp"]), _mean(routine, GaussianProcess.from_dict(state, len(x)), z)
+    )
 
 
 def network(routine: Routine, state: Record, x: Sequence[Expression]) -> Expression:
@@ -69,7 +71,7 @@ def _least_plane(routine: Routine, planes: Array, z: Expression) -> Expression:
     return routine.fold("lowest", heights[0], count, lambda so_far, p: call("min", so_far, heights[p]))
 
 
-def _mean(routine: Routine, posterior: Posterior, z: Expression) -> Expression:
+def _mean(routine: Routine, posterior: GaussianProcess, z: Expression) -> Expression:
     covariance, (runs, size) = posterior.covariance, posterior.z.shape
     constant, *others = posterior.mean_terms()
     linear, squares, weights = map(routine.table, ("linear", "squares", "weights"), others)

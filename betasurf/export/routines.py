@@ -12,12 +12,13 @@ from betasurf_surrogates.fitting.domain import Domain
 from betasurf_surrogates.fitting.file_format import Record
 from betasurf_surrogates.storage import SurrogateSet
 
-_STEPS: dict[str, Callable[[Routine, Record, Sequence[Expression]], Expression]] = {
+STEPS: dict[str, Callable[[Routine, Record, Sequence[Expression]], Expression]] = {
     "rsm": polynomial,
     "pce": polynomial,
     "kriging": kriging,
     "neural": network,
 }
+"""The kinds that can be exported."""
 
 
 def saved_state(surrogate: SurrogateSet, output: str) -> Record:
@@ -33,7 +34,7 @@ def output_routines(surrogate: SurrogateSet, prefix: str = "") -> list[Routine]:
     routines = []
     for number, (output, model) in enumerate(surrogate.models.items(), 1):
         routine = Routine(f"{prefix}output{number}")
-        routine.result = _STEPS[model.kind](
+        routine.result = STEPS[model.kind](
             routine, saved_state(surrogate, output), own_inputs(surrogate, output)
         )
         routines.append(routine)

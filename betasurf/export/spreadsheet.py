@@ -60,9 +60,7 @@ def formula_text(surrogate: SurrogateSet, name: str, *, decimal: str = ".") -> s
 
 def _cell(column: int) -> str:
     if column > _MOST_COLUMNS:
-        raise InputError(
-            "the formulas need more cells than a row has. Export to an .xlsx file, or fewer outputs."
-        )
+        raise InputError.of("export.too_many_cells")
     return f"{get_column_letter(column)}2"
 
 

@@ -10,7 +10,7 @@ from betasurf.export.polynomials import Polynomial
 from betasurf.export.routines import saved_state
 from betasurf.version import __version__
 from betasurf_surrogates.fitting.kinds import SURROGATES
-from betasurf_surrogates.polynomial.expansion import Expansion
+from betasurf_surrogates.polynomial.expansion import PolynomialSurrogate
 from betasurf_surrogates.storage import SurrogateSet
 
 _WIDTH = 110
@@ -81,7 +81,7 @@ def remarks(surrogate: SurrogateSet, output: str) -> list[str]:
     model, names = surrogate.models[output], surrogate.columns[output]
     quality = model.quality(names)
     found = [*(f"Warning: {text}" for text in quality.warnings), *quality.notes]
-    if isinstance(model, Expansion):
+    if isinstance(model, PolynomialSurrogate):
         for name, family in zip(names, Polynomial.of(saved_state(surrogate, output)).families, strict=True):
             if family.through is not None and family.degree:
                 error = normal_value_error(family.through)

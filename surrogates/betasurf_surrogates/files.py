@@ -21,10 +21,7 @@ def replacing(path: Path) -> Iterator[TextIO]:
             os.fsync(stream.fileno())
         draft.replace(path)
     except OSError as error:
-        raise InputError(
-            f"{path}: cannot be written ({error.strerror}). Check the path and the space on the disk, and close "
-            "any program that has the file open."
-        ) from None
+        raise InputError.of("files.cannot_write", path=path, reason=error.strerror) from None
     finally:
         with suppress(OSError):
             draft.unlink()

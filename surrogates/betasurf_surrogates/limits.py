@@ -16,32 +16,18 @@ def most_runs(inputs: int) -> int:
 
 def require_fittable(runs: int, inputs: int, outputs: int = 1) -> None:
     if inputs > MOST_INPUTS:
-        raise InputError(
-            f"A surrogate takes up to {MOST_INPUTS:,} inputs, not {inputs:,}. Name those that matter, "
-            "and check that each row is a run and each column an input."
-        )
+        raise InputError.of("size_limits.too_many_inputs", most=MOST_INPUTS, inputs=inputs)
     if outputs > MOST_OUTPUTS:
-        raise InputError(
-            f"Up to {MOST_OUTPUTS:,} outputs are fitted at once, not {outputs:,}. Fit them in groups."
-        )
+        raise InputError.of("size_limits.too_many_outputs", most=MOST_OUTPUTS, outputs=outputs)
     if runs > (most := most_runs(inputs)):
-        raise InputError(
-            f"A surrogate of {inputs} input(s) takes up to {most:,} runs, not {runs:,}. "
-            "Fit a random share of them, which is all but as accurate."
-        )
+        raise InputError.of("size_limits.too_many_runs", inputs=inputs, most=most, runs=runs)
 
 
 def require_few_variables(count: int) -> None:
     if count > MOST_VARIABLES:
-        raise InputError(
-            f"there may be up to {MOST_VARIABLES:,} random variables, not {count:,}. Make the weak ones "
-            "constants, or describe those that vary from place to place as a random field."
-        )
+        raise InputError.of("size_limits.too_many_variables", most=MOST_VARIABLES, count=count)
 
 
 def require_drawable(samples: int | None) -> None:
     if samples is not None and samples > MOST_SAMPLES:
-        raise InputError(
-            f"samples may be up to {MOST_SAMPLES:,}, not {samples:,}. Leave it out, and as many are drawn "
-            "as the tolerance needs."
-        )
+        raise InputError.of("size_limits.too_many_samples", most=MOST_SAMPLES, samples=samples)

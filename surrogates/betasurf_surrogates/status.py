@@ -6,7 +6,33 @@ from typing import Any, ClassVar, Protocol, TypeVar
 
 
 class Status(StrEnum):
-    """`converged`, or the reason why not. Members are ordered from best to worst."""
+    """How far a result can be trusted: `converged`, or the reason why not.
+
+    Each member equals its name in lower case, as a string. They are ordered from best to worst.
+
+    Attributes
+    ----------
+    CONVERGED
+        The result holds to its interval.
+    BUDGET_EXHAUSTED
+        Runs or samples ran out first.
+    NO_FAILURE_FOUND
+        There is only a bound on β.
+    NOT_CONVERGED
+        It did not settle, or fixed runs do not fix it to the tolerance.
+    EXTRAPOLATED
+        The answer lies outside the runs.
+    POOR_FIT
+        The surrogate fails on runs that it has not seen.
+    INFEASIBLE
+        No design meets the targets.
+
+    Examples
+    --------
+    >>> result = bs.failure_probability(lambda x: x[:, 0], {"R": {"dist": "normal", "mean": 3, "std": 1}})
+    >>> result.status == "converged"
+    True
+    """
 
     CONVERGED = "converged"
     BUDGET_EXHAUSTED = "budget_exhausted"

@@ -5,6 +5,7 @@ from typing import Any, Literal, overload
 
 import numpy as np
 
+from betasurf_surrogates.diagnostics import Diagnostic, as_diagnostic
 from betasurf_surrogates.errors import InputError, suggest
 from betasurf_surrogates.fitting.base import Surrogate
 from betasurf_surrogates.fitting.file_format import FilePath, Record, entry, read_file, write_file
@@ -28,14 +29,15 @@ class SurrogateSet:
         columns = {output: tuple(self.columns.get(output, self.inputs)) for output in self.models}
         object.__setattr__(self, "columns", columns)
         if not self.models or len(set(self.inputs)) < len(self.inputs):
-            raise InputError(
-                "A set of surrogates needs at least one output, and a different name for each input."
-            )
+            raise InputError.of("fitting.bad_set")
         for output, names in columns.items():
             for name in self.models[output].input_names(names):
                 if name not in self.inputs:
-                    raise InputError(
-                        f"'{output}' takes the unknown input '{name}'. {suggest(name, self.inputs)}"
+                    raise InputError.of(
+                        "fitting.unknown_input",
+                        output=output,
+                        name=name,
+                        suggestion=suggest(name, self.inputs),
                     )
 
     def __repr__(self) -> str:
@@ -72,9 +74,11 @@ class SurrogateSet:
     def _split(self, X: Any) -> list[tuple[Surrogate, Array]]:
         x = as_matrix(X, self.inputs)
         if x.shape[1] != len(self.inputs):
-            raise InputError(
-                f"X has {x.shape[1]} columns, but the surrogate takes {len(self.inputs)}. "
-                f"Give {', '.join(self.inputs)}, in that order."
+            raise InputError.of(
+                "fitting.wrong_column_count",
+                columns=x.shape[1],
+                expected=len(self.inputs),
+                inputs=self.inputs,
             )
         return [
             (model, x.take([self.inputs.index(name) for name in self.columns[output]], axis=1))
@@ -93,17 +97,50 @@ def _restored(record: Record) -> Surrogate:
         middle = (model.domain.ranges @ [[0.5, 0.4], [0.5, 0.6]]).T
         model.domain.excludes(middle)
         if not np.isfinite(model(middle)).all() or np.isnan(model.with_std(middle)).any():
-            raise ValueError("it predicts no number")
+            raise InputError.of("surrogate_file.predicts_no_number")
     return model
 
 
+def _fault(error: Exception) -> Diagnostic:
+    if isinstance(error, KeyError):
+        return Diagnostic("surrogate_file.missing_key", key=str(error))
+    if isinstance(error, InputError) and error.code.startswith("surrogate_file."):
+        return error.diagnostic
+    return as_diagnostic(str(error).rstrip("."))
+
+
 def load_surrogate(path: FilePath) -> SurrogateSet:
-    """Open a file that `save` wrote. Nothing in it is executed, and nothing is fitted again."""
+    """Open a surrogate file. Nothing in it is executed, and nothing is fitted again.
+
+    Parameters
+    ----------
+    path : str or path-like
+        A file written by a surrogate's `save` or by `betasurf fit`, or a study's surrogate.json.
+
+    Returns
+    -------
+    SurrogateSet
+        With the names `inputs` and `outputs`, and a fitted surrogate for each output in `models`. Its `predict(X)`
+        maps (n, d) inputs to (n,) values for one output, and to (n, k) for several.
+
+    Raises
+    ------
+    InputError
+        If the file is missing, damaged, of another kind, or from a newer version.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     bs.ResponseSurface(1).fit([[0], [1], [2]], [1, 3, 5]).save(f"{folder}/line.json")
+    ...     print(bs.load_surrogate(f"{folder}/line.json").predict([[1.5]]).round(6))
+    [4.]
+    """
     document = read_file(path)
     try:
         inputs, units = entry(document, "inputs", list), entry(document, "units", dict)
         if not all(isinstance(text, str) for text in (*inputs, *units.values())):
-            raise ValueError("names and units must be text")
+            raise InputError.of("surrogate_file.names_not_text")
         records = entry(document, "outputs", dict)
         unknown = [record["kind"] for record in records.values() if record["kind"] not in SURROGATES]
         if not unknown:
@@ -111,6 +148,6 @@ def load_surrogate(path: FilePath) -> SurrogateSet:
             columns = {output: model.input_names() for output, model in models.items()}
             return SurrogateSet(tuple(inputs), models, units, columns)
     except (LookupError, TypeError, ValueError, AttributeError, ArithmeticError) as error:
-        fault = f"{error} is missing" if isinstance(error, KeyError) else str(error).rstrip(".")
-        raise InputError(f"{path}: the file is damaged ({fault}). Fit the surrogate again.") from None
-    raise InputError(f"{path}: this version has no surrogate of kind {unknown[0]!r}. Upgrade betasurf.")
+        fault = _fault(error)
+        raise InputError.of("surrogate_file.damaged", path=path, fault=fault) from None
+    raise InputError.of("surrogate_file.unknown_kind", path=path, kind=unknown[0])

@@ -4,13 +4,13 @@ import pytest
 from scipy import optimize, special
 from scipy.stats import qmc
 
-from betasurf_surrogates.errors import InputError
 from betasurf_surrogates.inputs.distribution import Distribution
 from betasurf_surrogates.inputs.random_inputs import RandomInputs
 from betasurf_surrogates.polynomial.basis import Basis
 from betasurf_surrogates.polynomial.chaos import PolynomialChaos
 from betasurf_surrogates.polynomial.marginals import candidate_bases
 from betasurf_surrogates.polynomial.terms import TermSpace
+from tests.codes import params_of, refused
 
 
 def uniform(*ranges):
@@ -107,8 +107,9 @@ def test_a_sparse_polynomial_is_exact_from_fewer_runs_than_terms(seed):
 
 def test_a_full_fit_is_refused_with_both_counts():
     x = np.random.default_rng(0).random((60, 10))
-    with pytest.raises(InputError, match=r"286 coefficients.* 60 runs"):
+    with refused("polynomial.too_few_runs", terms=286) as raised:
         PolynomialChaos(degree=3, sparse=False).fit(x, x[:, 0])
+    assert raised.value.params["runs"].params["points"] == 60
 
 
 def test_a_full_fit_finds_its_degree():
@@ -183,20 +184,25 @@ def test_opensees_runs_predict_six_thousand_others(shared_data):
     assert chaos.extrapolates(many[:, :4]).mean() < 0.02
 
 
-def test_inferred_distributions_are_told():
+def test_inferred_distributions_get_a_warning():
     rng = np.random.default_rng(0)
     table = pd.DataFrame({"t": rng.random(200), "u": rng.normal(size=200), "E": rng.lognormal(0, 0.6, 200)})
     chaos = PolynomialChaos().fit(table, table.sum(axis=1))
     for note, name, law in zip(chaos.assumptions_, table, ["uniform", "normal", "lognormal"], strict=True):
-        assert f"for {name}:" in note
-        assert f"a {law} one" in note
+        assert params_of("remarks.assumed_distribution", [note]) == {"inputs": [name], "law": law}
     assert chaos.quality().notes == chaos.assumptions_
 
 
-def test_runs_outside_the_stated_support_are_told():
+def test_runs_outside_the_stated_support_get_a_warning():
     x = np.linspace(0, 1.25, 11)[:, None]
     (warning,) = PolynomialChaos(uniform((0, 1))).fit(x, x[:, 0]).quality(["t"]).warnings
-    assert "2 of 11 runs have t outside" in warning
+    assert params_of("remarks.outside_support", [warning]) == {
+        "count": 2,
+        "runs": 11,
+        "inputs": ["t"],
+        "lower": 0,
+        "upper": 1,
+    }
 
 
 def test_stated_inputs_pick_a_tables_columns_by_name():
@@ -206,9 +212,17 @@ def test_stated_inputs_pick_a_tables_columns_by_name():
     assert by_name(x) == pytest.approx(by_place(x))
 
 
-@pytest.mark.parametrize("settings", [{"degree": 0}, {"degree": 2.5}, {"inputs": {}}, {"inputs": BEAM}])
-def test_bad_settings_are_named(settings):
-    with pytest.raises(InputError, match=next(iter(settings))):
+@pytest.mark.parametrize(
+    ("settings", "code"),
+    [
+        ({"degree": 0}, "polynomial.bad_chaos_degree"),
+        ({"degree": 2.5}, "polynomial.bad_chaos_degree"),
+        ({"inputs": {}}, "polynomial.bad_inputs"),
+        ({"inputs": BEAM}, "fitting.columns_unlike_inputs"),
+    ],
+)
+def test_bad_settings_are_named(settings, code):
+    with refused(code):
         PolynomialChaos(**settings).fit(np.eye(2), [0, 1])
 
 

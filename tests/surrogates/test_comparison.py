@@ -2,17 +2,17 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from betasurf_surrogates.errors import InputError
 from betasurf_surrogates.fitting.base import Surrogate
 from betasurf_surrogates.fitting.comparison import compare
 from betasurf_surrogates.fitting.folds import CrossValidation
+from betasurf_surrogates.fitting.joint_validation import JointValidation
 from betasurf_surrogates.fitting.kinds import SURROGATES
-from betasurf_surrogates.fitting.race import Race
 from betasurf_surrogates.kriging.regressor import Kriging
 from betasurf_surrogates.polynomial.response_surface import ResponseSurface
 from betasurf_surrogates.protocols import no_progress
 from betasurf_surrogates.status import Status
 from betasurf_surrogates.storage import load_surrogate
+from tests.codes import codes, params_of, refused
 
 
 def normal(runs, dimension, seed=0):
@@ -45,17 +45,17 @@ def fits(monkeypatch):
     return made
 
 
-def race_of(weights=None, **misses):
-    """A finished race of stand-ins that miss an output of 0 by the given amounts."""
+def validated(weights=None, **misses):
+    """A finished validation of stand-ins that miss an output of 0 by the given amounts."""
     runs = len(next(iter(misses.values())))
     x, y = np.arange(runs, dtype=float)[:, None], np.zeros(runs)
-    race = Race(x, y, np.ones(runs) if weights is None else weights)
+    validation = JointValidation(x, y, np.ones(runs) if weights is None else weights)
     for kind, values in misses.items():
-        race.entries[kind] = CrossValidation(
-            lambda *_, values=values: lambda x: values[x[:, 0].astype(int)], x, y, race.folds
+        validation.entries[kind] = CrossValidation(
+            lambda *_, values=values: lambda x: values[x[:, 0].astype(int)], x, y, validation.folds
         )
-    race.run(no_progress)
-    return race
+    validation.run(no_progress)
+    return validation
 
 
 def test_an_exact_surface_ends_the_search(fits):
@@ -63,13 +63,13 @@ def test_an_exact_surface_ends_the_search(fits):
     result = compare(x, x[:, 0] + x[:, 1] * x[:, 2])
     assert {kind for kind, _ in fits} == {"rsm"}
     assert result.best.quality().q2 == pytest.approx(1)
-    assert "exact" in rows_of(result)["kriging"].left_out
+    assert rows_of(result)["kriging"].left_out.code == "kind_comparison.near_exact"
 
 
 def test_kriging_wins_on_a_power_law_and_the_chaos_is_dropped_early(fits):
     result = compare(*power_law(30))
     assert result.best.kind == "kriging"
-    assert "beaten by kriging" in rows_of(result)["pce"].left_out
+    assert params_of("kind_comparison.beaten", [rows_of(result)["pce"].left_out])["winner"] == "kriging"
     assert fits.count(("pce", 27)) == 2
 
 
@@ -86,8 +86,8 @@ def test_without_torch_it_carries_on_and_says_so(monkeypatch):
     x = normal(60, 1)
     result = compare(x, np.sign(x[:, 0]))
     assert result.best.kind != "neural"
-    assert "pip install torch" in rows_of(result)["neural"].left_out
-    assert "torch" in result.notes[0]
+    assert rows_of(result)["neural"].left_out.code == "neural.no_torch"
+    assert codes(result.notes[:1]) == ["kind_comparison.network_not_tried", "neural.no_torch"]
 
 
 def test_saving_the_winner_fits_nothing_again(fits, tmp_path):
@@ -112,13 +112,13 @@ def test_a_known_fit_is_neither_fitted_nor_validated_again(fits):
 
 def test_a_fit_to_other_runs_is_refused():
     x, y = power_law(12)
-    with pytest.raises(InputError, match="not fitted to these runs"):
+    with refused("kind_comparison.other_runs"):
         compare(x, y, known=[ResponseSurface().fit(x, 2 * y)])
 
 
 @pytest.mark.parametrize("weights", [[1] * 11, [0] * 12, [-1] + [1] * 11, [np.nan] * 12])
 def test_bad_weights_are_refused(weights):
-    with pytest.raises(InputError, match="weights must be 12"):
+    with refused("kind_comparison.bad_weights", runs=12):
         compare(*power_law(12), weights=weights)
 
 
@@ -131,7 +131,7 @@ def test_noise_is_a_poor_fit_whichever_kind_wins():
 def test_two_runs_give_a_fit_without_a_verdict():
     result = compare([[1.0], [2.0]], [1.0, 3.0])
     assert result.best.quality().q2 is None
-    assert "too few" in result.notes[0]
+    assert result.notes[0].code == "kind_comparison.too_few_runs"
 
 
 def test_a_constant_output_is_repeated():
@@ -150,8 +150,8 @@ def test_a_large_table_is_held_out_once_and_not_kriged(fits):
 def test_weights_favour_the_kind_that_is_right_where_they_are():
     near = np.arange(40) < 10
     misses = {"local": np.where(near, 0.1, 2.0), "broad": np.ones(40)}
-    assert race_of(**misses).winner() == "broad"
-    weighted = race_of(np.where(near, 1.0, 0.001), **misses)
+    assert validated(**misses).winner() == "broad"
+    weighted = validated(np.where(near, 1.0, 0.001), **misses)
     assert weighted.winner() == "local"
     assert weighted.error("local") == pytest.approx(np.sqrt((10 * 0.01 + 0.03 * 4) / 10.03))
 
@@ -159,20 +159,20 @@ def test_weights_favour_the_kind_that_is_right_where_they_are():
 def test_the_luck_of_the_winner_does_not_flatter_its_error():
     rng, own, reported = np.random.default_rng(0), [], []
     for _ in range(100):
-        race = race_of(**{kind: rng.normal(size=12) for kind in "abcd"})
-        own.append(race.error(race.winner()) ** 2)
-        reported.append(np.mean(race.held_out_with_choice() ** 2))
+        validation = validated(**{kind: rng.normal(size=12) for kind in "abcd"})
+        own.append(validation.error(validation.winner()) ** 2)
+        reported.append(np.mean(validation.held_out_with_choice() ** 2))
     assert np.mean(own) < 0.7
     assert np.mean(reported) == pytest.approx(1, abs=0.15)
 
 
 def test_a_dropped_kind_returns_when_the_leader_goes_wrong():
-    late = race_of(any=np.ones(50)).folds.labels == 8
-    assert race_of(erratic=np.where(late, 100, 0.01), steady=np.ones(50)).winner() == "steady"
+    late = validated(any=np.ones(50)).folds.labels == 8
+    assert validated(erratic=np.where(late, 100, 0.01), steady=np.ones(50)).winner() == "steady"
 
 
 def test_no_network_is_tried_where_only_noise_is_left(fits):
     x = normal(300, 2)
     result = compare(x, np.sin(x[:, 0]) + x[:, 1] + 0.3 * normal(300, 1, seed=1)[:, 0])
-    assert "noise" in rows_of(result)["neural"].left_out
+    assert rows_of(result)["neural"].left_out.code == "kind_comparison.only_noise_left"
     assert "neural" not in dict(fits)

@@ -9,9 +9,9 @@ from scipy import stats
 
 from betasurf_surrogates.doe.latin_hypercube import latin_hypercube, slice_means
 from betasurf_surrogates.doe.plans import DesignKind, design
-from betasurf_surrogates.errors import InputError
 from betasurf_surrogates.inputs.distribution import Distribution
 from betasurf_surrogates.inputs.random_inputs import RandomInputs
+from tests.codes import codes, refused
 
 KINDS = get_args(DesignKind)
 NORMAL = Distribution("normal", mean=0, std=1)
@@ -75,7 +75,7 @@ def test_annealing_reaches_the_rank_correlation_and_reports_its_error(runs, limi
 
 
 def test_fewer_runs_than_inputs_get_a_warning():
-    assert "misses a rank correlation" in latin_hypercube(normals(12, GIRDER_PAIRS), 10).warnings[0]
+    assert codes(latin_hypercube(normals(12, GIRDER_PAIRS), 10).warnings) == ["doe.correlation_missed"]
 
 
 @pytest.mark.parametrize("kind", ["lhs", "sobol", "mc"])
@@ -139,25 +139,25 @@ def test_a_central_composite_design_is_rotatable_with_half_or_all_corners(runs):
 
 
 @pytest.mark.parametrize(
-    ("kind", "dimension", "options", "message"),
+    ("kind", "dimension", "options", "code", "params"),
     [
-        ("factorial", 40, {}, r"at least 2\*\*40 runs"),
-        ("factorial", 2, {"runs": 10**8}, "at most 100000"),
-        ("factorial", 3, {"runs": 30}, "27 or 64 runs, not 30"),
-        ("ccd", 100, {}, "up to 30 inputs"),
-        ("ccd", 5, {"runs": 30}, "27 or 43 runs, not 30"),
-        ("star", 3, {"runs": 10}, "7 runs, not 10"),
-        ("sobel", 2, {}, "Did you mean 'sobol'"),
-        ("lhs", 2, {"runs": 0}, "at least 1"),
-        ("lhs", 2, {"runs": 2.5}, "whole number"),
-        ("mc", 2, {"spread": 0}, "positive"),
+        ("factorial", 40, {}, "doe.factorial_too_many_inputs", {"inputs": 40}),
+        ("factorial", 2, {"runs": 10**8}, "doe.factorial_too_many_runs", {"most": 100_000}),
+        ("factorial", 3, {"runs": 30}, "doe.between_sizes", {"sizes": [27, 64], "runs": 30}),
+        ("ccd", 100, {}, "doe.composite_too_many_inputs", {"most": 30}),
+        ("ccd", 5, {"runs": 30}, "doe.between_sizes", {"sizes": [27, 43], "runs": 30}),
+        ("star", 3, {"runs": 10}, "doe.wrong_size", {"sizes": [7], "runs": 10}),
+        ("sobel", 2, {}, "general.did_you_mean", {"nearest": "sobol"}),
+        ("lhs", 2, {"runs": 0}, "doe.bad_runs", {}),
+        ("lhs", 2, {"runs": 2.5}, "doe.bad_runs", {}),
+        ("mc", 2, {"spread": 0}, "doe.bad_spread", {}),
     ],
 )
-def test_a_design_that_cannot_be_made_is_refused(kind, dimension, options, message):
-    with pytest.raises(InputError, match=message):
+def test_a_design_that_cannot_be_made_is_refused(kind, dimension, options, code, params):
+    with refused(code, **params):
         design(kind, normals(dimension), **options)
 
 
 def test_a_classical_plan_of_constants_is_refused():
-    with pytest.raises(InputError, match="all are constant"):
+    with refused("doe.all_constant"):
         design("star", RandomInputs({"c": CONSTANT}))

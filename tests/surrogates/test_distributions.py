@@ -9,8 +9,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import integrate, special, stats
 
-from betasurf_surrogates.errors import InputError
 from betasurf_surrogates.inputs.distribution import Distribution
+from tests.codes import refused
 
 BY_MOMENTS = [
     "normal",
@@ -108,7 +108,7 @@ def test_scipy_family_whose_density_ends_in_a_step_or_a_pole(law, cdf):
 
 
 def test_scipy_family_whose_quantiles_cannot_be_had_is_refused():
-    with pytest.raises(InputError, match="vonmises cannot be computed accurately"):
+    with refused("distribution.inaccurate_quantiles", dist="vonmises"):
         Distribution("vonmises", kappa=3)  # its density repeats along the whole line
 
 
@@ -154,28 +154,43 @@ def test_no_scatter_is_a_constant():
 
 
 @pytest.mark.parametrize(
-    ("name", "parameters", "message"),
+    ("name", "parameters", "code", "params"),
     [
-        ("lognormal", {"mean": -50, "cov": 0.1}, "always above 0"),
-        ("normal", {"mean": 1, "std": -1}, "cannot be negative"),
-        ("normal", {"mean": 1, "std": 1, "cov": 1}, "Give one"),
-        ("normal", {"mean": 0, "cov": 0.1}, "Give std"),
-        ("normal", {"mean": 1}, r"takes \(mean, std or cov\)"),
-        ("normal", {"mean": 1, "sd": 1}, "Did you mean 'std'"),
-        ("normal", {"mean": math.nan, "std": 1}, "finite"),
-        ("normal", {"mean": 0, "std": 1, "lower": 500}, "no probability"),
-        ("uniform", {"lower": 2, "upper": 1}, "Swap"),
-        ("normal", {"mean": 0, "std": 1, "lower": 2, "upper": 1}, "Swap"),
-        ("beta", {"mean": 0.5, "std": 0.6, "lower": 0, "upper": 1}, "below 0.5"),
-        ("exponential", {"mean": 1, "std": 2}, r"takes \(mean\)"),
-        ("lognorml", {"mean": 1, "std": 1}, "Did you mean 'lognormal'"),
-        ("poisson", {"mu": 1}, "no continuous distribution"),
-        ("t", {"df": -1}, "does not allow"),
-        ("normal", {"characteristic": 355, "fractile": 5, "cov": 0.1}, "between 0 and 1"),
-        ("normal", {"characteristic": 355, "fractile": 0.05, "cov": 0.9}, "no normal distribution"),
-        ("lognormal", {"characteristic": -5, "fractile": 0.05, "cov": 0.1}, "always above 0"),
+        ("lognormal", {"mean": -50, "cov": 0.1}, "distribution.mean_below_shift", {"shift": 0}),
+        ("normal", {"mean": 1, "std": -1}, "distribution.negative_scatter", {}),
+        ("normal", {"mean": 1, "std": 1, "cov": 1}, "distribution.std_and_cov", {}),
+        ("normal", {"mean": 0, "cov": 0.1}, "distribution.cov_of_zero_mean", {}),
+        ("normal", {"mean": 1}, "distribution.takes", {"first": ["mean", "std or cov"]}),
+        ("normal", {"mean": 1, "sd": 1}, "general.did_you_mean", {"nearest": "std"}),
+        ("normal", {"mean": math.nan, "std": 1}, "distribution.not_finite", {}),
+        ("normal", {"mean": 0, "std": 1, "lower": 500}, "distribution.no_probability", {}),
+        ("uniform", {"lower": 2, "upper": 1}, "distribution.bounds_reversed", {}),
+        ("normal", {"mean": 0, "std": 1, "lower": 2, "upper": 1}, "distribution.bounds_reversed", {}),
+        (
+            "beta",
+            {"mean": 0.5, "std": 0.6, "lower": 0, "upper": 1},
+            "distribution.std_too_large",
+            {"most": 0.5},
+        ),
+        ("exponential", {"mean": 1, "std": 2}, "distribution.takes_either", {"first": ["mean"]}),
+        ("lognorml", {"mean": 1, "std": 1}, "general.did_you_mean", {"nearest": "lognormal"}),
+        ("poisson", {"mu": 1}, "distribution.unknown", {}),
+        ("t", {"df": -1}, "distribution.bad_shapes", {}),
+        ("normal", {"characteristic": 355, "fractile": 5, "cov": 0.1}, "distribution.bad_fractile", {}),
+        (
+            "normal",
+            {"characteristic": 355, "fractile": 0.05, "cov": 0.9},
+            "distribution.characteristic_out_of_reach",
+            {},
+        ),
+        (
+            "lognormal",
+            {"characteristic": -5, "fractile": 0.05, "cov": 0.1},
+            "distribution.mean_below_shift",
+            {"shift": 0},
+        ),
     ],
 )
-def test_bad_parameters_are_refused(name, parameters, message):
-    with pytest.raises(InputError, match=message):
+def test_bad_parameters_are_refused(name, parameters, code, params):
+    with refused(code, **params):
         Distribution(name, **parameters)

@@ -4,13 +4,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from betasurf_surrogates.errors import InputError
 from betasurf_surrogates.fields import eigenpairs
 from betasurf_surrogates.fields.bounded import bounded_field
 from betasurf_surrogates.fields.conditioning import Measurements
 from betasurf_surrogates.fields.karhunen_loeve import on_box, on_points
 from betasurf_surrogates.fields.kernels import Kernel
 from betasurf_surrogates.fields.random_field import Marginal, expanded_field, field_between
+from tests.codes import codes, refused
 
 KINDS = ("exponential", "smooth", "squared-exponential")
 LINE = np.linspace(0, 4, 9)[:, None]
@@ -92,7 +92,7 @@ def test_a_share_keeps_a_symmetric_field_symmetric():
 
 def test_lost_variance_is_warned_of():
     kernel, marginal = Kernel("exponential", 1.0), Marginal(0.0, 1.0)
-    assert "safer than it is" in expanded_field(kernel, LINE, marginal, terms=2).warnings[0]
+    assert codes(expanded_field(kernel, LINE, marginal, terms=2).warnings) == ["random_field.coarse"]
     assert not expanded_field(kernel, LINE, marginal).warnings
 
 
@@ -122,7 +122,7 @@ def test_a_measurement_with_an_error_follows_bayes():
 
 def test_a_place_measured_twice_without_error_is_refused():
     measured = Measurements(LINE[[1, 1]], np.array([1.0, 2.0]), np.zeros(2))
-    with pytest.raises(InputError, match="measured twice"):
+    with refused("random_field.measured_twice"):
         expanded_field(Kernel("smooth", 1.0), LINE, Marginal(0.0, 1.0), measured=measured)
 
 
@@ -138,14 +138,27 @@ def test_the_window_keeps_the_covariance(kind, error):
 def test_a_window_that_distorts_the_correlation_is_warned_of():
     bound = np.full(100, 4.0)
     field = field_between(Kernel("smooth", 0.3), square(10), Marginal(0.0, 1.0), -bound, bound, window=4)
-    assert "Raise `window`" in field.warnings[0]
+    assert field.warnings[0].code == "random_field.narrow_window"
+
+
+def accepted(a, b, rng):
+    """Draws are confined to where the density counts, or a narrow law between wide bounds would stall."""
+    peak = np.clip(0.0, a, b)
+    reach = np.hypot(peak, 6.0)
+    low, high = np.maximum(a, -reach), np.minimum(b, reach)
+    values, waiting = np.empty(len(a)), np.arange(len(a))
+    while waiting.size:
+        values[waiting] = trial = rng.uniform(low[waiting], high[waiting])
+        waiting = waiting[rng.random(waiting.size) > np.exp((peak[waiting] ** 2 - trial**2) / 2)]
+    return values
 
 
 def test_the_map_and_rejection_give_one_law_within_the_bounds():
     lower, upper = np.linspace(-2, 0.5, 9), np.full(9, 1.0)
     lower[4] = upper[4] = 0.2
     field = bounded_field(Kernel("exponential", 2.0), LINE, lower, upper)
-    mapped, drawn = field(normals(20_000, 9)), field.by_rejection(20_000)
+    rng = np.random.default_rng(0)
+    mapped, drawn = field(normals(20_000, 9)), field.walk(20_000, lambda _, a, b: accepted(a, b, rng))
     assert np.all((lower <= mapped) & (mapped <= upper))
     assert stats.kstest(mapped[:, 0], stats.truncnorm(-2, 1).cdf).pvalue > 0.01
     assert stats.ks_2samp(mapped.sum(axis=1), drawn.sum(axis=1)).pvalue > 0.01

@@ -3,12 +3,12 @@ import pytest
 from scipy import optimize
 from threadpoolctl import threadpool_info, threadpool_limits
 
-from betasurf_surrogates.errors import InputError
 from betasurf_surrogates.kriging.covariance import KERNELS, Covariance
-from betasurf_surrogates.kriging.evidence import Evidence
+from betasurf_surrogates.kriging.evidence import HyperparameterCost
 from betasurf_surrogates.kriging.modes.planes import _roof_above
-from betasurf_surrogates.kriging.posterior import Posterior
+from betasurf_surrogates.kriging.posterior import GaussianProcess
 from betasurf_surrogates.kriging.regressor import MOST_RUNS, Kriging
+from tests.codes import codes, refused
 from tests.surrogates.differences import central_differences
 
 each_kernel = pytest.mark.parametrize("kernel", KERNELS)
@@ -43,7 +43,7 @@ def test_the_gradient_matches_differences(kernel, function):
 @each_kernel
 def test_the_likelihoods_gradient_matches_differences(kernel):
     x = runs(25)
-    evidence = Evidence((x - 2) / 0.6, wavy(x), 0.0)
+    evidence = HyperparameterCost((x - 2) / 0.6, wavy(x), 0.0)
     point = np.log([2, 2, 2, 1, 0.1, 1e-3]) + np.random.default_rng(1).normal(0, 0.5, 6)
     costs = central_differences(
         lambda rows: np.array([evidence(kernel, row)[0] for row in rows]), point[None]
@@ -54,7 +54,9 @@ def test_the_likelihoods_gradient_matches_differences(kernel):
 @each_kernel
 def test_the_search_ends_where_a_general_one_finds_little_more(kernel):
     x = runs(30)
-    evidence = Evidence((x - 2) / 0.6, wavy(x) + 0.05 * np.random.default_rng(0).normal(size=30), 0.0)
+    evidence = HyperparameterCost(
+        (x - 2) / 0.6, wavy(x) + 0.05 * np.random.default_rng(0).normal(size=30), 0.0
+    )
     found = evidence.minimise(kernel, evidence.start())
     bounds = [(-25, 25)] * 6
     polished = optimize.minimize(lambda point: evidence(kernel, point)[0], found.parameters, bounds=bounds)
@@ -98,7 +100,7 @@ def test_twins_that_disagree_are_taken_as_noise():
     model = Kriging().fit(TWINS, [0, 0.9, 1.1, 4, 9])
     assert model.predict([[1.0]]) == pytest.approx([1], abs=0.05)
     assert 0.05 < model.noise_std_ < 0.3  # the twins' own standard deviation is 0.14
-    assert "noise" in model.quality().notes[0]
+    assert codes(model.quality().notes) == ["remarks.noise"]
 
 
 def test_a_twin_that_stays_in_does_not_flatter_q2():
@@ -133,7 +135,9 @@ def test_a_power_law_holds_far_beyond_the_runs():
 def test_draws_have_the_textbook_covariance(points):
     z, new = runs(12, 2) - 2, 3 * (runs(points, 2, seed=1) - 2)
     covariance = Covariance("matern52", np.array([1.0, 2.0]), np.array([0.7, 0.2, 0.1]), 1e-4)
-    errors = Posterior(covariance, z, z[:, 0], 1e-4, 2.0).errors(new, 5000, np.random.default_rng(0))[:, :6]
+    errors = GaussianProcess(covariance, z, z[:, 0], 1e-4, 2.0).errors(new, 5000, np.random.default_rng(0))[
+        :, :6
+    ]
     # Ordinary Kriging by its bordered system of equations.
     system = np.block([[covariance(z, z) + 1e-4 * np.eye(12), np.ones((12, 1))], [np.ones(12), 0]])
     sides = np.vstack([covariance(z, new[:6]), np.ones(6)])
@@ -151,7 +155,7 @@ def test_draws_scatter_as_the_band_says():
 
 
 def test_bad_settings_and_too_many_runs_are_refused():
-    with pytest.raises(InputError, match="Did you mean 'matern52'"):
+    with refused("general.did_you_mean", nearest="matern52"):
         Kriging("matern_52").fit(runs(5), np.arange(5))
-    with pytest.raises(InputError, match=f"up to {MOST_RUNS} runs"):
+    with refused("kriging.too_many_runs", most=MOST_RUNS):
         Kriging().fit(runs(MOST_RUNS + 1), np.arange(MOST_RUNS + 1))

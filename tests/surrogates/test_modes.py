@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import betasurf as bs
+from tests.codes import codes, params_of
 from tests.surrogates.differences import central_differences
 
 PLANES = np.array([[1.0, 1.0, 0.0, 0.5], [-2.0, 0.0, 3.0, 0.0]])
@@ -61,7 +62,7 @@ def curved_modes(x):
 
 
 def edges_are_noted(model):
-    return any("has edges" in note for note in model.quality().notes)
+    return bool({"remarks.modes", "remarks.mode_of_one_run"} & set(codes(model.quality().notes)))
 
 
 @pytest.mark.parametrize("side", [1, -1])
@@ -104,7 +105,7 @@ def test_a_run_that_stands_for_a_mode_alone_is_named():
     x = points(40, 0)
     y, farthest = curved_modes(x)[:, 0], np.linalg.norm(x, axis=1).argmax()
     y[farthest] = -7.25
-    assert any("single run, whose value is -7.25" in note for note in bs.Kriging().fit(x, y).quality().notes)
+    assert params_of("remarks.mode_of_one_run", bs.Kriging().fit(x, y).quality().notes) == {"value": -7.25}
 
 
 @pytest.mark.parametrize("seed", range(6))

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 import torch
 
-from betasurf_surrogates.errors import InputError
 from betasurf_surrogates.neural import early_stopping
 from betasurf_surrogates.neural.regressor import NeuralNetwork
+from tests.codes import refused
 from tests.surrogates.differences import central_differences
 
 DIRECTION = np.array([0.5, -0.5, 0.1, 0.7])
@@ -98,7 +98,7 @@ def test_the_seed_alone_decides_and_torch_is_left_as_it_was():
 
 @pytest.mark.parametrize("setting", [{"hidden": 0}, {"members": 1}, {"steps": 2.5}, {"seed": None}])
 def test_a_bad_setting_is_named(setting):
-    with pytest.raises(InputError, match=f"{next(iter(setting))} must be a whole number"):
+    with refused("neural.bad_setting", name=next(iter(setting))):
         NeuralNetwork(**setting).fit(normal(9), np.arange(9))
 
 
@@ -130,7 +130,7 @@ except betasurf.InputError as error:
 
 def test_the_gradient_of_a_training_step_is_that_of_autograd():
     rng = np.random.default_rng(0)
-    batch = early_stopping._Batch(2, 3, 4, rng)
+    batch = early_stopping._AdamState(2, 3, 4, rng)
     z, y = (torch.tensor(rng.normal(size=shape), dtype=torch.float32) for shape in [(2, 9, 3), (2, 9)])
     batch.step(z, y, 0.1)
     first, second, last, direct = weights = [each.clone().requires_grad_() for each in batch.weights]

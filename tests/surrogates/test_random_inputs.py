@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from betasurf_surrogates.errors import InputError
 from betasurf_surrogates.inputs.random_inputs import RandomInputs
+from tests.codes import refused
 
 WIDE = {"dist": "lognormal", "mean": 1, "cov": 1}
 MIXED = {
@@ -45,16 +45,26 @@ def test_selection_keeps_the_correlations_that_remain():
 
 
 @pytest.mark.parametrize(
-    ("pairs", "message"),
+    ("pairs", "code", "params"),
     [
-        ([("a", "b", -0.6)], r"a and b.*between -0\.5 and 1"),
-        ([("a", "b", -0.45), ("a", "c", -0.45), ("b", "c", -0.45)], r"among a, b, c.*-0\.725"),
-        ([("a", "b", 1.0)], "derive the other"),
-        ([("a", "a", 0.2)], "two different"),
-        ([("a", "b", 0.2), ("b", "a", 0.3)], "listed twice"),
-        ([("a", "B", 0.2)], "Did you mean 'b'"),
+        (
+            [("a", "b", -0.6)],
+            "random_inputs.correlation_out_of_reach",
+            {"least": pytest.approx(-0.5, abs=5e-5), "greatest": pytest.approx(1)},
+        ),
+        (
+            [("a", "b", -0.45), ("a", "c", -0.45), ("b", "c", -0.45)],
+            "random_inputs.not_positive_definite",
+            {"names": ["a", "b", "c"], "eigenvalue": pytest.approx(-0.725, abs=5e-4)},
+        ),
+        ([("a", "b", 1.0)], "random_inputs.correlation_out_of_range", {}),
+        ([("a", "a", 0.2)], "random_inputs.self_correlation", {}),
+        ([("a", "b", 0.2), ("b", "a", 0.3)], "random_inputs.pair_listed_twice", {}),
+        ([("a", "B", 0.2)], "general.did_you_mean", {"nearest": "b"}),
     ],
 )
-def test_impossible_correlations_are_named(pairs, message):
-    with pytest.raises(InputError, match=message):
+def test_impossible_correlations_are_named(pairs, code, params):
+    with refused(code, **params) as raised:
         RandomInputs({"a": WIDE, "b": WIDE, "c": WIDE}, pairs)
+    if len(pairs) < 3:
+        assert raised.value.diagnostic.place == "correlation of {} and {}".format(*pairs[-1])

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from betasurf_surrogates.errors import InputError
 from betasurf_surrogates.polynomial.response_surface import ResponseSurface
 from betasurf_surrogates.status import Status
+from tests.codes import params_of, refused
 
 
 def grid(levels, half_width):
@@ -112,26 +112,30 @@ def test_the_equation_reproduces_the_fit_on_mixed_scales():
 
 def test_a_stated_degree_is_refused_with_both_counts():
     x = np.random.default_rng(0).random((60, 10))
-    with pytest.raises(InputError, match=r"66 coefficients.* 60 runs"):
+    with refused("polynomial.too_few_runs", terms=66) as raised:
         ResponseSurface(degree=2).fit(x, x[:, 0])
+    assert raised.value.params["runs"].params["points"] == 60
 
 
 def test_the_default_steps_down_and_says_so():
     x = np.random.default_rng(0).random((60, 10))
     surface = ResponseSurface().fit(x, x[:, 0] ** 2)
     assert len(surface.coefficients_) == 21
-    assert "66 coefficients" in surface.quality().warnings[0]
+    assert params_of("polynomial.too_few_runs", surface.quality().warnings[:1])["terms"] == 66
 
 
 def test_two_levels_cannot_show_a_square():
     x = np.array([(a, b) for a in (0.0, 1) for b in range(5)])
-    with pytest.raises(InputError, match=r"\(input 1\)\*\*2"):
+    with refused("polynomial.dependent_term", term="(input 1)**2"):
         ResponseSurface(degree=2).fit(x, x.sum(axis=1))
 
 
-@pytest.mark.parametrize("settings", [{"degree": 3}, {"significance": 5}])
-def test_bad_settings_are_named(settings):
-    with pytest.raises(InputError, match=next(iter(settings))):
+@pytest.mark.parametrize(
+    ("settings", "code"),
+    [({"degree": 3}, "polynomial.bad_surface_degree"), ({"significance": 5}, "polynomial.bad_significance")],
+)
+def test_bad_settings_are_named(settings, code):
+    with refused(code):
         ResponseSurface(**settings).fit(grid(3, 1), np.arange(9))
 
 

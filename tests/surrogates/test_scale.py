@@ -6,13 +6,13 @@ from betasurf_reliability.learning.fitted_node import FittedNode
 from betasurf_reliability.methods import failure_probability
 from betasurf_reliability.sensitivity.analysis import sensitivity
 from betasurf_surrogates.doe.plans import design
-from betasurf_surrogates.errors import InputError
 from betasurf_surrogates.fitting.comparison import compare
 from betasurf_surrogates.fitting.folds import CrossValidation, Folds
 from betasurf_surrogates.fitting.kinds import SURROGATES
 from betasurf_surrogates.fitting.runs import level_counts, some_rows, twin_groups
 from betasurf_surrogates.inputs.random_inputs import RandomInputs
 from betasurf_surrogates.training import TrainingSet
+from tests.codes import params_of, refused
 from tests.surrogates.quick_kinds import KINDS
 
 NORMAL = {"dist": "normal", "mean": 0, "std": 1}
@@ -24,27 +24,31 @@ def normal(runs, dimension):
 
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize(
-    ("shape", "message"), [((3, 2001), "2,000 inputs, not 2,001"), ((2_000_001, 1), "2,000,000 runs")]
+    ("shape", "code", "params"),
+    [
+        ((3, 2001), "size_limits.too_many_inputs", {"most": 2000, "inputs": 2001}),
+        ((2_000_001, 1), "size_limits.too_many_runs", {"most": 2_000_000}),
+    ],
 )
-def test_every_kind_refuses_a_table_beyond_the_limits(kind, shape, message):
-    with pytest.raises(InputError, match=message):
+def test_every_kind_refuses_a_table_beyond_the_limits(kind, shape, code, params):
+    with refused(code, **params):
         KINDS[kind]().fit(np.zeros(shape), np.zeros(shape[0]))
 
 
 def test_kriging_refuses_a_large_table_and_names_the_kinds_that_take_it():
     x = normal(20_000, 2)
-    with pytest.raises(InputError, match="pce, neural or auto"):
+    with refused("kriging.too_many_runs", runs=20_000):
         KINDS["kriging"]().fit(x, x[:, 0])
 
 
 def test_too_many_variables_samples_or_design_runs_are_refused():
     inputs = RandomInputs({"a": NORMAL})
-    with pytest.raises(InputError, match="5,000 random variables, not 5,001"):
+    with refused("size_limits.too_many_variables", most=5000, count=5001):
         RandomInputs({f"x{i}": NORMAL for i in range(5001)})
-    with pytest.raises(InputError, match="up to 2,000,000 runs"):
+    with refused("doe.too_many_runs", most=2_000_000):
         design("lhs", inputs, 10**9)
     for analysis in (failure_probability, sensitivity):
-        with pytest.raises(InputError, match="samples may be up to"):
+        with refused("size_limits.too_many_samples"):
             analysis(lambda x: x[:, 0], inputs, samples=10**12)
 
 
@@ -90,7 +94,10 @@ def test_wild_runs_that_were_never_left_out_count_in_the_stated_errors():
 def test_a_comparison_on_a_share_of_the_runs_says_that_others_are_missed(monkeypatch):
     monkeypatch.setitem(SURROGATES, "neural", SURROGATES["neural"]._replace(needs="an_absent_package"))
     found = compare(*plane_with_wild_runs(6000, 40))
-    assert f"its Q² is {found.best.quality().q2:.3f} rather than 1.000" in found.notes[-1]
+    assert params_of("kind_comparison.wild_runs", found.notes) == {
+        "q2": found.best.quality().q2,
+        "compared_q2": pytest.approx(1, abs=5e-4),
+    }
 
 
 def test_a_network_s_scatter_is_that_of_all_the_runs():

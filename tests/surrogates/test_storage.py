@@ -9,10 +9,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+import betasurf as bs
 from betasurf_surrogates.errors import InputError
 from betasurf_surrogates.polynomial.chaos import PolynomialChaos
 from betasurf_surrogates.polynomial.response_surface import ResponseSurface
 from betasurf_surrogates.storage import SurrogateSet, load_surrogate
+from tests.codes import codes, refused
 from tests.surrogates.quick_kinds import KINDS, QUICK_KINDS
 
 FIXTURES = Path(__file__).parent / "fixtures"
@@ -48,7 +50,7 @@ def test_each_output_takes_its_own_columns(tmp_path):
         np.array([[4.75, -0.5]])
     )
     assert loaded.models["σ"].anova() == models["σ"].anova(["a", "b", "c"])
-    with pytest.raises(InputError, match="a, b, c, in that order"):
+    with refused("fitting.wrong_column_count", inputs=["a", "b", "c"]):
         loaded.predict([[1, 2]])
 
 
@@ -75,6 +77,29 @@ def test_a_saved_curved_fit_on_logarithmic_scales_still_opens(kind):
     assert np.all((std > 0) & (std < 0.05 * values))
 
 
+def with_remarks():
+    x = np.column_stack([RUNS[:5] - [1.5, 0, 0], np.ones((5, 14))])
+    stated = bs.RandomInputs({"a": {"dist": "lognormal", "mean": 1, "cov": 0.1}})
+    return [ResponseSurface().fit(x, x[:, 0]), PolynomialChaos(stated).fit(x[:, :1], x[:, 0])]
+
+
+@pytest.mark.parametrize("model", with_remarks())
+@pytest.mark.parametrize("code", ["kept", None, "remarks.of_a_later_version", "general.no_choices"])
+def test_saved_remarks_keep_their_codes_or_else_their_text(model, code, tmp_path):
+    model.save(path := tmp_path / "model.json")
+    document = json.loads(path.read_text())
+    for remark in document["outputs"]["y"]["warnings"] if code != "kept" else ():
+        remark.update(code=code) if code else (remark.pop("code"), remark.pop("params"))
+    path.write_text(json.dumps(document))
+    count = len(model.warnings_)
+    before, after = (
+        each.warnings[-count:] for each in (model.quality(), load_surrogate(path).quality()["y"])
+    )
+    assert count
+    assert after == before
+    assert codes(after) == (codes(before) if code == "kept" else ["general.text"] * count)
+
+
 def test_a_new_process_predicts_without_chaospy():
     script = (
         "import sys; from betasurf_surrogates.storage import load_surrogate;"
@@ -85,25 +110,30 @@ def test_a_new_process_predicts_without_chaospy():
 
 
 @pytest.mark.parametrize(
-    ("change", "message"),
+    ("change", "code", "params"),
     [
-        (lambda text: text[:200], "cut short"),
-        (lambda text: '{"format": 1, "model_runs": 47}', "not a surrogate file"),
-        (lambda text: text.replace('"format":1', '"format":2'), "format 2.*Upgrade"),
-        (lambda text: text.replace('"pce"', '"spline"'), "kind 'spline'"),
-        (lambda text: text.replace('"coefficients":[', '"coefficients":[NaN,'), "damaged.*coefficients"),
+        (lambda text: text[:200], "surrogate_file.not_a_surrogate", {}),
+        (lambda text: '{"format": 1, "model_runs": 47}', "surrogate_file.not_a_surrogate", {}),
+        (lambda text: text.replace('"format":1', '"format":2'), "surrogate_file.newer_format", {"found": 2}),
+        (lambda text: text.replace('"pce"', '"spline"'), "surrogate_file.unknown_kind", {"kind": "spline"}),
+        (
+            lambda text: text.replace('"coefficients":[', '"coefficients":[NaN,'),
+            "surrogate_file.bad_numbers",
+            {"key": "coefficients"},
+        ),
     ],
 )
-def test_a_bad_file_gets_one_message(change, message, tmp_path):
+def test_a_bad_file_gets_one_message(change, code, params, tmp_path):
     (tmp_path / "bad.json").write_text(change((FIXTURES / "surrogate_1_pce.json").read_text()))
-    with pytest.raises(InputError, match=f"bad.json.*{message}"):
+    with refused(code, **params) as raised:
         load_surrogate(tmp_path / "bad.json")
+    assert raised.value.params["path"] == tmp_path / "bad.json"
 
 
 def test_missing_files_and_folders_are_named(tmp_path):
-    with pytest.raises(InputError, match=r"absent\.json: cannot be read"):
+    with refused("surrogate_file.unreadable", path=str(tmp_path / "absent.json")):
         load_surrogate(tmp_path / "absent.json")
-    with pytest.raises(InputError, match="cannot be written"):
+    with refused("files.cannot_write"):
         load_surrogate(FIXTURES / "surrogate_1_rsm.json").save(tmp_path / "absent" / "model.json")
 
 

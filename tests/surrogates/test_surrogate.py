@@ -7,9 +7,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from sklearn.utils.estimator_checks import check_estimator
 
-from betasurf_surrogates.errors import InputError
 from betasurf_surrogates.fitting.domain import Domain
 from betasurf_surrogates.status import Status
+from tests.codes import params_of, refused
 from tests.surrogates.quick_kinds import KINDS, QUICK_KINDS
 
 each_kind = pytest.mark.parametrize("kind", QUICK_KINDS.values(), ids=list(QUICK_KINDS))
@@ -56,7 +56,7 @@ def test_a_constant_input_has_no_effect_and_is_named(kind):
     assert model.predict([[1, 7], [1, 8]]) == pytest.approx([10, 10])
     assert model.extrapolates([[1, 7], [1, 7.001]]).tolist() == [False, True]
     (warning,) = model.quality(["load", "span"]).warnings
-    assert "span" in warning
+    assert params_of("remarks.constant_inputs", [warning]) == {"inputs": ["span"]}
 
 
 @each_kind
@@ -66,7 +66,7 @@ def test_a_constant_output_has_no_r2(kind):
     values, std = model.predict(x + 1, return_std=True)
     assert (set(values), set(std)) == ({0.1}, {0})
     assert (model.quality().r2, model.quality().q2) == (None, None)
-    assert "constant" in model.quality().warnings[0]
+    assert model.quality().warnings[0].code == "fit_quality.constant_output"
 
 
 @each_kind
@@ -124,13 +124,14 @@ def test_table_columns_are_matched_by_name(kind):
     table = pd.DataFrame(normal(20, 2), columns=["span", "load"])
     model = kind().fit(table, table["load"])
     assert model.predict(table.assign(note="text")[["note", "load", "span"]]) == pytest.approx(table["load"])
-    with pytest.raises(InputError, match=r"no column 'load'. Did you mean 'Load'"):
+    with refused("fitting.missing_column", name="load") as raised:
         model.predict(table.rename(columns={"load": "Load"}))
+    assert raised.value.params["suggestion"].params == {"nearest": "Load"}
 
 
 @each_kind
 def test_a_missing_value_is_refused_by_its_row(kind):
-    with pytest.raises(InputError, match="Row 3 of the output"):
+    with refused("fitting.output_not_finite", row=3):
         kind().fit(normal(4, 1), [1, 2, np.nan, 4])
 
 

@@ -15,15 +15,10 @@ _AXIAL_RANGE = (np.sqrt(2), 3.0)
 def full_factorial(dimension: int, runs: int | None = None) -> Array:
     """Every combination of evenly spaced levels: two of them, or as many as make `runs`."""
     if 2**dimension > _MOST_RUNS:
-        raise InputError(
-            f"A full factorial design of {dimension} inputs needs at least 2**{dimension} runs, "
-            f"and the limit is {_MOST_RUNS}. Use 'lhs' instead."
-        )
+        raise InputError.of("doe.factorial_too_many_inputs", inputs=dimension, most=_MOST_RUNS)
     runs = runs or 2**dimension
     if runs > _MOST_RUNS:
-        raise InputError(
-            f"A full factorial design may have at most {_MOST_RUNS} runs, not {runs}. Use 'lhs'."
-        )
+        raise InputError.of("doe.factorial_too_many_runs", most=_MOST_RUNS, runs=runs)
     levels = max(2, int(runs ** (1 / dimension) + 1e-9))
     _check_runs("full factorial", dimension, runs, [levels**dimension, (levels + 1) ** dimension])
     axes = np.meshgrid(*[np.linspace(-1.0, 1.0, levels)] * dimension, indexing="ij")
@@ -43,10 +38,7 @@ def central_composite(dimension: int, runs: int | None = None) -> Array:
     The star's arms make the plan rotatable, but stop at 3 so as not to ask the solver for absurd inputs.
     """
     if dimension > _MOST_COMPOSITE_INPUTS:
-        raise InputError(
-            f"A central composite design of {dimension} inputs needs thousands of runs; it is offered for "
-            f"up to {_MOST_COMPOSITE_INPUTS} inputs. Use 'lhs' or 'star' instead."
-        )
+        raise InputError.of("doe.composite_too_many_inputs", inputs=dimension, most=_MOST_COMPOSITE_INPUTS)
     corners, axial = _resolution_five(dimension), star(dimension)
     sizes = {len(axial) + size for size in (len(corners), 2**dimension) if size <= _MOST_RUNS}
     _check_runs("central composite", dimension, runs, sorted(sizes))
@@ -72,7 +64,5 @@ def _resolution_five(dimension: int) -> Array:
 
 def _check_runs(plan: str, dimension: int, runs: int | None, sizes: list[int]) -> None:
     if runs is not None and runs not in sizes:
-        raise InputError(
-            f"A {plan} design of {dimension} random inputs has {' or '.join(map(str, sizes))} runs, "
-            f"not {runs}. Leave runs out, or use 'lhs', which takes any number."
-        )
+        code = "doe.wrong_size" if len(sizes) == 1 else "doe.between_sizes"
+        raise InputError.of(code, plan=plan, inputs=dimension, runs=runs, sizes=sizes)

@@ -6,6 +6,7 @@ from typing import Literal, TypeAlias
 import numpy as np
 from scipy.special import ndtri
 
+from betasurf_surrogates.diagnostics import Diagnostic
 from betasurf_surrogates.doe.annealing import correlated_ranks, correlation_error
 from betasurf_surrogates.inputs.distribution import Distribution
 from betasurf_surrogates.inputs.random_inputs import RandomInputs
@@ -26,7 +27,7 @@ class LatinHypercube:
     points: Array = field(repr=False)
     rms_error: float
     largest_error: float
-    warnings: tuple[str, ...]
+    warnings: tuple[Diagnostic, ...]
 
 
 def latin_hypercube(
@@ -45,10 +46,7 @@ def latin_hypercube(
     if len(varying) < 2:
         return LatinHypercube(points, 0.0, 0.0, ())
     errors = np.abs(correlation_error(ranks, target)[np.triu_indices(len(varying), 1)])
-    warning = (
-        f"With {runs} runs of {len(varying)} inputs, the design misses a rank correlation by "
-        f"{errors.max():.2f}. Use at least twice as many runs as inputs, and ten or more."
-    )
+    warning = Diagnostic("doe.correlation_missed", runs=runs, inputs=len(varying), error=errors.max())
     notable = errors.max() > _NOTABLE_ERROR or runs <= len(varying)
     return LatinHypercube(
         points, float(np.sqrt(np.mean(errors**2))), float(errors.max()), (warning,) if notable else ()

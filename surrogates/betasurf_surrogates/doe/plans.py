@@ -32,9 +32,7 @@ def design(
         return inputs.to_physical(spread * _classical(kind, inputs, runs))
     runs = runs or max(10, inputs.dimension + 3)
     if runs > (most := most_runs(inputs.dimension)):
-        raise InputError(
-            f"A design of {inputs.dimension} input(s) has up to {most:,} runs, not {runs:,}. Ask for fewer."
-        )
+        raise InputError.of("doe.too_many_runs", inputs=inputs.dimension, most=most, runs=runs)
     rng = np.random.default_rng(seed)
     if kind in _HYPERCUBES:
         return latin_hypercube(inputs, runs, variant=_HYPERCUBES[kind], seed=rng, spread=spread).points
@@ -47,7 +45,7 @@ def _classical(kind: str, inputs: RandomInputs, runs: int | None) -> Array:
     """A constant gets no axis, since moving along it would only repeat runs."""
     varying = np.flatnonzero([not marginal.is_constant for marginal in inputs.marginals])
     if not varying.size:
-        raise InputError(f"A '{kind}' design needs a random input, but all are constant. Give one a std.")
+        raise InputError.of("doe.all_constant", kind=kind)
     coded = _CLASSICAL[kind](len(varying), runs)
     u = np.zeros((len(coded), inputs.dimension))
     u[:, varying] = coded
@@ -56,8 +54,8 @@ def _classical(kind: str, inputs: RandomInputs, runs: int | None) -> Array:
 
 def _check(kind: str, runs: int | None, spread: float) -> None:
     if kind not in get_args(DesignKind):
-        raise InputError(f"Unknown design '{kind}'. {suggest(kind, get_args(DesignKind))}")
+        raise InputError.of("doe.unknown", kind=kind, suggestion=suggest(kind, get_args(DesignKind)))
     if runs is not None and not (isinstance(runs, Integral) and runs >= 1):
-        raise InputError(f"A design's runs must be a whole number of at least 1, not {runs}.")
+        raise InputError.of("doe.bad_runs", runs=runs)
     if not 0 < spread < np.inf:
-        raise InputError(f"A design's spread must be a positive number, not {spread}. The usual value is 1.")
+        raise InputError.of("doe.bad_spread", spread=spread)

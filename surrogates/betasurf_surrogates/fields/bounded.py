@@ -18,16 +18,15 @@ from betasurf_surrogates.fields.conditioning import (
     kriging_weights,
 )
 from betasurf_surrogates.fields.kernels import Kernel
-from betasurf_surrogates.protocols import Array, Indices, Seed
+from betasurf_surrogates.protocols import Array, Indices
 
 USUAL_WINDOW = 100
 # White noise, in standard deviations. Without it, the kink that a bound makes would swing a smooth field wildly.
 _ROUGHNESS = {"exponential": 0.0, "smooth": 0.01, "squared-exponential": 0.05}
-_REACH = 6.0  # in standard deviations; beyond it next to nothing would be accepted
 
 
 @dataclass(frozen=True, eq=False)
-class Step:
+class ConditionalLaw:
     """The law of one point, given the known values in its window."""
 
     window: Indices  # among the measurements, and then the points
@@ -39,7 +38,7 @@ class Step:
 class BoundedField:
     """Standard normal, but for the bounds."""
 
-    steps: tuple[Step, ...]
+    steps: tuple[ConditionalLaw, ...]
     lower: Array
     upper: Array
     measured: Array
@@ -50,7 +49,7 @@ class BoundedField:
     def __call__(self, z: Array, at: Selection = EVERYWHERE) -> Array:
         """The (..., points) values for one standard normal per point. No draw is rejected, so the map is smooth."""
         rows = z.reshape(-1, self.terms)
-        values = self._walk(len(rows), lambda point, a, b: _truncated(rows[:, point], a, b))
+        values = self.walk(len(rows), lambda point, a, b: _truncated(rows[:, point], a, b))
         return values.reshape(z.shape)[..., at]
 
     @property
@@ -60,12 +59,8 @@ class BoundedField:
     def without_bounds(self) -> "BoundedField":
         return replace(self, lower=np.full(self.terms, -np.inf), upper=np.full(self.terms, np.inf))
 
-    def by_rejection(self, count: int, seed: Seed = 0) -> Array:
-        """`count` samples of the same law, by uniform draws between the bounds that are accepted or rejected."""
-        rng = np.random.default_rng(seed)
-        return self._walk(count, lambda _, a, b: _accepted(a, b, rng))
-
-    def _walk(self, count: int, draw: Callable[[int, Array, Array], Array]) -> Array:
+    def walk(self, count: int, draw: Callable[[int, Array, Array], Array]) -> Array:
+        """`count` samples, point by point. `draw` gives a point's standard normal values between two bounds."""
         first = len(self.measured)
         known = np.empty((first + self.terms, count))
         known[:first] = self.measured[:, None]
@@ -88,9 +83,7 @@ def bounded_field(
 ) -> BoundedField:
     """Points are made in their order. A window holds the `window` nearest earlier ones, and all measurements."""
     if np.any(lower > upper):
-        raise InputError(
-            f"lower is above upper at point {np.argmax(lower > upper) + 1}. Swap or correct them."
-        )
+        raise InputError.of("random_field.bounds_reversed", point=np.argmax(lower > upper) + 1)
     measured = measured or Measurements(points[:0], np.empty(0), np.empty(0))
     first, places = len(measured.values), np.vstack([measured.places, points])
     noise = _ROUGHNESS[kernel.kind]
@@ -101,7 +94,9 @@ def bounded_field(
         near = np.concatenate([np.arange(first), first + np.argsort(-nearness, kind="stable")[:window]])
         weights, cross = kriging_weights(kernel, places[near], errors[near], point)
         steps.append(
-            Step(near, weights[:, 0], float(np.sqrt(max(1 + noise**2 - np.sum(weights * cross), NUGGET))))
+            ConditionalLaw(
+                near, weights[:, 0], float(np.sqrt(max(1 + noise**2 - np.sum(weights * cross), NUGGET)))
+            )
         )
     return BoundedField(tuple(steps), lower, upper, measured.values)
 
@@ -112,15 +107,3 @@ def _truncated(z: Array, a: Array, b: Array) -> Array:
     left = np.logaddexp(log_ndtr(a) + above, log_ndtr(b) + below)
     right = np.logaddexp(log_ndtr(-a) + above, log_ndtr(-b) + below)
     return np.asarray(np.where(left < right, 1, -1) * ndtri_exp(np.minimum(left, right)))
-
-
-def _accepted(a: Array, b: Array, rng: np.random.Generator) -> Array:
-    """Draws are confined to where the density counts, or a narrow law between wide bounds would stall."""
-    peak = np.clip(0.0, a, b)
-    reach = np.hypot(peak, _REACH)
-    low, high = np.maximum(a, -reach), np.minimum(b, reach)
-    values, waiting = np.empty(len(a)), np.arange(len(a))
-    while waiting.size:
-        values[waiting] = trial = rng.uniform(low[waiting], high[waiting])
-        waiting = waiting[rng.random(waiting.size) > np.exp((peak[waiting] ** 2 - trial**2) / 2)]
-    return values

@@ -83,18 +83,16 @@ def on_points(
     Terms beyond the `affordable` ones are kept only as far as `USUAL_SHARE` needs them.
     """
     if len(points) > _MOST_POINTS:
-        raise InputError(
-            f"{len(points)} points are more than the {_MOST_POINTS} allowed. Use a part of them."
-        )
+        raise InputError.of("random_field.too_many_points", points=len(points), most=_MOST_POINTS)
     weights = np.ones(len(points)) if weights is None else weights
     if weights.shape != (len(points),) or not np.all(weights > 0):
-        raise InputError(f"give one weight above 0 for each of the {len(points)} points.")
+        raise InputError.of("random_field.bad_weights", points=len(points))
     measured = measured or Measurements(points[:0], np.empty(0), np.empty(0))
     pulls, _ = kriging_weights(kernel, measured.places, measured.errors, points)
     matrix = conditional_covariance(kernel, points, measured)
     variance = np.maximum(np.diag(matrix), 0.0)
     if variance.max() < 10 * NUGGET:
-        raise InputError("the measurements leave nothing random. Give their error, or add unmeasured points.")
+        raise InputError.of("random_field.nothing_random")
     roots = np.sqrt(weights / (weights @ variance))
     matrix *= roots
     matrix *= roots[:, None]
@@ -167,7 +165,4 @@ def _count(values: Array, *, share: float, terms: int | None, affordable: int | 
 
 def _check_count(terms: int) -> None:
     if terms > MOST_TERMS:
-        raise InputError(
-            f"the field would take over {MOST_TERMS} terms. Check that the correlation length is in the units of "
-            "the points, or ask for a smaller share or fewer terms."
-        )
+        raise InputError.of("random_field.too_many_terms", most=MOST_TERMS)

@@ -30,9 +30,11 @@ class Kernel:
 
     def __post_init__(self) -> None:
         if self.kind not in _SHAPES:
-            raise InputError(f"there is no kernel '{self.kind}'. {suggest(self.kind, _SHAPES)}")
+            raise InputError.of(
+                "random_field.unknown_kernel", kernel=self.kind, suggestion=suggest(self.kind, _SHAPES)
+            )
         if not np.all(np.asarray(self.length) > 0):
-            raise InputError(f"a correlation length must be above 0, not {self.length}.")
+            raise InputError.of("random_field.length_not_positive", length=self.length)
 
     def __call__(self, first: Array, second: Array) -> Array:
         """The correlation of each row of `first` with each row of `second`."""
@@ -46,10 +48,7 @@ class Kernel:
 
     def lengths(self, axes: int) -> Array:
         if isinstance(self.length, tuple) and len(self.length) != axes:
-            raise InputError(
-                f"the points have {axes} coordinate(s), but there are {len(self.length)} correlation lengths. "
-                "Give one for each axis, or one number for all directions."
-            )
+            raise InputError.of("random_field.lengths_unlike_axes", axes=axes, lengths=len(self.length))
         return np.full(axes, self.length)
 
     def averaging_factor(self, sizes: Sequence[float]) -> float:
@@ -58,7 +57,7 @@ class Kernel:
         It is exact for a line and for a product kernel. Otherwise it takes the kernel for a product.
         """
         if min(sizes) < 0:
-            raise InputError(f"an element's size cannot be negative, as {min(sizes):g} is.")
+            raise InputError.of("random_field.negative_size", size=min(sizes))
         return float(np.prod([self._along_line(span) for span in sizes / self.lengths(len(sizes))]))
 
     def _along_line(self, span: float) -> float:

@@ -34,7 +34,12 @@ class NamedField:
 
     def index(self, label: str) -> int:
         if label not in self.indices:
-            raise InputError(f"the field '{self.name}' has no point '{label}'. {suggest(label, self.labels)}")
+            raise InputError.of(
+                "random_field.unknown_point",
+                name=self.name,
+                label=label,
+                suggestion=suggest(label, self.labels),
+            )
         return self.indices[label]
 
     def entries(self, inputs: Mapping[str, float]) -> dict[str, Any]:

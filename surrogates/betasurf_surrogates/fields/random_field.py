@@ -6,6 +6,7 @@ from typing import TypeAlias
 
 import numpy as np
 
+from betasurf_surrogates.diagnostics import Diagnostic
 from betasurf_surrogates.errors import InputError
 from betasurf_surrogates.fields.bounded import USUAL_WINDOW, BoundedField, bounded_field
 from betasurf_surrogates.fields.conditioning import (
@@ -48,11 +49,11 @@ class Marginal:
             for each in (self.mean, self.std)
         )
         if not (np.isfinite([mean, std]).all() and std.min() >= 0 and std.max() > 0):
-            raise InputError("the mean must be finite, and the standard deviation above 0. Check them.")
+            raise InputError.of("random_field.bad_moments")
         if not self.is_lognormal:
             return mean, std
         if mean.min() <= 0:
-            raise InputError(f"a lognormal field needs a mean above 0, not {mean.min():g}.")
+            raise InputError.of("random_field.lognormal_mean_not_positive", mean=mean.min())
         variance = np.log1p((std / mean) ** 2)
         return np.log(mean) - variance / 2, np.sqrt(variance)
 
@@ -68,9 +69,9 @@ class Marginal:
         places, errors = measured.places, measured.errors
         values, spread = self.standard(places, measured.values), self.normal(places)[1]
         if not (np.isfinite(values).all() and spread.min() > 0 and errors.min() >= 0):
-            raise InputError("a measured value is one that the field cannot take, or its error is negative.")
+            raise InputError.of("random_field.bad_measurement")
         if len(np.unique(exact := places[errors == 0], axis=0)) < len(exact):
-            raise InputError("one place is measured twice. Give the measurements' error, or keep one value.")
+            raise InputError.of("random_field.measured_twice")
         if self.is_lognormal:
             errors = np.sqrt(np.log1p((errors / measured.values) ** 2))
         return Measurements(places, values, errors / spread)
@@ -85,7 +86,7 @@ class RandomField:
     is_lognormal: bool
     share: float  # of the variance that is kept
     measured: Measurements | None
-    warnings: tuple[str, ...]
+    warnings: tuple[Diagnostic, ...]
 
     def __repr__(self) -> str:
         return f"RandomField({len(self.points)} points, {self.terms} terms, share={self.share:.4f})"
@@ -128,9 +129,12 @@ def expanded_field(
     warnings = _unlikely(known)
     if expansion.is_coarse:
         warnings += (
-            f"Its {expansion.terms} term(s) keep only {expansion.share:.1%} of the variance, and "
-            f"{1 - lost.max():.0%} at the worst point. Lost scatter makes a structure look safer than it is: "
-            "raise `share` or `terms`.",
+            Diagnostic(
+                "random_field.coarse",
+                terms=expansion.terms,
+                share=expansion.share,
+                worst_share=1 - lost.max(),
+            ),
         )
     return RandomField(
         points, expansion, centre, spread, marginal.is_lognormal, expansion.share, measured, warnings
@@ -149,16 +153,14 @@ def field_between(
 ) -> RandomField:
     """With one term per point. `marginal` is the law before the bounds cut it."""
     if len(points) > MOST_TERMS:
-        raise InputError(f"a field with bounds takes a term per point, so at most {MOST_TERMS} points.")
+        raise InputError.of("random_field.too_many_bounded_points", most=MOST_TERMS)
     centre, spread = marginal.normal(points)
     if spread.min() == 0:
-        raise InputError(
-            "with bounds, std must be above 0 everywhere. To hold a point, make lower equal upper."
-        )
+        raise InputError.of("random_field.zero_std_with_bounds")
     known = marginal.standardised(measured)
     low, high = (marginal.standard(points, bound) for bound in (lower, upper))
     if np.isneginf(high).any():
-        raise InputError("a lognormal field is above 0, so its upper bound must be too.")
+        raise InputError.of("random_field.lognormal_upper_not_positive")
     bounded = bounded_field(kernel, points, low, high, measured=known, window=window)
     free = bounded.without_bounds()
     shapes = free(np.eye(len(points))) - free(np.zeros(len(points)))
@@ -168,18 +170,13 @@ def field_between(
     if (
         error := np.abs(shapes.T @ shapes - conditional_covariance(kernel, points, known)).max()
     ) > _MOST_DISTORTION:
-        warnings += (
-            f"Its window of {window} points puts correlations off by up to {error:.2f}. Raise `window`.",
-        )
+        warnings += (Diagnostic("random_field.narrow_window", window=window, error=error),)
     if share < LOW_SHARE:
-        warnings += (
-            f"Its bounds leave only {share:.0%} of the variance. If `std` was measured on values within these "
-            "bounds, raise it, or the structure looks safer than it is.",
-        )
+        warnings += (Diagnostic("random_field.narrow_bounds", share=share),)
     return RandomField(points, bounded, centre, spread, marginal.is_lognormal, share, measured, warnings)
 
 
-def _unlikely(known: Measurements | None) -> tuple[str, ...]:
+def _unlikely(known: Measurements | None) -> tuple[Diagnostic, ...]:
     if known is None or (distance := np.max(np.abs(known.values) / np.hypot(1, known.errors))) < 5:
         return ()
-    return (f"A measured value lies {distance:.3g} standard deviations from the mean. Check its units.",)
+    return (Diagnostic("random_field.unlikely_measurement", distance=distance),)

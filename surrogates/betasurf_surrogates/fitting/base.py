@@ -10,11 +10,12 @@ import numpy as np
 from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.utils.validation import check_is_fitted
 
+from betasurf_surrogates.diagnostics import Diagnostic
 from betasurf_surrogates.errors import InputError
 from betasurf_surrogates.fitting.domain import Domain
 from betasurf_surrogates.fitting.file_format import FilePath, Record, entry, write_file
 from betasurf_surrogates.fitting.folds import CrossValidation, Folds
-from betasurf_surrogates.fitting.quality import FitQuality, Remark
+from betasurf_surrogates.fitting.quality import UNNAMED, FitQuality, Remark
 from betasurf_surrogates.fitting.runs import as_matrix, checked_runs, is_constant
 from betasurf_surrogates.protocols import Array, Mask
 
@@ -45,8 +46,9 @@ class Surrogate(RegressorMixin, BaseEstimator, ABC):  # type: ignore[misc]
         self.notes_: list[Remark] = []
         self._fit(x, values)
         if (constant := is_constant(x)).any():
-            text = "Constant in every run: {inputs}. The runs say nothing about the effect of changing that."
-            self.warnings_.append(Remark.about(text, constant))
+            self.warnings_.append(
+                Remark.about(Diagnostic("remarks.constant_inputs", inputs=UNNAMED), constant)
+            )
         self._runs = (x.copy(), values.copy())
         self._set_inputs(x.shape[1], names)
         return self
@@ -99,9 +101,7 @@ class Surrogate(RegressorMixin, BaseEstimator, ABC):  # type: ignore[misc]
         if names is None:
             names = getattr(self, "feature_names_in_", [f"x{i + 1}" for i in range(self.n_features_in_)])
         if len(names) != self.n_features_in_:
-            raise InputError(
-                f"{len(names)} names were given for {self.n_features_in_} inputs. Give one each."
-            )
+            raise InputError.of("fitting.wrong_name_count", names=len(names), inputs=self.n_features_in_)
         return tuple(names)
 
     @cached_property
@@ -201,8 +201,11 @@ class Surrogate(RegressorMixin, BaseEstimator, ABC):  # type: ignore[misc]
         check_is_fitted(self)
         x = as_matrix(X, getattr(self, "feature_names_in_", None))
         if x.shape[1] != self.n_features_in_:
-            raise InputError(
-                f"X has {x.shape[1]} features, but {type(self).__name__} is expecting {self.n_features_in_} "
-                f"features as input. Give the columns {', '.join(self.input_names())}."
+            raise InputError.of(
+                "fitting.wrong_feature_count",
+                columns=x.shape[1],
+                estimator=type(self).__name__,
+                expected=self.n_features_in_,
+                inputs=self.input_names(),
             )
         return x

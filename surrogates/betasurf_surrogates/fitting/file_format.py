@@ -38,18 +38,16 @@ def read_file(path: FilePath) -> Record:
     try:
         document = json.loads(Path(path).read_bytes())
     except OSError as error:
-        raise InputError(f"{path}: cannot be read ({error.strerror}). Check the path.") from None
+        raise InputError.of("surrogate_file.unreadable", path=path, reason=error.strerror) from None
     except (ValueError, RecursionError):
         document = None
     if not isinstance(document, dict) or document.get("content") != CONTENT:
-        raise InputError(
-            f"{path}: not a surrogate file, or one that was cut short. "
-            "Give the file that `betasurf fit` wrote, or a study's surrogate.json."
-        )
+        raise InputError.of("surrogate_file.not_a_surrogate", path=path)
     found = document.get("format")
     if found != FORMAT:
-        cure = "Upgrade betasurf" if isinstance(found, int) and found > FORMAT else "Fit the surrogate again"
-        raise InputError(f"{path}: has format {found!r}, but this version reads format {FORMAT}. {cure}.")
+        is_newer = isinstance(found, int) and found > FORMAT
+        code = "surrogate_file.newer_format" if is_newer else "surrogate_file.unknown_format"
+        raise InputError.of(code, path=path, found=found, format=FORMAT)
     return document
 
 
@@ -58,7 +56,7 @@ def numbers(record: Record, key: str, *shape: int | None) -> Array:
     values = np.array(record[key], dtype=float)
     fits = values.ndim == len(shape) and all(n in (None, m) for n, m in zip(shape, values.shape, strict=True))
     if not fits or not np.isfinite(values).all():
-        raise ValueError(f"'{key}' has the wrong size or holds something other than numbers")
+        raise InputError.of("surrogate_file.bad_numbers", key=key)
     return values
 
 
@@ -70,7 +68,7 @@ def entry(record: Record, key: str, kind: type[_T]) -> _T:
     """A record's entry, which must be of the given type."""
     value = record[key]
     if not isinstance(value, kind):
-        raise ValueError(f"'{key}' is not of type {kind.__name__}")
+        raise InputError.of("surrogate_file.wrong_type", key=key, type=kind.__name__)
     return value
 
 

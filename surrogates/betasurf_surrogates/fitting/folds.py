@@ -7,6 +7,7 @@ from typing import Self
 
 import numpy as np
 
+from betasurf_surrogates.diagnostics import Diagnostic
 from betasurf_surrogates.errors import InputError
 from betasurf_surrogates.fitting.runs import some_rows, twin_groups
 from betasurf_surrogates.protocols import Array, BatchFunction, Indices
@@ -56,7 +57,7 @@ class CrossValidation:
         self._fit, self._x, self._y, self._folds = fit, x, y, folds
         self.held_out = np.full(len(y), np.nan)
         self.folds_done = 0
-        self.refusal = None if folds.points > 2 else "The runs are too few to leave any out."
+        self.refusal = None if folds.points > 2 else Diagnostic("kind_comparison.none_to_leave_out")
 
     @property
     def complete(self) -> bool:
@@ -71,7 +72,7 @@ class CrossValidation:
             self.held_out[out] = self._fit(self._x[rest], self._y[rest])(self._x[out])
             self.folds_done += 1
         except InputError as refusal:
-            self.held_out[:], self.refusal = np.nan, str(refusal)
+            self.held_out[:], self.refusal = np.nan, refusal.diagnostic
 
     def finish(self) -> Array:
         while not (self.complete or self.refusal):

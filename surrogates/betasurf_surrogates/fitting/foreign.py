@@ -112,7 +112,7 @@ class ForeignRegressor(Surrogate):
         self._scale, self._warp = next(InputScale.candidates(x)), next(Warp.candidates(y))
         z = self._scale(x)
         with self._calling("fit"):
-            self.regressor_ = (clone if isinstance(self.regressor, BaseEstimator) else deepcopy)(
+            self.regressor_: Any = (clone if isinstance(self.regressor, BaseEstimator) else deepcopy)(
                 self.regressor
             )
             self.regressor_.fit(z, self._warp(y))

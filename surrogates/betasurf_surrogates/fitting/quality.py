@@ -6,6 +6,7 @@ from typing import Self
 
 import numpy as np
 
+from betasurf_surrogates.diagnostics import Diagnostic, as_diagnostic
 from betasurf_surrogates.fitting.file_format import Record, entry, number, numbers
 from betasurf_surrogates.fitting.runs import is_constant, some_rows
 from betasurf_surrogates.protocols import Array, Mask
@@ -17,35 +18,72 @@ OVERFIT_GAP = 0.2
 _FEW_RUNS = 10
 _MOST_POINTS_KEPT = 2000
 _MOST_NAMES_LISTED = 12
+_OPEN_BOUNDS = {"lower": -np.inf, "upper": np.inf}  # which JSON holds as null
+
+
+UNNAMED = "{inputs}"
+"""Stands for the inputs of a remark until their names are known, also in a saved file."""
 
 
 @dataclass(frozen=True)
 class Remark:
-    """A sentence about some inputs, whose names replace `{inputs}` once they are known."""
+    """A diagnostic of a fit, and the columns that it is about. Their names are known only later."""
 
-    text: str
+    diagnostic: Diagnostic
     columns: tuple[int, ...] = ()
 
     @classmethod
-    def about(cls, text: str, inputs: Mask) -> Self:
-        return cls(text, tuple(np.flatnonzero(inputs).tolist()))
+    def about(cls, diagnostic: Diagnostic, inputs: Mask) -> Self:
+        return cls(diagnostic, tuple(np.flatnonzero(inputs).tolist()))
 
-    def worded(self, names: Sequence[str]) -> str:
+    @property
+    def text(self) -> str:
+        return str(self.diagnostic)
+
+    def worded(self, names: Sequence[str]) -> Diagnostic:
+        """With these columns' names as the parameter `inputs`."""
         listed = [names[column] for column in self.columns[:_MOST_NAMES_LISTED]]
-        more = f" and {len(self.columns) - len(listed)} more" if len(self.columns) > len(listed) else ""
-        return self.text.replace("{inputs}", ", ".join(listed) + more)
+        more = len(self.columns) - len(listed)
+        inputs = Diagnostic("remarks.names_and_more", names=listed, more=more) if more else listed
+        if "inputs" in self.diagnostic.params:
+            return Diagnostic(self.diagnostic.code, **{**self.diagnostic.params, "inputs": inputs})
+        if self.columns:  # a saved text without a code
+            return as_diagnostic(
+                self.text.replace(UNNAMED, inputs if isinstance(inputs, str) else ", ".join(inputs))
+            )
+        return self.diagnostic
 
     def to_dict(self) -> Record:
-        return {"text": self.text, "columns": list(self.columns)}
+        params = self.diagnostic.to_dict()["params"]
+        return {
+            "text": self.text,
+            "columns": list(self.columns),
+            "code": self.diagnostic.code,
+            "params": params,
+        }
 
     @classmethod
     def from_dict(cls, record: Record, dimension: int) -> Self:
         columns = tuple(range(dimension).index(column) for column in record["columns"])
-        return cls(entry(record, "text", str), columns)
+        text = entry(record, "text", str)
+        try:
+            return cls(_restored(record), columns)
+        except (LookupError, TypeError, ValueError, AttributeError, RecursionError):  # another version's
+            return cls(as_diagnostic(text), columns)
 
 
 class OutsideSupport(Remark):
     """That some runs have a value of one input which its distribution could not have given."""
+
+
+def _restored(record: Record) -> Diagnostic:
+    if record["code"].partition(".")[0] not in ("remarks", "polynomial"):  # a topic names a file to be read
+        raise KeyError(record["code"])
+    params = {
+        key: _restored(value) if isinstance(value, dict) else _OPEN_BOUNDS[key] if value is None else value
+        for key, value in record["params"].items()
+    }
+    return Diagnostic(record["code"], **params)
 
 
 @dataclass(frozen=True)
@@ -59,8 +97,8 @@ class FitQuality:
     cv_rmse: float | None
     observed: Array = field(repr=False, compare=False)
     cross_validated: Array = field(repr=False, compare=False)
-    warnings: tuple[str, ...] = field(default=(), repr=False)
-    notes: tuple[str, ...] = field(default=(), repr=False)
+    warnings: tuple[Diagnostic, ...] = field(default=(), repr=False)
+    notes: tuple[Diagnostic, ...] = field(default=(), repr=False)
     is_local: bool = field(default=False, repr=False)
     """Whether it is meant for one region only, and was tested there by other means."""
     status: Status = field(init=False)
@@ -109,29 +147,18 @@ def _mean_square_error(y: Array, fitted: Array, held_out: Array) -> float:
     return float(max(squares[tested].mean(), squares.mean()))
 
 
-def _warnings(runs: int, r2: float | None, q2: float | None) -> tuple[str, ...]:
+def _warnings(runs: int, r2: float | None, q2: float | None) -> tuple[Diagnostic, ...]:
     if r2 is None:
-        return (
-            "The output is constant over all runs, so R² and Q² are undefined and the surrogate only repeats "
-            "that value. Check that the inputs reach the model and that the right result is read.",
-        )
+        return (Diagnostic("fit_quality.constant_output"),)
     if q2 is None:
-        return (
-            "Q² is undefined: the fit cannot spare every run in turn, so its accuracy is unknown. Add runs.",
-        )
+        return (Diagnostic("fit_quality.q2_undefined"),)
     found = []
     if q2 < UNFIT_Q2:
-        found.append(
-            f"The surrogate fails to predict runs it has not seen (Q² = {q2:.2f}, where 1 is perfect). "
-            "Do not use it: add runs that fill the inputs' ranges, or try another kind."
-        )
+        found.append(Diagnostic("fit_quality.poor", q2=q2))
     elif q2 < ROUGH_Q2:
-        found.append(
-            f"The surrogate is rough: it misses {1 - q2:.0%} of the variance of runs it has not seen "
-            f"(Q² = {q2:.2f}). Add runs, or check whether the results are noisy or an input is missing."
-        )
+        found.append(Diagnostic("fit_quality.rough", missed=1 - q2, q2=q2))
     if r2 - q2 > OVERFIT_GAP and r2 > UNFIT_Q2:
-        found.append(f"R² = {r2:.2f} flatters this fit: it is overfitted, so judge it by Q².")
+        found.append(Diagnostic("fit_quality.overfitted", r2=r2))
     if runs < _FEW_RUNS:
-        found.append(f"With only {runs} runs, Q² is itself uncertain. Add runs before relying on it.")
+        found.append(Diagnostic("fit_quality.few_runs", runs=runs))
     return tuple(found)

@@ -29,13 +29,14 @@ def as_matrix(table: Any, names: Sequence[str] | None = None) -> Array:
     if names is not None and present is not None:
         for name in names:
             if name not in present:
-                raise InputError(f"The table has no column '{name}'. {suggest(name, present)}")
+                raise InputError.of("fitting.missing_column", name=name, suggestion=suggest(name, present))
         table = table[list(names)]
     try:
         x: Array = check_array(table, dtype=np.float64, order="C", ensure_all_finite=False, input_name="X")
     except ValueError as error:
-        raise InputError(str(error)) from None
-    require_finite(x, "inputs")
+        raise InputError.of("fitting.bad_inputs", reason=str(error)) from None
+    if row := _first_row_not_finite(x):
+        raise InputError.of("fitting.input_not_finite", row=row)
     return x
 
 
@@ -47,9 +48,9 @@ def checked_runs(
     require_fittable(*x.shape)
     values = _as_output(y, len(x))
     if stated is not None and len(stated) != x.shape[1]:
-        raise InputError(f"X has {x.shape[1]} columns for {len(stated)} inputs. Give one column for each.")
+        raise InputError.of("fitting.columns_unlike_inputs", columns=x.shape[1], inputs=len(stated))
     if len(x) < 2:
-        raise InputError("A surrogate cannot be fitted to 1 sample. Give more runs.")
+        raise InputError.of("fitting.one_run")
     return x, values, stated or column_names(X)
 
 
@@ -57,17 +58,18 @@ def _as_output(y: Any, runs: int) -> Array:
     try:
         values: Array = column_or_1d(y, dtype=np.float64, warn=True)
     except ValueError as error:
-        raise InputError(f"{error} Give one number for each run, and fit each output on its own.") from None
+        raise InputError.of("fitting.bad_output", reason=str(error)) from None
     if len(values) != runs:
-        raise InputError(f"X has {runs} rows but y has {len(values)} values. Give one value for each run.")
-    require_finite(values, "output")
+        raise InputError.of("fitting.lengths_differ", rows=runs, values=len(values))
+    if row := _first_row_not_finite(values):
+        raise InputError.of("fitting.output_not_finite", row=row)
     return values
 
 
-def require_finite(values: Array, what: str) -> None:
-    if not (finite := np.isfinite(values)).all():
-        row = np.argwhere(~finite)[0, 0] + 1
-        raise InputError(f"Row {row} of the {what} holds NaN or inf. Mend that row or leave it out.")
+def _first_row_not_finite(values: Array) -> int | None:
+    """Counted from 1."""
+    finite = np.isfinite(values)
+    return None if finite.all() else int(np.argwhere(~finite)[0, 0]) + 1
 
 
 def is_constant(values: Array) -> Mask:

@@ -20,27 +20,46 @@ _SPREAD_AND_CENTRE = ("mean", "std", "cov", "characteristic", "fractile")
 
 
 class Distribution:
-    """A named family with named parameters, such as `Distribution("lognormal", mean=30, cov=0.2)`.
+    """The distribution of one random input: a named family with named parameters.
 
-    `mean` with `std` or `cov` are moments of the variable itself, never of its logarithm. `characteristic`
-    with `fractile` may stand for the mean. `truncate_lower` and `truncate_upper` then cut the law (as do
-    `lower` and `upper`, where the family has no bounds of its own), and `periods` takes the maximum over that
-    many reference periods. The `mean` and `std` attributes describe the final variable.
+    `pdf`, `cdf`, `ppf`, `to_normal` and `from_normal` take an array of any shape, and return one of that shape.
+
+    Parameters
+    ----------
+    dist : str
+        "normal", "lognormal", "gumbel", "gumbel_min", "weibull", "frechet", "gamma", "beta", "exponential",
+        "uniform", "triangular", "constant", or the name of any continuous distribution of `scipy.stats`.
+    **parameters : float
+        The family's own, or `mean` with `std` or `cov`. These are moments of the variable itself, never of its
+        logarithm. `characteristic` with `fractile` may stand for the mean. `truncate_lower` and `truncate_upper`
+        then cut the law (as do `lower` and `upper`, where the family has no bounds of its own), and `periods`
+        takes the maximum over that many reference periods.
+
+    Attributes
+    ----------
+    mean, std : float
+        Of the final variable, after any truncation and `periods`.
+    lower, upper : float
+        The ends of its range, which may be infinite.
+
+    Examples
+    --------
+    >>> strength = bs.Distribution("lognormal", mean=30, cov=0.2)
+    >>> print(strength.std, strength.ppf(0.05).round(1))
+    6.0 21.2
     """
 
     def __init__(self, /, dist: str, **parameters: float) -> None:
         for key, value in parameters.items():
             if isinstance(value, bool) or not isinstance(value, Real):
-                raise InputError(f"{key} must be a number, not {value!r}.")
+                raise InputError.of("distribution.not_a_number", key=key, value=value)
         self.name = dist.strip().lower()
         self.parameters: Mapping[str, float] = {key: float(value) for key, value in parameters.items()}
         try:
             with np.errstate(all="ignore"):
                 self.law: Law = build_law(self.name, self.parameters)
         except (OverflowError, ZeroDivisionError):
-            raise InputError(
-                "a parameter is too large or too small to compute with. Check the exponents."
-            ) from None
+            raise InputError.of("distribution.overflow") from None
         self.lower, self.upper = self.law.support()
 
     @property
@@ -111,9 +130,7 @@ class Distribution:
         centre, spread = self._uncut()._moments
         found = optimize.root(miss, np.zeros(2), tol=1e-12)
         if np.abs(found.fun).max() > 1e-8:
-            raise InputError(
-                f"no {self.name} distribution with these bounds has mean {mean:g} and std {std:g}."
-            )
+            raise InputError.of("distribution.moments_out_of_reach", dist=self.name, mean=mean, std=std)
         return trial(found.x)
 
     def to_dict(self) -> dict[str, Any]:
@@ -125,7 +142,7 @@ class Distribution:
     @classmethod
     def from_dict(cls, description: Mapping[str, Any]) -> "Distribution":
         if not isinstance(description.get("dist"), str):
-            raise InputError('name the distribution, as in dist = "lognormal".')
+            raise InputError.of("distribution.unnamed")
         return cls(**description)
 
     def __eq__(self, other: object) -> bool:

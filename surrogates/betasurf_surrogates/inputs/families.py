@@ -30,21 +30,18 @@ class Form:
 def _positive(**parameters: float) -> None:
     for key, value in parameters.items():
         if not value > 0:
-            raise InputError(f"{key} must be above 0, not {value:g}.")
+            raise InputError.of("distribution.not_positive", key=key, value=value)
 
 
 def _width(lower: float, upper: float) -> float:
     if not lower < upper:
-        raise InputError(f"lower ({lower:g}) must be below upper ({upper:g}). Swap or correct them.")
+        raise InputError.of("distribution.bounds_reversed", lower=lower, upper=upper)
     return upper - lower
 
 
 def _cov_above_shift(name: str, mean: float, std: float, shift: float) -> float:
     if mean <= shift:
-        raise InputError(
-            f"a {name} variable is always above {shift:g}, so its mean cannot be {mean:g}. "
-            "Describe its size and put the sign in the model or a formula, or use a normal."
-        )
+        raise InputError.of("distribution.mean_below_shift", dist=name, shift=shift, mean=mean)
     return std / (mean - shift)
 
 
@@ -55,9 +52,7 @@ def _normal(mean: float, std: float) -> Scaled:
 def _lognormal(log_mean: float, log_std: float, shift: float = 0.0) -> Scaled:
     _positive(log_std=log_std)
     if abs(log_mean) > 700:
-        raise InputError(
-            f"log_mean is the mean of ln X, and {log_mean:g} is too large for that. Use mean and std."
-        )
+        raise InputError.of("distribution.log_mean_too_large", log_mean=log_mean)
     maps: tuple[Map, Map] = (lambda z: np.exp(log_std * z), lambda y: np.log(y) / log_std)
     return Scaled(stats.lognorm, {"s": log_std}, *maps, shift, math.exp(log_mean))
 
@@ -102,9 +97,7 @@ def _log_gumbel_by_moments(side: int, mean: float, std: float, shift: float = 0.
 
     limits = 1e-6, (0.5 - 1e-9 if side > 0 else 50.0)
     if not excess(limits[0]) < 0 < excess(limits[1]):
-        raise InputError(
-            f"no {name} distribution has a coefficient of variation of {cov:g}. Check std or cov."
-        )
+        raise InputError.of("distribution.cov_out_of_reach", dist=name, cov=cov)
     power = optimize.brentq(excess, *limits, xtol=1e-16, rtol=1e-14)
     return _log_gumbel(side, 1 / power, (mean - shift) / math.gamma(1 - side * power), shift)
 
@@ -138,12 +131,10 @@ def _beta(alpha: float, beta: float, lower: float, upper: float) -> Scaled:
 def _beta_by_moments(mean: float, std: float, lower: float, upper: float) -> Scaled:
     share = (mean - lower) / _width(lower, upper)
     if not 0 < share < 1:
-        raise InputError(f"mean ({mean:g}) must lie between lower ({lower:g}) and upper ({upper:g}).")
+        raise InputError.of("distribution.mean_outside_bounds", mean=mean, lower=lower, upper=upper)
     greatest_std = math.sqrt((mean - lower) * (upper - mean))
     if std >= greatest_std:
-        raise InputError(
-            f"with this mean and these bounds std must be below {greatest_std:.6g}, not {std:g}."
-        )
+        raise InputError.of("distribution.std_too_large", most=greatest_std, std=std)
     weight = (greatest_std / std) ** 2 - 1
     return _beta(share * weight, (1 - share) * weight, lower, upper)
 
@@ -156,7 +147,7 @@ def _triangular(lower: float, upper: float, mode: float | None = None) -> Scaled
     width = _width(lower, upper)
     peak = 0.5 if mode is None else (mode - lower) / width
     if not 0 <= peak <= 1:
-        raise InputError(f"mode ({mode:g}) must lie between lower ({lower:g}) and upper ({upper:g}).")
+        raise InputError.of("distribution.mode_outside_bounds", mode=mode, lower=lower, upper=upper)
 
     def forward(z: Array) -> Array:
         below, above = special.ndtr(z), special.ndtr(-z)
@@ -180,10 +171,7 @@ def _scipy(name: str, loc: float = 0.0, scale: float = 1.0, **shapes: float) -> 
     family = getattr(stats, name)
     _positive(scale=scale)
     if np.isnan(family.support(**shapes)).any():
-        given = ", ".join(f"{key} = {value:g}" for key, value in shapes.items())
-        raise InputError(
-            f"scipy.stats.{name} does not allow {given}. Its documentation gives the valid range."
-        )
+        raise InputError.of("distribution.bad_shapes", dist=name, shapes=shapes)
     return Scaled(family, shapes, *normal_maps(family, shapes), loc, scale)
 
 
@@ -191,9 +179,7 @@ def _scipy_by_moments(name: str, mean: float, std: float, **shapes: float) -> Sc
     standard = _scipy(name, **shapes)
     standard_mean, standard_std = standard.moments()
     if not math.isfinite(standard_std):
-        raise InputError(
-            f"this {name} distribution has no finite standard deviation. Give loc and scale instead."
-        )
+        raise InputError.of("distribution.infinite_std", dist=name)
     scale = std / standard_std
     return replace(standard, location=mean - scale * standard_mean, scale=scale)
 
@@ -243,9 +229,7 @@ def forms_of(name: str) -> tuple[Form, ...]:
         return FAMILIES[name]
     family = getattr(stats, name, None)
     if not isinstance(family, stats.rv_continuous):
-        raise InputError(
-            f"'{name}' is no continuous distribution. {suggest(name, FAMILIES)} scipy.stats names work too."
-        )
+        raise InputError.of("distribution.unknown", dist=name, suggestion=suggest(name, FAMILIES))
     shapes = tuple((family.shapes or "").replace(",", " ").split())
     return (
         Form(shapes, partial(_scipy, name), ("loc", "scale")),

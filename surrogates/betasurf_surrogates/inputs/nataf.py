@@ -21,15 +21,13 @@ def pearson_from_normal(first: Distribution, second: Distribution, normal_correl
 
 def normal_from_pearson(first: Distribution, second: Distribution, pearson: float) -> float:
     if not math.isfinite(first.std + second.std):
-        raise InputError('a Pearson correlation needs finite variances. Use kind = "spearman".')
+        raise InputError.of("random_inputs.infinite_variance")
     if pearson == 0 or (first.name == second.name == "normal" and _plain(first) and _plain(second)):
         return pearson
     least, greatest = (pearson_from_normal(first, second, end) for end in (-1.0, 1.0))
     if not least < pearson < greatest:
-        raise InputError(
-            f"with these distributions the Pearson correlation must lie between {least:.4g} and "
-            f"{greatest:.4g}, so {pearson:g} cannot be reached. Change it, or use "
-            'kind = "spearman" if it is a rank correlation.'
+        raise InputError.of(
+            "random_inputs.correlation_out_of_reach", least=least, greatest=greatest, pearson=pearson
         )
     return float(
         optimize.brentq(lambda rho: pearson_from_normal(first, second, rho) - pearson, -1, 1, xtol=1e-13)

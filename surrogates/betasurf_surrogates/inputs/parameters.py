@@ -7,6 +7,7 @@ from itertools import pairwise
 import numpy as np
 from scipy import optimize, special
 
+from betasurf_surrogates.diagnostics import Diagnostic
 from betasurf_surrogates.errors import InputError, suggest
 from betasurf_surrogates.inputs.families import MOMENTS, Form, forms_of
 from betasurf_surrogates.inputs.laws import Constant, Law, Maximum, Truncated
@@ -23,21 +24,17 @@ def build_law(name: str, parameters: Mapping[str, float]) -> Law:
     own = dict(parameters)
     periods = own.pop("periods", 1.0)
     if periods <= 0:
-        raise InputError(f"periods must be above 0, not {periods:g}.")
+        raise InputError.of("distribution.bad_periods", periods=periods)
     lower, upper = _take_cuts(forms, own)
     law = _by_characteristic(name, forms, own) if "characteristic" in own else _by_form(name, forms, own)
     if isinstance(law, Constant):
         if not lower <= law.value <= upper:
-            raise InputError(
-                f"the constant value {law.value:g} lies outside the bounds. Correct one of them."
-            )
+            raise InputError.of("distribution.constant_outside_bounds", value=law.value)
         return law
     if math.isfinite(lower) or math.isfinite(upper):
         law = Truncated(law, lower, upper)
         if not law.log_mass > math.log(1e-100):
-            raise InputError(
-                f"the distribution has no probability between {lower:g} and {upper:g}. Check the units."
-            )
+            raise InputError.of("distribution.no_probability", lower=lower, upper=upper)
     return law if periods == 1 else Maximum(law, periods)
 
 
@@ -47,14 +44,18 @@ def _check_keys(name: str, forms: tuple[Form, ...], parameters: Mapping[str, flo
     )
     for key, value in parameters.items():
         if key not in known and key not in MOMENTS:
-            advice = "Did you mean 'std'?" if key.lower() in ("sd", "sigma") else suggest(key, known)
-            raise InputError(f"'{key}' is not a parameter of {name}. {advice} {_usage(name, forms)}")
+            advice = suggest("std", ["std"]) if key.lower() in ("sd", "sigma") else suggest(key, known)
+            raise InputError.of(
+                "distribution.unknown_parameter",
+                key=key,
+                dist=name,
+                suggestion=advice,
+                usage=_usage(name, forms),
+            )
         if math.isnan(value) or (math.isinf(value) and key not in _cut_keys(forms)):
-            raise InputError(f"{key} must be a finite number, not {value}.")
+            raise InputError.of("distribution.not_finite", key=key, value=value)
     if ("fractile" in parameters) != ("characteristic" in parameters):
-        raise InputError(
-            "characteristic and fractile go together, as in characteristic = 355, fractile = 0.05."
-        )
+        raise InputError.of("distribution.characteristic_without_fractile")
 
 
 def _cut_keys(forms: tuple[Form, ...]) -> tuple[str, ...]:
@@ -67,7 +68,7 @@ def _take_cuts(forms: tuple[Form, ...], parameters: dict[str, float]) -> tuple[f
     lower = max(parameters.pop(key, -math.inf) for key in keys if key.endswith("lower"))
     upper = min(parameters.pop(key, math.inf) for key in keys if key.endswith("upper"))
     if not lower < upper:
-        raise InputError(f"lower ({lower:g}) must be below upper ({upper:g}). Swap or correct them.")
+        raise InputError.of("distribution.bounds_reversed", lower=lower, upper=upper)
     return lower, upper
 
 
@@ -76,21 +77,20 @@ def _by_form(name: str, forms: tuple[Form, ...], stated: Mapping[str, float]) ->
     for form in forms:
         if set(form.required) <= set(parameters) <= set(form.keys):
             return Constant(parameters["mean"]) if parameters.get("std") == 0 else form.build(**parameters)
-    raise InputError(f"{_usage(name, forms)} It was given {', '.join(stated) or 'nothing'}.")
+    given = list(stated) or Diagnostic("distribution.no_parameters")
+    raise InputError.of("distribution.wrong_parameters", usage=_usage(name, forms), given=given)
 
 
 def _with_std(stated: Mapping[str, float]) -> dict[str, float]:
     parameters = dict(stated)
     for key in ("std", "cov"):
         if parameters.get(key, 0.0) < 0:
-            raise InputError(
-                f"{key} cannot be negative. Write {-parameters[key]:g}, also for a negative mean."
-            )
+            raise InputError.of("distribution.negative_scatter", key=key, size=-parameters[key])
     if "cov" in parameters and "std" in parameters:
-        raise InputError("std and cov say the same thing. Give one of them.")
+        raise InputError.of("distribution.std_and_cov")
     if "cov" in parameters and "mean" in parameters:
         if parameters["mean"] == 0 and parameters["cov"] > 0:
-            raise InputError("cov is relative to the mean, which is 0. Give std instead.")
+            raise InputError.of("distribution.cov_of_zero_mean")
         parameters["std"] = parameters.pop("cov") * abs(parameters["mean"])
     return parameters
 
@@ -100,11 +100,11 @@ def _by_characteristic(name: str, forms: tuple[Form, ...], stated: Mapping[str, 
     others = dict(stated)
     value, fractile = others.pop("characteristic"), others.pop("fractile")
     if "mean" in others:
-        raise InputError("characteristic stands for the mean. Give one of them.")
+        raise InputError.of("distribution.characteristic_and_mean")
     if not 0 < fractile < 1:
-        raise InputError(f"fractile is a probability between 0 and 1 (0.05 for 5 %), not {fractile:g}.")
+        raise InputError.of("distribution.bad_fractile", fractile=fractile)
     if "cov" not in others and "std" not in others and name != "exponential":
-        raise InputError("characteristic needs cov (or std) beside it.")
+        raise InputError.of("distribution.characteristic_without_scatter")
     z = np.array([special.ndtri(fractile)])
     refusals: list[InputError] = []
 
@@ -127,12 +127,12 @@ def _by_characteristic(name: str, forms: tuple[Form, ...], stated: Mapping[str, 
                 return _by_form(name, forms, {**others, "mean": mean})
     if math.isnan(miss(value)):
         raise refusals[-1]
-    raise InputError(f"no {name} distribution with this scatter has {value:g} as its {fractile:g} fractile.")
+    raise InputError.of("distribution.characteristic_out_of_reach", dist=name, value=value, fractile=fractile)
 
 
-def _usage(name: str, forms: tuple[Form, ...]) -> str:
-    ways = [
-        ", ".join("std or cov" if key == "std" else key for key in form.required or form.optional)
-        for form in forms
-    ]
-    return f"{name} takes ({') or ('.join(ways)})."
+def _usage(name: str, forms: tuple[Form, ...]) -> Diagnostic:
+    first, *others = (
+        ["std or cov" if key == "std" else key for key in form.required or form.optional] for form in forms
+    )
+    code = "distribution.takes_either" if others else "distribution.takes"
+    return Diagnostic(code, dist=name, first=first, second=others[0] if others else None)

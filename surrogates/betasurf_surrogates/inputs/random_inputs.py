@@ -21,11 +21,39 @@ CACHED_ROWS = 8192
 
 
 class RandomInputs:
-    """Named marginals, joined by the Nataf model.
+    """The joint distribution of d named inputs: their marginals, joined by the Nataf model (a Gaussian copula).
 
-    Each variable is a `Distribution` or its description, such as `{"dist": "normal", "mean": 8, "std": 0.6}`.
-    `correlation` lists `(name, name, coefficient)`; pairs that are not listed are independent.
-    `groups` names sets of independent inputs, such as a field's terms, that count as one in a sensitivity analysis.
+    `sample(n)` returns (n, d) points. `to_standard` maps such points to independent standard normals u, and
+    `to_physical` maps those back.
+
+    Parameters
+    ----------
+    variables : mapping of str to Distribution or dict
+        In column order. A dict describes a distribution, as in ``{"dist": "normal", "mean": 8, "std": 0.6}``.
+    correlation : iterable of (str, str, float), optional
+        Two names and their coefficient. Pairs that are not listed are independent.
+    correlation_kind : {"pearson", "spearman"}, default "pearson"
+        Whether the coefficients are those of the values or of their ranks.
+    groups : mapping of str to sequence of str, optional
+        Sets of independent inputs, such as a field's terms, that count as one in a sensitivity analysis.
+
+    Attributes
+    ----------
+    names : tuple of str
+    means, stds : ndarray of shape (d,)
+    covariance : ndarray of shape (d, d)
+
+    References
+    ----------
+    Liu and Der Kiureghian (1986), Multivariate distribution models with prescribed marginals and covariances,
+    Probabilistic Engineering Mechanics 1.
+
+    Examples
+    --------
+    >>> load = bs.Distribution("gumbel", mean=100, std=20)
+    >>> inputs = bs.RandomInputs({"P1": load, "P2": load}, [("P1", "P2", 0.5)])
+    >>> print(inputs.sample(1000).shape, inputs.covariance[0, 1].round(3))
+    (1000, 2) 200.0
     """
 
     def __init__(
@@ -37,10 +65,10 @@ class RandomInputs:
         groups: Mapping[str, Sequence[str]] | None = None,
     ) -> None:
         if not variables:
-            raise InputError("there is no random variable. Give at least one.")
+            raise InputError.of("random_inputs.none")
         require_few_variables(len(variables))
         if correlation_kind not in ("pearson", "spearman"):
-            raise InputError(f"correlation_kind is 'pearson' or 'spearman', not {correlation_kind!r}.")
+            raise InputError.of("random_inputs.bad_correlation_kind", correlation_kind=correlation_kind)
         self.names = tuple(variables)
         self.marginals = tuple(_marginal(name, variable) for name, variable in variables.items())
         self.correlation: tuple[Pair, ...] = tuple(
@@ -185,18 +213,18 @@ class RandomInputs:
 
     def _column(self, name: str) -> int:
         if name not in self.names:
-            raise InputError(f"'{name}' is not a random variable. {suggest(name, self.names)}")
+            raise InputError.of(
+                "random_inputs.unknown_variable", name=name, suggestion=suggest(name, self.names)
+            )
         return self.names.index(name)
 
     def _check_groups(self) -> None:
         correlated = {name for first, second, _ in self.correlation for name in (first, second)}
         for member, group in self.group_of.items():
             if group in self.names or self[member].is_constant:
-                raise InputError(f"the group '{group}' needs a name of its own, and members that vary.")
+                raise InputError.of("random_inputs.bad_group", group=group)
             if member in correlated:
-                raise InputError(
-                    f"'{member}' belongs to '{group}', so it cannot be correlated. Remove the pair."
-                )
+                raise InputError.of("random_inputs.correlated_member", member=member, group=group)
 
     def _correlated(self, u: Array) -> Array:
         return u if self.independent else u @ self.cholesky.T
@@ -208,18 +236,15 @@ class RandomInputs:
             with located(f"correlation of {first} and {second}"):
                 i, j = self._column(first), self._column(second)
                 if i == j:
-                    raise InputError("name two different variables.")
+                    raise InputError.of("random_inputs.self_correlation")
                 matrix[i, j] = matrix[j, i] = self._underlying(self.marginals[i], self.marginals[j], rho)
                 if stated.setdefault(frozenset((first, second)), rho) != rho:
-                    raise InputError("the pair is listed twice with different values. Keep one.")
+                    raise InputError.of("random_inputs.pair_listed_twice")
         return matrix
 
     def _underlying(self, first: Distribution, second: Distribution, rho: float) -> float:
         if not -1 < rho < 1:
-            raise InputError(
-                f"it must lie strictly between -1 and 1, not {rho:g}. "
-                "For full dependence keep one variable and derive the other by a formula."
-            )
+            raise InputError.of("random_inputs.correlation_out_of_range", rho=rho)
         if first.is_constant or second.is_constant:
             return 0.0
         if self.correlation_kind == "spearman":
@@ -235,10 +260,8 @@ class RandomInputs:
             involved = [
                 name for name, weight in zip(self.names, weights, strict=True) if weight > 0.2 * weights.max()
             ]
-            raise InputError(
-                f"the correlations among {', '.join(involved)} cannot all hold at once: the correlation "
-                f"matrix of the underlying normals is not positive definite (least eigenvalue "
-                f"{eigenvalues[0]:.3g}). Weaken them, or add a pair that the others imply."
+            raise InputError.of(
+                "random_inputs.not_positive_definite", names=involved, eigenvalue=eigenvalues[0]
             )
         return np.asarray(np.linalg.cholesky(self.normal_correlation), dtype=float)
 
@@ -248,7 +271,5 @@ def _marginal(name: str, variable: Distribution | Mapping[str, Any]) -> Distribu
         if isinstance(variable, Distribution):
             return variable
         if not isinstance(variable, Mapping):
-            raise InputError(
-                'give a Distribution, or a dict such as {"dist": "normal", "mean": 8, "std": 0.6}.'
-            )
+            raise InputError.of("random_inputs.not_a_distribution")
         return Distribution.from_dict(variable)

@@ -84,10 +84,7 @@ def _checked_tail(
         if np.allclose(found, special.ndtr(-_CHECKED_DISTANCES), rtol=1e-4, atol=2e-8):
             return table
     if not _has_own(family, "_ppf"):
-        raise InputError(
-            f"the quantiles of scipy.stats.{family.name} cannot be computed accurately with these parameters. "
-            "Choose another distribution."
-        )
+        raise InputError.of("distribution.inaccurate_quantiles", dist=family.name)
     return own
 
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from betasurf_surrogates.kriging.covariance import Covariance
-from betasurf_surrogates.kriging.posterior import Posterior
+from betasurf_surrogates.kriging.posterior import GaussianProcess
 from betasurf_surrogates.kriging.propagation import BLUR, propagate
 from betasurf_surrogates.kriging.transforms import InputScale
 from betasurf_surrogates.one_thread import one_thread
@@ -31,7 +31,7 @@ class Boundary:
                 values, variances, score = propagate(covariance(z, z), np.zeros(len(z)), signs)
                 if score > best:
                     best, self._scale = score, scale
-                    self._posterior = Posterior(covariance, z, values, variances, 1.0)
+                    self._posterior = GaussianProcess(covariance, z, values, variances, 1.0)
 
     def __call__(self, x: Array) -> Array:
         return self._posterior.mean(self._scale(x))

@@ -6,6 +6,7 @@ from typing import Literal, Self, TypeAlias
 
 import numpy as np
 
+from betasurf_surrogates.errors import InputError
 from betasurf_surrogates.fitting.file_format import Record, number, numbers
 from betasurf_surrogates.protocols import Array
 
@@ -101,5 +102,5 @@ class Covariance:
         lengths, weights = numbers(record, "lengths", dimension), numbers(record, "weights", 3)
         noise = number(record, "noise")
         if record["kernel"] not in KERNELS or min(*lengths, noise) <= 0 or min(weights) < 0:
-            raise ValueError("'covariance' is not valid")
+            raise InputError.of("surrogate_file.bad_covariance")
         return cls(record["kernel"], lengths, weights, noise)

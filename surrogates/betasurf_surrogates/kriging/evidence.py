@@ -24,7 +24,7 @@ _TREND_PRIOR_MEANS, _TREND_PRIOR_STD = (0.0, -4.0), 4.0
 
 
 @dataclass(frozen=True, eq=False)
-class Optimum:
+class Hyperparameters:
     """`parameters` are the logarithms of the lengths, of the two trends' weights and of the noise."""
 
     cost: float
@@ -43,7 +43,7 @@ class Optimum:
         return Covariance(self.kernel, values[:-3], weights / weights.sum(), float(values[-1]))
 
 
-class Evidence:
+class HyperparameterCost:
     """Minus the log posterior of the parameters, with the mean and the variance integrated out.
 
     `log_slope` is the mean of ln |dy / d latent|, which makes different warps of y comparable.
@@ -68,7 +68,7 @@ class Evidence:
 
     def minimise(
         self, kernel: Kernel, *starts: Array, steps: int = _STEPS, to_beat: float = math.inf
-    ) -> Optimum:
+    ) -> Hyperparameters:
         bounds = [(-4.0, 9.0)] * self._dimension + [(-16.0, 24.0)] * 2 + [(math.log(_LEAST_NOISE), 3.0)]
         strides = np.array(
             [1.0] * self._dimension + [3.0] * 3
@@ -85,7 +85,7 @@ class Evidence:
             negligible=negligible,
             to_beat=to_beat,
         )
-        return Optimum(cost, kernel, parameters)
+        return Hyperparameters(cost, kernel, parameters)
 
     def __call__(self, kernel: Kernel, parameters: Array) -> tuple[float, Derivatives]:
         values = np.exp(parameters)

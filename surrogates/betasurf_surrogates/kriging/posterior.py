@@ -8,6 +8,7 @@ import numpy as np
 from scipy import linalg
 from scipy.linalg import lapack
 
+from betasurf_surrogates.errors import InputError
 from betasurf_surrogates.fitting.file_format import Record, number, numbers
 from betasurf_surrogates.fitting.runs import chunks, some_rows
 from betasurf_surrogates.kriging.covariance import (
@@ -28,7 +29,7 @@ _BLOCK = 64  # rows of a triangular matrix that are multiplied at once
 _LEAST_COLUMNS = 256  # of such a product, which is slow if narrower
 
 
-class Posterior:
+class GaussianProcess:
     """`noise` is each value's variance. `variance` scales the covariance; by default the values estimate it."""
 
     @one_thread()
@@ -160,7 +161,7 @@ class Posterior:
             numbers(record, "points", None, dimension),
         )
         if len(z) > MOST_RUNS or number(record, "variance") < 0:
-            raise ValueError("'points' or 'variance' is out of range")
+            raise InputError.of("surrogate_file.bad_points")
         noise = numbers(record, "noise", len(z)) if "noise" in record else covariance.noise
         return cls(covariance, z, numbers(record, "values", len(z)), noise, number(record, "variance"))
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from betasurf_surrogates.diagnostics import Diagnostic
 from betasurf_surrogates.errors import InputError, suggest
 from betasurf_surrogates.fitting.base import Surrogate
 from betasurf_surrogates.fitting.file_format import Record
@@ -10,8 +11,8 @@ from betasurf_surrogates.fitting.runs import is_constant, twin_groups
 from betasurf_surrogates.kriging.covariance import KERNELS, Covariance, Kernel
 from betasurf_surrogates.kriging.modes.envelope import Envelope
 from betasurf_surrogates.kriging.modes.search import better_envelope
-from betasurf_surrogates.kriging.posterior import MOST_RUNS, Posterior, few_runs_allowance
-from betasurf_surrogates.kriging.selection import Choice, choose, choose_lengths_alike
+from betasurf_surrogates.kriging.posterior import MOST_RUNS, GaussianProcess, few_runs_allowance
+from betasurf_surrogates.kriging.selection import Candidate, choose, choose_lengths_alike
 from betasurf_surrogates.kriging.transforms import InputScale, Warp
 from betasurf_surrogates.one_thread import one_thread
 from betasurf_surrogates.protocols import Array
@@ -21,10 +22,34 @@ _NOTABLE_NOISE = 0.005  # of the output's standard deviation
 
 
 class Kriging(Surrogate):
-    """Gaussian-process regression with one length per input, linear and square trends, and learned noise.
+    """Kriging: Gaussian-process regression with one length per input, linear and square trends, and learned noise.
 
-    `kernel` is "gaussian", "matern52" or "matern32". By default it is chosen by the evidence of the runs, as
-    are logarithms of the inputs and a logarithm or asinh of the output, unless `transforms` is False.
+    `fit(X, y)` takes (n, d) inputs in any units and n values. `predict(X)` returns n values, and with
+    `return_std=True` also the standard deviations of their errors. `quality()` gives the cross-validated Q².
+
+    Parameters
+    ----------
+    kernel : {"gaussian", "matern52", "matern32"}, optional
+        By default the one with the greatest marginal likelihood.
+    transforms : bool, default True
+        Whether the runs may also choose logarithms of the inputs, a logarithm or asinh of the output, or an
+        envelope of several modes.
+
+    Attributes
+    ----------
+    noise_std_ : float
+        The scatter of a single run about the surface, in the output's units.
+
+    References
+    ----------
+    Rasmussen and Williams (2006), Gaussian Processes for Machine Learning, chapters 2 and 5.
+
+    Examples
+    --------
+    >>> x = np.linspace(0, 3, 10)[:, None]
+    >>> mean, std = bs.Kriging().fit(x, np.sin(x[:, 0])).predict([[1.5]], return_std=True)
+    >>> print(mean.round(2), std < 0.01)
+    [1.] [ True]
     """
 
     kind = "kriging"
@@ -71,31 +96,30 @@ class Kriging(Surrogate):
     @one_thread()
     def _fit(self, x: Array, y: Array) -> None:
         if self.kernel not in (None, *KERNELS):
-            raise InputError(f"there is no kernel {self.kernel!r}. {suggest(str(self.kernel), KERNELS)}")
+            raise InputError.of(
+                "kriging.unknown_kernel", kernel=self.kernel, suggestion=suggest(str(self.kernel), KERNELS)
+            )
         x, y = _without_repeats(x, y)
         if len(y) > MOST_RUNS:
-            raise InputError(
-                f"Kriging takes up to {MOST_RUNS} runs, not {len(y)}. Use the kind pce, neural or auto."
-            )
+            raise InputError.of("kriging.too_many_runs", most=MOST_RUNS, runs=len(y))
         self._envelope: Envelope | None = None
         if is_constant(y):
             self._scale, self._warp = next(InputScale.candidates(x)), Warp("linear", float(y[0]), 1.0)
             flat = Covariance("gaussian", np.ones(x.shape[1]), np.array([1.0, 0.0, 0.0]), 1.0)
-            self._posterior = Posterior(flat, self._scale(x[:1]), np.zeros(1), 1.0)
+            self._posterior = GaussianProcess(flat, self._scale(x[:1]), np.zeros(1), 1.0)
             return
         choice = self._choose(x, y)
         self._scale, self._warp, covariance = choice.scale, choice.warp, choice.optimum.covariance
-        self._posterior = Posterior(covariance, self._scale(x), self._warp(y), covariance.noise)
+        self._posterior = GaussianProcess(covariance, self._scale(x), self._warp(y), covariance.noise)
         self._posterior.variance *= few_runs_allowance(*x.shape)
         if self.transforms:
             self._envelope = better_envelope(x, y, self._posterior, self._warp)
         if self._envelope:
             self.notes_.append(_remark_on_modes(self._envelope, x, y))
         elif self.noise_std_ > _NOTABLE_NOISE * y.std():
-            text = f"The runs scatter about a smooth surface by some {self.noise_std_:.2g}, which is taken as noise."
-            self.notes_.append(Remark(text))
+            self.notes_.append(Remark(Diagnostic("remarks.noise", std=self.noise_std_)))
 
-    def _choose(self, x: Array, y: Array) -> Choice:
+    def _choose(self, x: Array, y: Array) -> Candidate:
         return choose(x, y, (self.kernel,) if self.kernel else _SEARCH_ORDER, transforms=self.transforms)
 
     def _state(self) -> Record:
@@ -114,28 +138,23 @@ class Kriging(Surrogate):
             InputScale.from_dict(state["scale"], dimension),
             Warp.from_dict(state["warp"]),
         )
-        self._posterior = Posterior.from_dict(state, dimension)
+        self._posterior = GaussianProcess.from_dict(state, dimension)
         self._envelope = Envelope.from_dict(state["facets"], dimension) if state.get("facets") else None
 
 
 class IsotropicKriging(Kriging):
     """A rough fit that will not put a surprising run down to one or two inputs. It is a second opinion only."""
 
-    def _choose(self, x: Array, y: Array) -> Choice:
+    def _choose(self, x: Array, y: Array) -> Candidate:
         return choose_lengths_alike(x, y, "matern32")
 
 
 def _remark_on_modes(envelope: Envelope, x: Array, y: Array) -> Remark:
     """One faulty run looks like a mode of its own."""
-    text, modes = (
-        "The output has edges: it is fitted as the envelope of several modes.",
-        envelope.governing(x),
-    )
+    modes = envelope.governing(x)
     if len(lone := y[np.bincount(modes)[modes] == 1]):
-        text += (
-            f" One of them rests on a single run, whose value is {lone[0]:.4g}. Check that this run is sound."
-        )
-    return Remark(text)
+        return Remark(Diagnostic("remarks.mode_of_one_run", value=float(lone[0])))
+    return Remark(Diagnostic("remarks.modes"))
 
 
 def _without_repeats(x: Array, y: Array) -> tuple[Array, Array]:

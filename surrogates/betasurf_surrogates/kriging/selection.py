@@ -7,7 +7,7 @@ import numpy as np
 
 from betasurf_surrogates.fitting.runs import some_rows
 from betasurf_surrogates.kriging.covariance import Kernel
-from betasurf_surrogates.kriging.evidence import Evidence, Optimum
+from betasurf_surrogates.kriging.evidence import HyperparameterCost, Hyperparameters
 from betasurf_surrogates.kriging.posterior import inverse_factor
 from betasurf_surrogates.kriging.transforms import InputScale, Warp
 from betasurf_surrogates.protocols import Array
@@ -21,10 +21,10 @@ _TUNED_WARP_PENALTY = 1.5
 
 
 @dataclass(frozen=True, eq=False)
-class Choice:
+class Candidate:
     scale: InputScale
     warp: Warp
-    optimum: Optimum
+    optimum: Hyperparameters
 
     @property
     def cost(self) -> float:
@@ -35,7 +35,7 @@ class Choice:
         return _TUNED_WARP_PENALTY * self.warp.is_tuned
 
 
-def choose(x: Array, y: Array, kernels: tuple[Kernel, ...], *, transforms: bool) -> Choice:
+def choose(x: Array, y: Array, kernels: tuple[Kernel, ...], *, transforms: bool) -> Candidate:
     """Find the likeliest transforms with the first kernel on a few runs; then try the other kernels, and more runs."""
     few = some_rows(len(y), max(_MOST_SCREENED, min(3 * x.shape[1], _MOST_TUNED)))
     many = some_rows(len(y), _MOST_TUNED)
@@ -54,7 +54,7 @@ def choose(x: Array, y: Array, kernels: tuple[Kernel, ...], *, transforms: bool)
     if len(many) == len(few):
         return rivals[0]
     # Detail that a subset cannot show may favour other transforms, a smoother kernel or some noise.
-    finalists: list[Choice] = []
+    finalists: list[Candidate] = []
     for choice in dict.fromkeys([*rivals[:2], *(each for each in rivals if each.warp is pairs[0][1])][:4]):
         optimum = _evidence(choice.scale, choice.warp, x[many], y[many]).minimise(
             choice.optimum.kernel,
@@ -68,17 +68,17 @@ def choose(x: Array, y: Array, kernels: tuple[Kernel, ...], *, transforms: bool)
 
 def _rival_transforms(
     pairs: list[tuple[InputScale, Warp]], kernel: Kernel, x: Array, y: Array
-) -> list[Choice]:
+) -> list[Candidate]:
     """Screen every pair with a few steps, and tune the likeliest ones. The first pair is the plain one."""
 
-    def tuned(choice: Choice) -> Choice:
+    def tuned(choice: Candidate) -> Candidate:
         evidence = _evidence(choice.scale, choice.warp, x, y)
         return replace(choice, optimum=evidence.minimise(kernel, choice.optimum.parameters))
 
-    def screened(scale: InputScale, warp: Warp, start: Array | None = None) -> Choice:
+    def screened(scale: InputScale, warp: Warp, start: Array | None = None) -> Candidate:
         evidence = _evidence(scale, warp, x, y)
         start = evidence.start() if start is None else start
-        return Choice(scale, warp, evidence.minimise(kernel, start, steps=_SCREENING_STEPS))
+        return Candidate(scale, warp, evidence.minimise(kernel, start, steps=_SCREENING_STEPS))
 
     plain, *others = (screened(*pair) for pair in pairs)
     ranked = sorted([plain, *others], key=_cost)
@@ -96,21 +96,21 @@ def _rival_transforms(
     return sorted(rivals, key=_cost)
 
 
-def choose_lengths_alike(x: Array, y: Array, kernel: Kernel) -> Choice:
+def choose_lengths_alike(x: Array, y: Array, kernel: Kernel) -> Candidate:
     """With nearly one length for all inputs, and the likelier scale of them."""
     rows, warp, choices = some_rows(len(y), _MOST_TUNED), next(Warp.candidates(y)), []
     for scale in InputScale.candidates(x):
-        evidence = Evidence(scale(x[rows]), warp(y[rows]), 0.0, _ALIKE)
-        choices.append(Choice(scale, warp, evidence.minimise(kernel, evidence.start())))
+        evidence = HyperparameterCost(scale(x[rows]), warp(y[rows]), 0.0, _ALIKE)
+        choices.append(Candidate(scale, warp, evidence.minimise(kernel, evidence.start())))
     return min(choices, key=_cost)
 
 
-def _evidence(scale: InputScale, warp: Warp, x: Array, y: Array) -> Evidence:
+def _evidence(scale: InputScale, warp: Warp, x: Array, y: Array) -> HyperparameterCost:
     latent = warp(y)
-    return Evidence(scale(x), latent, float(np.log(np.abs(warp.slope(latent))).mean()))
+    return HyperparameterCost(scale(x), latent, float(np.log(np.abs(warp.slope(latent))).mean()))
 
 
-def _best_shift(choice: Choice, x: Array, y: Array) -> Choice:
+def _best_shift(choice: Candidate, x: Array, y: Array) -> Candidate:
     """The shifted logarithm that suits this choice's covariance best. One factorisation serves them all."""
     warps = list(Warp.shifted_logs(y))
     if not warps:
@@ -126,17 +126,17 @@ def _best_shift(choice: Choice, x: Array, y: Array) -> Choice:
     return replace(choice, warp=warps[int(costs.argmin())])
 
 
-def _with_hidden_noise(choice: Choice, x: Array) -> Array:
+def _with_hidden_noise(choice: Candidate, x: Array) -> Array:
     """Its parameters, with as much noise as the fit could conceal. Far below that, a search feels no pull upwards."""
     unexplained = np.median(1 / (_whitening(choice, x) ** 2).sum(axis=0))
     *others, noise = choice.optimum.parameters
     return np.array([*others, max(noise, math.log(_HIDDEN_NOISE * unexplained))])
 
 
-def _whitening(choice: Choice, x: Array) -> Array:
+def _whitening(choice: Candidate, x: Array) -> Array:
     covariance, z = choice.optimum.covariance, choice.scale(x)
     return inverse_factor(covariance(z, z) + covariance.noise * np.eye(len(z)))
 
 
-def _cost(choice: Choice) -> float:
+def _cost(choice: Candidate) -> float:
     return choice.cost

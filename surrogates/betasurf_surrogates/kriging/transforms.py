@@ -7,6 +7,7 @@ from typing import Literal, Self, TypeAlias
 
 import numpy as np
 
+from betasurf_surrogates.errors import InputError
 from betasurf_surrogates.fitting.file_format import Record, number, numbers
 from betasurf_surrogates.fitting.runs import is_constant
 from betasurf_surrogates.protocols import Array
@@ -134,7 +135,7 @@ class Warp:
     @classmethod
     def from_dict(cls, record: Record) -> Self:
         if record["kind"] not in ("linear", "log", "asinh") or number(record, "scale") == 0:
-            raise ValueError("'warp' is not valid")
+            raise InputError.of("surrogate_file.bad_warp")
         return cls(record["kind"], number(record, "centre"), number(record, "scale"))
 
 

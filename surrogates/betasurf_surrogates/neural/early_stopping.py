@@ -26,7 +26,7 @@ def train(z: Array, y: Array, unseen: Mask, *, hidden: int, steps: int, rng: np.
     most = min(_MOST_RUNS_CHECKED, unseen.sum(axis=1).min())
     checked = np.array([np.flatnonzero(mask)[some_rows(mask.sum(), most)] for mask in unseen])
     inputs, targets = (torch.tensor(np.ascontiguousarray(each, dtype=np.float32)) for each in (z, y))
-    batch = _Batch(len(unseen), z.shape[1], hidden, rng)
+    batch = _AdamState(len(unseen), z.shape[1], hidden, rng)
     best, least = [each.clone() for each in batch.weights], torch.full((len(unseen),), torch.inf)
     rate, idle = _FIRST_RATE, 0
     for done in range(0, steps, _STEPS_PER_CHECK):
@@ -52,7 +52,7 @@ def train(z: Array, y: Array, unseen: Mask, *, hidden: int, steps: int, rng: np.
     return Trained(ensemble, misses, float(noise))
 
 
-class _Batch:
+class _AdamState:
     """All members, with Adam's state. `weights` are the layers and then the direct term, as views of one vector.
 
     The gradient and the step are written out: on networks this small, autograd and `torch.optim` take several times

@@ -6,6 +6,7 @@ from typing import Self
 
 import numpy as np
 
+from betasurf_surrogates.errors import InputError
 from betasurf_surrogates.fitting.file_format import Record, entry, numbers
 from betasurf_surrogates.fitting.runs import chunks
 from betasurf_surrogates.protocols import Array
@@ -63,7 +64,7 @@ class Ensemble:
             layers.append(numbers({"layers": layer}, "layers", len(direct), units + 1, None))
             units = layers[-1].shape[2]
         if len(direct) < 2 or len(layers) < 2 or units != 1:
-            raise ValueError("'layers' are not those of an ensemble with one output")
+            raise InputError.of("surrogate_file.bad_layers")
         return cls(tuple(layers), direct)
 
 

@@ -21,7 +21,7 @@ _SMALLEST_SHARE = 0.1  # of its usual variance, that a group of weights keeps
 def train(z: Array, y: Array, unseen: Mask, *, hidden: int, steps: int, rng: np.random.Generator) -> Trained:
     """Each member first trains without its `unseen` runs, which measures its error, and then on all."""
     with torch.inference_mode():
-        batch = _Batch(z, y, len(unseen), hidden, rng)
+        batch = _MarquardtState(z, y, len(unseen), hidden, rng)
         batch.descend(torch.tensor(~unseen, dtype=torch.float64), steps - steps // 3)
         misses = np.where(
             unseen.any(axis=0), ((y - batch.ensemble().members(z)) * unseen).sum(axis=0), np.nan
@@ -31,7 +31,7 @@ def train(z: Array, y: Array, unseen: Mask, *, hidden: int, steps: int, rng: np.
         return Trained(batch.ensemble(), misses, float(batch.noise.median()))
 
 
-class _Batch:
+class _MarquardtState:
     """A member's weights are one row: the hidden layer, the output weights, the direct term, the constant."""
 
     def __init__(self, z: Array, y: Array, members: int, hidden: int, rng: np.random.Generator) -> None:

@@ -4,6 +4,7 @@ from numbers import Integral
 
 import numpy as np
 
+from betasurf_surrogates.diagnostics import Diagnostic
 from betasurf_surrogates.errors import InputError
 from betasurf_surrogates.fitting.base import Surrogate
 from betasurf_surrogates.fitting.file_format import Record, number
@@ -14,7 +15,7 @@ from betasurf_surrogates.neural.ensemble import Ensemble
 from betasurf_surrogates.neural.shared_error import SharedError
 from betasurf_surrogates.protocols import Array
 
-NO_TORCH = "Training a neural network needs torch, which is missing: pip install torch."
+NO_TORCH = Diagnostic("neural.no_torch")
 _LEAST_SETTINGS = {"hidden": 1, "members": 2, "steps": 1, "seed": 0}
 _GAIN_FOR_LOGARITHMS = 2.0  # in the error of a plane
 _MOST_RUNS_SCREENED = 2000
@@ -25,10 +26,33 @@ def torch_is_installed() -> bool:
 
 
 class NeuralNetwork(Surrogate):
-    """The mean of `members` small tanh networks. Training needs torch; a fitted or loaded model does not.
+    """An ensemble of small multilayer perceptrons with tanh units. The prediction is their mean.
 
-    `hidden` is the number of units in a layer and `steps` that of the optimiser's steps. By default both suit
-    the number of runs. The same `seed` gives the same fit.
+    `fit(X, y)` takes (n, d) inputs in any units and n values. `predict(X)` returns n values, and with
+    `return_std=True` also the standard deviations of their errors. `quality()` gives the cross-validated Q².
+    Training needs torch; a fitted or loaded model does not.
+
+    Parameters
+    ----------
+    hidden : int, optional
+        Units in a hidden layer. By default it suits the number of runs, as does `steps`.
+    members : int, default 5
+        Networks in the ensemble, at least 2.
+    steps : int, optional
+        Steps of the optimiser: Levenberg–Marquardt, or Adam on a large table.
+    seed : int, default 0
+        The same seed gives the same fit.
+
+    References
+    ----------
+    MacKay (1992), A practical Bayesian framework for backpropagation networks, Neural Computation 4.
+
+    Examples
+    --------
+    >>> x = np.linspace(-2, 2, 30)[:, None]
+    >>> network = bs.NeuralNetwork(members=2, steps=40).fit(x, np.tanh(x[:, 0]))
+    >>> print(network.predict([[0.7]]).round(1))
+    [0.6]
     """
 
     kind = "neural"
@@ -73,9 +97,9 @@ class NeuralNetwork(Surrogate):
         for name, value in self.get_params().items():
             least, optional = _LEAST_SETTINGS[name], name in ("hidden", "steps")
             if not ((optional and value is None) or (isinstance(value, Integral) and int(value) >= least)):
-                raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}.")
+                raise InputError.of("neural.bad_setting", name=name, least=least, value=value)
         if not torch_is_installed():
-            raise InputError(f"{NO_TORCH} Or use the kind kriging, pce or auto.")
+            raise InputError.of("neural.cannot_train", reason=NO_TORCH)
         from betasurf_surrogates.neural.training import train
 
         self._scale, self._warp = _transforms(x, y)
@@ -108,7 +132,7 @@ class NeuralNetwork(Surrogate):
             number(state, key) for key in ("centre", "spread", "noise")
         )
         if self._noise < 0:
-            raise ValueError("'noise' is negative")
+            raise InputError.of("surrogate_file.bad_noise")
         self._ensemble = Ensemble.from_dict(state["networks"], self.n_features_in_)
         self._shared = SharedError.from_dict(state["shared_error"], self.n_features_in_)
 

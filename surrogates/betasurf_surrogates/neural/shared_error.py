@@ -6,10 +6,11 @@ from typing import Self
 
 import numpy as np
 
+from betasurf_surrogates.errors import InputError
 from betasurf_surrogates.fitting.file_format import Record, number, numbers
 from betasurf_surrogates.fitting.runs import some_rows
 from betasurf_surrogates.kriging.covariance import Covariance
-from betasurf_surrogates.kriging.posterior import Posterior
+from betasurf_surrogates.kriging.posterior import GaussianProcess
 from betasurf_surrogates.neural.ensemble import Trained
 from betasurf_surrogates.protocols import Array
 
@@ -55,9 +56,9 @@ class SharedError:
         return self._process.errors(z, count, rng)
 
     @cached_property
-    def _process(self) -> Posterior:
+    def _process(self) -> GaussianProcess:
         zeros = np.zeros(len(self.anchors))
-        return Posterior(self.covariance, self.anchors, zeros, self.covariance.noise, self.variance)
+        return GaussianProcess(self.covariance, self.anchors, zeros, self.covariance.noise, self.variance)
 
     def to_dict(self) -> Record:
         return {
@@ -70,5 +71,5 @@ class SharedError:
     def from_dict(cls, record: Record, dimension: int) -> Self:
         anchors, variance = numbers(record, "anchors", None, dimension), number(record, "variance")
         if len(anchors) > _MOST_ANCHORS or variance < 0:
-            raise ValueError("'anchors' or 'variance' is out of range")
+            raise InputError.of("surrogate_file.bad_anchors")
         return cls(Covariance.from_dict(record["covariance"], dimension), anchors, variance)

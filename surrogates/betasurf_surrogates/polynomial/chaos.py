@@ -5,13 +5,14 @@ from numbers import Integral
 
 import numpy as np
 
+from betasurf_surrogates.diagnostics import Diagnostic
 from betasurf_surrogates.errors import InputError
 from betasurf_surrogates.fitting.file_format import Record
 from betasurf_surrogates.fitting.runs import is_constant, level_counts, some_rows, twin_groups
 from betasurf_surrogates.inputs.random_inputs import RandomInputs
 from betasurf_surrogates.one_thread import one_thread
 from betasurf_surrogates.polynomial.basis import Basis
-from betasurf_surrogates.polynomial.expansion import Expansion
+from betasurf_surrogates.polynomial.expansion import PolynomialSurrogate
 from betasurf_surrogates.polynomial.least_squares import MOST_FULL_TERMS, LeastSquares, require_runs
 from betasurf_surrogates.polynomial.marginals import (
     assumptions,
@@ -30,13 +31,42 @@ _UNSEEN_MISSES = 2  # times the squared error at the points searched
 _SELECTION_OPTIMISM = 4  # how far the search may understate its own error
 
 
-class PolynomialChaos(Expansion):
-    """An expansion in polynomials that are orthonormal under the inputs' marginal distributions.
+class PolynomialChaos(PolynomialSurrogate):
+    """A sparse, degree-adaptive polynomial chaos expansion, orthonormal under the inputs' marginal distributions.
 
-    With independent `inputs`, the first coefficient is the output's mean and the squares of the others sum to
-    its variance. Without `inputs`, distributions are inferred from the runs and listed in `assumptions_`.
+    `fit(X, y)` takes (n, d) inputs in any units and n values. `predict(X)` returns n values, and with
+    `return_std=True` also the standard deviations of their errors. `quality()` gives the cross-validated Q².
 
-    `degree` limits the total degree; by default it adapts. With `sparse=False` every term up to it is fitted.
+    Parameters
+    ----------
+    inputs : RandomInputs, optional
+        The distributions of the d columns. By default they are inferred from the runs.
+    degree : int, optional
+        A limit on the total degree. By default it adapts, up to 20.
+    sparse : bool, default True
+        With False, every term up to the degree is fitted, which takes at least as many runs as terms.
+
+    Attributes
+    ----------
+    coefficients_ : ndarray of shape (terms,)
+        With independent `inputs`, the first is the output's mean and the others' squares sum to its variance.
+    multi_indices_ : ndarray of shape (terms, d)
+        The degree of each term in each input.
+    assumptions_ : tuple of str
+        The distributions that were inferred.
+
+    References
+    ----------
+    Blatman and Sudret (2011), Adaptive sparse polynomial chaos expansion based on least angle regression,
+    Journal of Computational Physics 230. Here terms are chosen by forward selection and ridge regression.
+
+    Examples
+    --------
+    >>> inputs = bs.RandomInputs({"a": bs.Distribution("normal", mean=2, std=1)})
+    >>> x = inputs.sample(12)
+    >>> chaos = bs.PolynomialChaos(inputs).fit(x, x[:, 0] ** 2)
+    >>> print(chaos.coefficients_[0].round(6))  # the mean of a²
+    5.0
     """
 
     kind = "pce"
@@ -54,7 +84,7 @@ class PolynomialChaos(Expansion):
         return self._coefficients
 
     @property
-    def assumptions_(self) -> tuple[str, ...]:
+    def assumptions_(self) -> tuple[Diagnostic, ...]:
         return tuple(remark.worded(self.input_names()) for remark in self.notes_)
 
     def coefficient_draws(self, count: int, rng: np.random.Generator) -> tuple[Indices, Array]:
@@ -68,14 +98,14 @@ class PolynomialChaos(Expansion):
 
     def _stated_names(self) -> tuple[str, ...] | None:
         if self.inputs is not None and not isinstance(self.inputs, RandomInputs):
-            raise InputError(f"inputs must be RandomInputs or None, not {type(self.inputs).__name__}.")
+            raise InputError.of("polynomial.bad_inputs", type=type(self.inputs).__name__)
         return None if self.inputs is None else self.inputs.names
 
     def _fit(self, x: Array, y: Array) -> None:
         if self.degree is not None and not (
             isinstance(self.degree, Integral) and 1 <= self.degree <= MAX_DEGREE
         ):
-            raise InputError(f"degree must be a whole number from 1 to {MAX_DEGREE}, not {self.degree!r}.")
+            raise InputError.of("polynomial.bad_chaos_degree", most=MAX_DEGREE, degree=self.degree)
         if self.inputs is None:
             marginals = tuple(inferred_marginal(column) for column in x.T)
             self.notes_ += assumptions(marginals)
@@ -102,7 +132,7 @@ class PolynomialChaos(Expansion):
         if state["distributions"] is not None:
             self.inputs = RandomInputs.from_dict(state["distributions"])
             if self.inputs.dimension != self.n_features_in_:
-                raise ValueError("'distributions' do not match the inputs")
+                raise InputError.of("surrogate_file.bad_distributions")
 
 
 @one_thread()
@@ -150,9 +180,11 @@ def _searched_fit(
 def _full_fit(bases: list[list[Family]], degree: int | None, x: Array, y: Array) -> LeastSquares:
     """Every term up to `degree`, or up to the degree with the least leave-one-out error."""
     first = degree or 1
-    require_runs(
-        TermSpace.of(bases[-1], first).count(first), x, f"A full chaos of degree {first}", "sparse=True"
+    model, alternative = (
+        Diagnostic("polynomial.full_chaos", degree=first),
+        Diagnostic("polynomial.sparse_chaos"),
     )
+    require_runs(TermSpace.of(bases[-1], first).count(first), x, model, alternative)
     best, least = None, np.inf
     for families in bases:
         space = TermSpace.of(families, degree or MAX_DEGREE)
@@ -170,8 +202,5 @@ def _full_fit(bases: list[list[Family]], degree: int | None, x: Array, y: Array)
             if len(errors) - np.argmin(errors) > 2:  # two higher degrees brought nothing
                 break
     if best is None:
-        raise InputError(
-            f"The runs cannot tell the terms of a full chaos of degree {first} apart. "
-            "Add runs that vary the inputs independently, lower the degree, or use sparse=True."
-        )
+        raise InputError.of("polynomial.dependent_chaos_terms", degree=first)
     return best

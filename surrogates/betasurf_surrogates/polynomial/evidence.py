@@ -10,7 +10,7 @@ from betasurf_surrogates.protocols import Array
 
 
 @dataclass(frozen=True, eq=False)
-class Posterior:
+class CoefficientPosterior:
     cost: float  # minus the logarithm of the marginal likelihood, up to a constant
     sizes: Array  # each coefficient's square, as a share of its prior variance
     informed: Array  # for each coefficient, the share of its prior variance that the runs remove
@@ -28,14 +28,14 @@ class Posterior:
         return (spare - self.misfit) / 2, max(expected * (1 + self.misfit / spare), 1.0) / 4
 
 
-class Evidence:
+class BayesianRegression:
     """A linear model with Gaussian priors, solved over the runs or over the terms, whichever are fewer."""
 
     def __init__(self, columns: Array, y: Array) -> None:
         self._columns, self._y = columns, y
         self.runs = len(y)
 
-    def posterior(self, variances: Array, noise: float) -> Posterior:
+    def posterior(self, variances: Array, noise: float) -> CoefficientPosterior:
         scales = np.sqrt(variances / noise)
         y = self._y / np.sqrt(noise)
         if len(y) < 0.6 * len(scales):
@@ -53,7 +53,7 @@ class Evidence:
             residuals = y - (scales * weights) @ self._columns
         misfit = float(residuals @ residuals)
         cost = (misfit + weights @ weights + len(y) * np.log(noise)) / 2 - np.log(np.diag(whitening)).sum()
-        return Posterior(float(cost), weights**2, informed, misfit)
+        return CoefficientPosterior(float(cost), weights**2, informed, misfit)
 
     @cached_property
     def _gram(self) -> Array:

@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from betasurf_surrogates.errors import InputError
 from betasurf_surrogates.fitting.base import Surrogate
 from betasurf_surrogates.fitting.file_format import Record, numbers
 from betasurf_surrogates.one_thread import one_thread
@@ -16,7 +17,7 @@ from betasurf_surrogates.polynomial.univariate import Family
 from betasurf_surrogates.protocols import Array, Indices
 
 
-class Expansion(Surrogate):
+class PolynomialSurrogate(Surrogate):
     """A sum of products of orthonormal polynomials. The first term is the constant."""
 
     @property
@@ -69,6 +70,6 @@ class Expansion(Surrogate):
         self._coefficients = numbers(state, "coefficients", None)
         size = len(self._coefficients)
         if (terms != degrees).any() or terms[0].any() or not 0 < size <= len(terms) == len(union(terms)):
-            raise ValueError("'terms' do not match the families and coefficients")
+            raise InputError.of("surrogate_file.bad_terms")
         self._basis = Basis(families, terms[:size])
         self._uncertainty = Uncertainty.from_dict(state["uncertainty"], Basis(families, terms))

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg import lapack, solve_triangular
 
+from betasurf_surrogates.diagnostics import Diagnostic
 from betasurf_surrogates.errors import InputError
 from betasurf_surrogates.fitting.runs import chunks, is_constant, twin_groups
 from betasurf_surrogates.polynomial.basis import Basis
@@ -87,16 +88,28 @@ def centre(y: Array) -> tuple[float, Array]:
     return float(y.mean()), y - y.mean()
 
 
-def require_runs(terms: int, x: Array, model: str, alternative: str) -> None:
+def require_runs(terms: int, x: Array, model: Diagnostic, alternative: Diagnostic) -> None:
     """Refuse a fit of all `terms` that the runs cannot determine, or that is too large to be of use."""
     points = int(twin_groups(x).max()) + 1
     if points < terms:
-        runs = f"{points} runs" if points == len(x) else f"{points} distinct points in {len(x)} runs"
-        raise InputError(
-            f"{model} has {terms} coefficients, but there are only {runs}. "
-            f"Add runs (about {2 * terms} in all is sound), or use {alternative}."
+        runs = Diagnostic(
+            "polynomial.runs" if points == len(x) else "polynomial.distinct_points",
+            points=points,
+            runs=len(x),
+        )
+        raise InputError.of(
+            "polynomial.too_few_runs",
+            model=model,
+            terms=terms,
+            runs=runs,
+            sound=2 * terms,
+            alternative=alternative,
         )
     if terms > MOST_FULL_TERMS:
-        raise InputError(
-            f"{model} has {terms} coefficients, above the limit of {MOST_FULL_TERMS}. Use {alternative}."
+        raise InputError.of(
+            "polynomial.too_many_terms",
+            model=model,
+            terms=terms,
+            most=MOST_FULL_TERMS,
+            alternative=alternative,
         )

@@ -4,7 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from betasurf_surrogates.fitting.quality import OutsideSupport, Remark
+from betasurf_surrogates.diagnostics import Diagnostic
+from betasurf_surrogates.fitting.quality import UNNAMED, OutsideSupport, Remark
 from betasurf_surrogates.fitting.runs import is_constant
 from betasurf_surrogates.inputs.distribution import Distribution
 from betasurf_surrogates.polynomial.univariate import (
@@ -65,9 +66,11 @@ def inferred_marginal(column: Array) -> Distribution:
 
 def assumptions(inferred: Sequence[Distribution]) -> list[Remark]:
     names = np.array(["" if marginal.is_constant else marginal.name for marginal in inferred])
-    text = "No distribution is stated for {{inputs}}: the polynomials assume a {} one, fitted to the runs."
-    laws = ("uniform", "normal", "lognormal")
-    return [Remark.about(text.format(law), names == law) for law in laws if law in names]
+    return [
+        Remark.about(Diagnostic("remarks.assumed_distribution", inputs=UNNAMED, law=law), names == law)
+        for law in ("uniform", "normal", "lognormal")
+        if law in names
+    ]
 
 
 def outside_support(marginals: Sequence[Distribution], x: Array) -> list[Remark]:
@@ -76,11 +79,15 @@ def outside_support(marginals: Sequence[Distribution], x: Array) -> list[Remark]
         nearest = np.clip(column, marginal.lower, marginal.upper)
         printing_error = 1e-6 * (np.abs(nearest) + np.ptp(column))
         if count := np.count_nonzero(np.abs(column - nearest) > printing_error):
-            text = (
-                f"{count} of {len(x)} runs have {{inputs}} outside its distribution's range, "
-                f"{marginal.lower:g} to {marginal.upper:g}. Check the distribution and the units."
+            warning = Diagnostic(
+                "remarks.outside_support",
+                count=count,
+                runs=len(x),
+                inputs=UNNAMED,
+                lower=marginal.lower,
+                upper=marginal.upper,
             )
-            remarks.append(OutsideSupport(text, (i,)))
+            remarks.append(OutsideSupport(warning, (i,)))
     return remarks
 
 

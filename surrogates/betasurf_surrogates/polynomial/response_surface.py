@@ -8,6 +8,7 @@ from typing import Self
 
 import numpy as np
 
+from betasurf_surrogates.diagnostics import Diagnostic
 from betasurf_surrogates.errors import InputError
 from betasurf_surrogates.fitting.file_format import Record
 from betasurf_surrogates.fitting.quality import Remark
@@ -15,7 +16,7 @@ from betasurf_surrogates.fitting.runs import is_constant
 from betasurf_surrogates.polynomial.anova import AnovaRow, SumsOfSquares, significant_terms
 from betasurf_surrogates.polynomial.basis import Basis
 from betasurf_surrogates.polynomial.equation import format_sum, power_coefficients, term_name
-from betasurf_surrogates.polynomial.expansion import Expansion
+from betasurf_surrogates.polynomial.expansion import PolynomialSurrogate
 from betasurf_surrogates.polynomial.least_squares import MOST_FULL_TERMS, LeastSquares, require_runs
 from betasurf_surrogates.polynomial.univariate import Family, legendre
 from betasurf_surrogates.protocols import Array, Indices
@@ -23,12 +24,41 @@ from betasurf_surrogates.protocols import Array, Indices
 _EQUATION_ERROR = 1e-8  # share of the output's spread
 
 
-class ResponseSurface(Expansion):
-    """A polynomial of degree 1 or 2, fitted by least squares.
+class ResponseSurface(PolynomialSurrogate):
+    """A classical response surface: a polynomial of degree 1 or 2, fitted by least squares.
 
-    A stated `degree` is fitted or refused. By default the surface is the full quadratic or, with a warning,
-    the fullest simpler one that the runs determine. `cross_terms` are by default present at degree 2 only.
-    `eliminate` drops terms whose partial F test does not reach `significance`.
+    `fit(X, y)` takes (n, d) inputs in any units and n values. `predict(X)` returns n values, and with
+    `return_std=True` also the standard deviations of their errors. `quality()` gives the cross-validated Q².
+    `equation()` writes it out, and `anova()` gives its analysis of variance.
+
+    Parameters
+    ----------
+    degree : {1, 2}, optional
+        A stated degree is fitted or refused. By default the surface is the full quadratic or, with a warning,
+        the fullest simpler one that the runs determine.
+    cross_terms : bool, optional
+        Whether there are products of two inputs. By default there are at degree 2 only.
+    eliminate : bool, default False
+        Whether to drop weak terms, by backward elimination with partial F tests.
+    significance : float, default 0.05
+        The p-value above which a term is dropped.
+
+    Attributes
+    ----------
+    coefficients_ : ndarray of shape (terms,)
+        In the units of the runs: constant, linear terms, squares, cross terms.
+    multi_indices_ : ndarray of shape (terms, d)
+        The power of each input in each term.
+
+    References
+    ----------
+    Box and Draper (1987), Empirical Model-Building and Response Surfaces.
+
+    Examples
+    --------
+    >>> x = np.arange(5.0)[:, None]
+    >>> print(bs.ResponseSurface().fit(x, 1 + 2 * x[:, 0] + 3 * x[:, 0] ** 2).coefficients_.round(6))
+    [1. 2. 3.]
     """
 
     kind = "rsm"
@@ -82,11 +112,9 @@ class ResponseSurface(Expansion):
 
     def _fit(self, x: Array, y: Array) -> None:
         if self.degree not in (None, 1, 2):
-            raise InputError(f"degree must be 1 or 2, not {self.degree!r}. For more, use polynomial chaos.")
+            raise InputError.of("polynomial.bad_surface_degree", degree=self.degree)
         if not (isinstance(self.significance, Real) and 0 < self.significance < 1):
-            raise InputError(
-                f"significance must lie between 0 and 1, as 0.05 does, not {self.significance!r}."
-            )
+            raise InputError.of("polynomial.bad_significance", significance=self.significance)
         families = [
             Family() if is_constant(column) else legendre(column.min(), column.max()) for column in x.T
         ]
@@ -107,7 +135,9 @@ class ResponseSurface(Expansion):
                 continue
             if refusals:
                 name = _form_name(degree, cross_terms)
-                self.warnings_.append(Remark(f"A {name} was fitted in place of a fuller one. {refusals[0]}"))
+                self.warnings_.append(
+                    Remark(Diagnostic("remarks.simpler_surface", model=name, reason=refusals[0].diagnostic))
+                )
             return fit
         raise refusals[-1]
 
@@ -131,9 +161,10 @@ class ResponseSurface(Expansion):
         self._squares = SumsOfSquares.from_dict(state["sums_of_squares"], len(self._basis))
 
 
-def _form_name(degree: int, cross_terms: bool) -> str:
-    order = "linear" if degree == 1 else "quadratic"
-    return f"{order} surface {'with' if cross_terms else 'without'} cross terms"
+def _form_name(degree: int, cross_terms: bool) -> Diagnostic:
+    if degree == 1:
+        return Diagnostic("polynomial.linear_with_cross_terms" if cross_terms else "polynomial.linear")
+    return Diagnostic("polynomial.quadratic_with_cross_terms" if cross_terms else "polynomial.quadratic")
 
 
 def _term_count(dimension: int, degree: int, cross_terms: bool) -> int:
@@ -150,15 +181,12 @@ def _terms(varying: Indices, dimension: int, degree: int, cross_terms: bool) -> 
 def _determined_fit(
     families: list[Family], degree: int, cross_terms: bool, x: Array, y: Array
 ) -> LeastSquares:
-    name, alternative = _form_name(degree, cross_terms), "a simpler surface or a sparse polynomial chaos"
+    name, alternative = _form_name(degree, cross_terms), Diagnostic("polynomial.simpler_model")
     varying = np.flatnonzero([family.degree for family in families])
-    require_runs(_term_count(len(varying), degree, cross_terms), x, f"A {name}", alternative)
+    require_runs(_term_count(len(varying), degree, cross_terms), x, name, alternative)
     terms = _terms(varying, len(families), degree, cross_terms)
     fit = LeastSquares.of(Basis(families, terms), x, y)
     if (dependent := fit.dependent_term()) is not None:
         term = term_name(terms[dependent], [f"(input {i + 1})" for i in range(len(families))])
-        raise InputError(
-            f"In a {name}, the runs cannot tell the term {term} from the others. Add runs that vary each "
-            f"input on its own and over three or more values, or use {alternative}."
-        )
+        raise InputError.of("polynomial.dependent_term", model=name, term=term, alternative=alternative)
     return fit

@@ -26,7 +26,7 @@ _SIMPLICITY = 0.85  # of two terms that explain alike, the one of lower degree i
 
 
 @dataclass(frozen=True, eq=False)
-class Selection:
+class SelectedTerms:
     """Terms in the order chosen, the constant first. `error` is an estimated share of the variance."""
 
     families: Sequence[Family]
@@ -35,7 +35,7 @@ class Selection:
     residuals: Array
 
 
-def select_terms(choices: Sequence[Sequence[Family]], degree: int, x: Array, y: Array) -> Selection:
+def select_terms(choices: Sequence[Sequence[Family]], degree: int, x: Array, y: Array) -> SelectedTerms:
     """The best terms found for a standardised output, in the most promising of several bases."""
     found = [_first_guess(families, degree, x, y) for families in choices]
     best = min(found, key=_error)
@@ -72,17 +72,17 @@ def _most_terms(x: Array) -> int:
     return max(150, 2 * dimension, min(400, runs // 4))
 
 
-def _is_settled(best: Selection, before: Selection, most: int) -> bool:
+def _is_settled(best: SelectedTerms, before: SelectedTerms, most: int) -> bool:
     """A round must gain more where little is left to gain: the terms run out, or the error is negligible."""
     share = 0.1 if best.error <= GOOD_ENOUGH else 0.5 if len(best.terms) > 0.85 * most else 0.9
     return best.error > share * before.error or len(best.terms) >= most
 
 
-def _error(selection: Selection) -> float:
+def _error(selection: SelectedTerms) -> float:
     return selection.error
 
 
-def _first_guess(families: Sequence[Family], degree: int, x: Array, y: Array) -> Selection:
+def _first_guess(families: Sequence[Family], degree: int, x: Array, y: Array) -> SelectedTerms:
     """The best of the linear or quadratic terms alone, which a wider search can miss when runs are few."""
     space = TermSpace.of(families, degree)
     degrees = [1, 2] if degree > 1 and space.count(2) < min(len(y), _POOL) else [1]
@@ -91,7 +91,7 @@ def _first_guess(families: Sequence[Family], degree: int, x: Array, y: Array) ->
     )
 
 
-def _improved(last: Selection, degree: int, x: Array, y: Array) -> Selection:
+def _improved(last: SelectedTerms, degree: int, x: Array, y: Array) -> SelectedTerms:
     space = TermSpace.of(last.families, degree)
     known = union(last.terms, space.lowest(_POOL // 2))
     offered = union(known, space.around(last.terms, _MOST_SCREENED))
@@ -108,7 +108,7 @@ def _improved(last: Selection, degree: int, x: Array, y: Array) -> Selection:
     return _forward(last.families, pool, x, y, most=min(most, _most_terms(x)))
 
 
-def _forward(families: Sequence[Family], pool: Indices, x: Array, y: Array, *, most: int) -> Selection:
+def _forward(families: Sequence[Family], pool: Indices, x: Array, y: Array, *, most: int) -> SelectedTerms:
     """Add the term that lowers the residual most, again and again, and keep the best fit on the way.
 
     A fit is judged by its leave-one-out error times the correction of Chapelle, Vapnik and Bengio, which
@@ -151,7 +151,7 @@ def _forward(families: Sequence[Family], pool: Indices, x: Array, y: Array, *, m
         stalled = most < len(pool) and size > 1.3 * best_size + 15 + x.shape[1]
         if error <= _EXACT or stalled:
             break
-    return Selection(families, pool[chosen[:best_size]], best_error, best_residuals)
+    return SelectedTerms(families, pool[chosen[:best_size]], best_error, best_residuals)
 
 
 def _orthogonalised(column: Array, directions: Array, overlaps: Array) -> tuple[Array, float]:
@@ -163,9 +163,9 @@ def _orthogonalised(column: Array, directions: Array, overlaps: Array) -> tuple[
     return rest / length, length
 
 
-def _pruned(exact: Selection, x: Array, y: Array) -> Selection:
+def _pruned(exact: SelectedTerms, x: Array, y: Array) -> SelectedTerms:
     """Drop the terms that were picked on the way to an exact fit and have no part in it."""
     coefficients = np.linalg.lstsq(Basis(exact.families, exact.terms).matrix(x).T, y)[0]
     needed = coefficients**2 > _EXACT
     needed[0] = True
-    return Selection(exact.families, exact.terms[needed], exact.error, exact.residuals)
+    return SelectedTerms(exact.families, exact.terms[needed], exact.error, exact.residuals)

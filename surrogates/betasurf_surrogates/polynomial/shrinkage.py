@@ -1,6 +1,6 @@
 """Many small terms from few runs: ridge regression with a prior that is learned from the runs.
 
-Selection must stop well short of one term per run, and so drops a smooth function's many small terms. Their
+SelectedTerms must stop well short of one term per run, and so drops a smooth function's many small terms. Their
 size is predictable: it falls with the degree, and depends on which inputs take part. Here the logarithm of a
 coefficient's prior variance is linear in such traits, with the slopes that make the runs most likely.
 """
@@ -14,8 +14,8 @@ from scipy.sparse import diags_array
 from scipy.sparse.linalg import LinearOperator, cg
 
 from betasurf_surrogates.polynomial.basis import Basis
-from betasurf_surrogates.polynomial.evidence import Evidence, Posterior
-from betasurf_surrogates.polynomial.selection import MANY_RUNS, Selection
+from betasurf_surrogates.polynomial.evidence import BayesianRegression, CoefficientPosterior
+from betasurf_surrogates.polynomial.selection import MANY_RUNS, SelectedTerms
 from betasurf_surrogates.polynomial.terms import TermSpace, union
 from betasurf_surrogates.polynomial.univariate import Family
 from betasurf_surrogates.protocols import Array, Indices
@@ -40,7 +40,7 @@ class _Prior:
 
 
 def shrunk_terms(
-    selection: Selection, bases: Sequence[Sequence[Family]], degree: int, x: Array, y: Array
+    selection: SelectedTerms, bases: Sequence[Sequence[Family]], degree: int, x: Array, y: Array
 ) -> tuple[Basis, Array]:
     """A wide basis around the selected terms, and each term's ridge penalty, for a standardised output."""
     pool = max(min(_POOL, 5 * len(y)), 3 * len(selection.terms) // 2, 2 * x.shape[1])
@@ -51,7 +51,7 @@ def shrunk_terms(
         terms = union(selected, space.lowest(pool // 2), space.around(selected, pool // 3))
         noise = float(np.clip(selection.error / 3, _LEAST_NOISE, 0.1))
         slopes = np.zeros(_traits(terms).shape[1])
-        evidence = Evidence(Basis(families, terms).matrix(x), y)
+        evidence = BayesianRegression(Basis(families, terms).matrix(x), y)
         # These terms were picked for fitting the runs. With less noise, their luck would pass for a rule.
         trials.append(_likeliest(_Prior(families, terms, slopes, noise), evidence, least_noise=noise))
     prior = min(trials, key=lambda trial: trial.cost)
@@ -59,7 +59,7 @@ def shrunk_terms(
     space = TermSpace.of(prior.families, degree)
     offered = union(prior.terms, space.around(_largest(prior.terms, prior.slopes), 5000, steps=(1, 2)))
     terms = union(space.within(selection.terms), _largest(offered, prior.slopes)[:pool])
-    evidence = Evidence(Basis(prior.families, terms).matrix(x), y)
+    evidence = BayesianRegression(Basis(prior.families, terms).matrix(x), y)
     prior = _likeliest(replace(prior, terms=terms), evidence, least_noise=_LEAST_NOISE)
 
     variances = usual = _variances(terms, prior.slopes)
@@ -107,7 +107,7 @@ def _largest(terms: Indices, slopes: Array) -> Indices:
     return terms[np.argsort(-_variances(terms, slopes), kind="stable")]
 
 
-def _likeliest(start: _Prior, evidence: Evidence, *, least_noise: float) -> _Prior:
+def _likeliest(start: _Prior, evidence: BayesianRegression, *, least_noise: float) -> _Prior:
     """Fisher scoring, which takes a third of the factorisations that a quasi-Newton search would."""
     traits, typical = _traits(start.terms), _typical(start.terms)
     traits[0] = 0
@@ -116,7 +116,7 @@ def _likeliest(start: _Prior, evidence: Evidence, *, least_noise: float) -> _Pri
     stiffness = np.ones(len(start.slopes))
     stiffness[-4 * dimension :] = max(1, 2 * dimension / max(runs - dimension, dimension / 4)) ** 2
 
-    def judged(slopes: Array, noise: float) -> tuple[_Prior, Posterior]:
+    def judged(slopes: Array, noise: float) -> tuple[_Prior, CoefficientPosterior]:
         posterior = evidence.posterior(_bounded(typical + traits @ slopes, start.terms), noise)
         cost = posterior.cost + float(stiffness @ slopes**2) / 2
         return replace(start, slopes=slopes, noise=noise, cost=cost), posterior

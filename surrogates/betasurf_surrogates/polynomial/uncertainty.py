@@ -7,6 +7,7 @@ from typing import Self
 import numpy as np
 from scipy import special
 
+from betasurf_surrogates.errors import InputError
 from betasurf_surrogates.fitting.file_format import Record, number, numbers, rounded
 from betasurf_surrogates.fitting.runs import some_rows, twin_groups
 from betasurf_surrogates.polynomial.basis import Basis
@@ -46,7 +47,7 @@ class Uncertainty:
 
     @classmethod
     def of(cls, fit: LeastSquares, families: Sequence[Family], x: Array, y: Array, held_out: Array) -> Self:
-        noise, doubt = _residual_scale(fit, x, y, held_out), _doubt(x, y, held_out)
+        noise, prior_error = _residual_scale(fit, x, y, held_out), _prior_error(x, y, held_out)
         mean, deviations = centre(y)
         spread = float(deviations.std()) or 1.0
         rows = some_rows(len(y), _MOST_RUNS)
@@ -67,7 +68,7 @@ class Uncertainty:
 
         omitted_shares = shares[:-2] / max(1.0, shares[:-2].sum())
         omitted_squares = np.maximum(1, mean_squares)
-        omitted_sizes = max(noise, doubt / 2) * np.sqrt(omitted_shares / omitted_squares)
+        omitted_sizes = max(noise, prior_error / 2) * np.sqrt(omitted_shares / omitted_squares)
         bend_shares = np.minimum(1, shares[-2:] + size / len(x)) * _BEND_SHARE[fit.penalties is not None]
         bend_squares = np.mean(visible[-2:] ** 2 * fit.inflation(x), axis=1) + 1e-12
         # Noise can hide a strong bend, but one is likely only where the residuals show some bending.
@@ -77,7 +78,7 @@ class Uncertainty:
         )
 
         effects = np.vstack([-absorbed, np.eye(len(extras))]) * np.concatenate([omitted_sizes, bend_sizes])
-        own = np.hstack([noise * fit.root, doubt * _silenced(fit)])
+        own = np.hstack([noise * fit.root, prior_error * _silenced(fit)])
         modes = np.hstack([np.pad(own, ((0, len(omitted)), (0, 0))), effects[:-2, :-2]])
         scatter = noise * float(np.sqrt(max(0.5, 1 - omitted_shares.sum())))
         return cls(basis, rounded(_thinned(modes), 6), effects[:, -2:], mean, spread, scatter)
@@ -117,7 +118,7 @@ class Uncertainty:
     def from_dict(cls, record: Record, basis: Basis) -> Self:
         mean, spread, scatter = (number(record, key) for key in ("mean", "spread", "scatter"))
         if spread <= 0:
-            raise ValueError("'spread' must be positive")
+            raise InputError.of("surrogate_file.bad_spread")
         modes, bends = numbers(record, "modes", len(basis), None), numbers(record, "bends", len(basis) + 2, 2)
         return cls(basis, modes, bends, mean, spread, scatter)
 
@@ -160,7 +161,7 @@ def _residual_scale(fit: LeastSquares, x: Array, y: Array, held_out: Array) -> f
     return float(np.sqrt(variance) * student)
 
 
-def _doubt(x: Array, y: Array, held_out: Array) -> float:
+def _prior_error(x: Array, y: Array, held_out: Array) -> float:
     """The part of the cross-validated error that is put down to a wrong prior, which few runs make likely."""
     misses = (y - held_out)[np.isfinite(held_out)]
     return float(np.sqrt(np.mean(misses**2))) * min(1.0, 3 * x.shape[1] / len(x)) if len(misses) else 0.0

@@ -7,6 +7,7 @@ from typing import Self
 
 import numpy as np
 
+from betasurf_surrogates.errors import InputError
 from betasurf_surrogates.fitting.file_format import Record, entry, number, numbers
 from betasurf_surrogates.inputs.distribution import Distribution
 from betasurf_surrogates.protocols import Array
@@ -77,7 +78,7 @@ class Family:
             shift, scale = number(record, "shift"), number(record, "scale")
             family = cls(centres, norms, shift, scale, entry(record, "logarithmic", bool))
         if family.scale <= 0 or (norms <= 0).any():
-            raise ValueError("'scale' and 'norms' must be positive")
+            raise InputError.of("surrogate_file.bad_norms")
         return family
 
 

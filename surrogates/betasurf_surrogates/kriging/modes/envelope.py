@@ -7,8 +7,9 @@ from typing import Self
 
 import numpy as np
 
+from betasurf_surrogates.errors import InputError
 from betasurf_surrogates.fitting.file_format import Record, number, numbers
-from betasurf_surrogates.kriging.posterior import Posterior
+from betasurf_surrogates.kriging.posterior import GaussianProcess
 from betasurf_surrogates.kriging.transforms import InputScale, Warp
 from betasurf_surrogates.protocols import Array, Indices
 
@@ -22,7 +23,7 @@ class Envelope:
     side: float
     planes: Array  # (1 + d, planes): the constant, then the slopes
     blur: float  # the standard deviation of a plane
-    curved: tuple[Posterior, ...]
+    curved: tuple[GaussianProcess, ...]
 
     def __call__(self, x: Array) -> Array:
         z = self.scale(x)
@@ -84,7 +85,7 @@ class Envelope:
         """`rest` is a list of curved modes, or a single one."""
         planes, rest = numbers(record, "planes", dimension + 1, None), record["rest"] or []
         if not planes.size and not rest:
-            raise ValueError("'facets' holds no mode")
+            raise InputError.of("surrogate_file.bad_facets")
         return cls(
             InputScale.from_dict(record["scale"], dimension),
             Warp.from_dict(record["warp"]),
@@ -92,6 +93,7 @@ class Envelope:
             planes,
             number(record, "blur"),
             tuple(
-                Posterior.from_dict(mode, dimension) for mode in (rest if isinstance(rest, list) else [rest])
+                GaussianProcess.from_dict(mode, dimension)
+                for mode in (rest if isinstance(rest, list) else [rest])
             ),
         )

@@ -6,11 +6,11 @@ import numpy as np
 from scipy import special
 
 from betasurf_surrogates.kriging.covariance import Covariance
-from betasurf_surrogates.kriging.evidence import Evidence
+from betasurf_surrogates.kriging.evidence import HyperparameterCost
 from betasurf_surrogates.kriging.modes.envelope import Envelope
 from betasurf_surrogates.kriging.modes.partition import Partition, find_partition, governing_odds
 from betasurf_surrogates.kriging.modes.planes import peel
-from betasurf_surrogates.kriging.posterior import Posterior, few_runs_allowance
+from betasurf_surrogates.kriging.posterior import GaussianProcess, few_runs_allowance
 from betasurf_surrogates.kriging.propagation import propagate
 from betasurf_surrogates.kriging.transforms import InputScale, Warp
 from betasurf_surrogates.protocols import Array, Mask
@@ -22,7 +22,7 @@ _STEEPER = 1.5  # how much steeper than the known planes an unknown mode may wel
 _CLEAR_GAIN, _CLEAR_STANDARD_ERRORS = 8.0, 2.0  # in the log density of the runs, each left out in turn
 
 
-def better_envelope(x: Array, y: Array, smooth: Posterior, warp: Warp) -> Envelope | None:
+def better_envelope(x: Array, y: Array, smooth: GaussianProcess, warp: Warp) -> Envelope | None:
     """`smooth` is the one fit to all the runs, under `warp`."""
     runs, dimension = x.shape
     if not dimension + 4 <= runs <= _MOST_RUNS or dimension > _MOST_INPUTS:
@@ -63,7 +63,7 @@ def _with_planes(x: Array, y: Array) -> Envelope | None:
     return None
 
 
-def _beside_planes(z: Array, latent: Array, own: Mask, planes: Array) -> Posterior:
+def _beside_planes(z: Array, latent: Array, own: Mask, planes: Array) -> GaussianProcess:
     """The mode, or modes, of the runs that lie on no plane."""
     dimension = z.shape[1]
     lengths = np.full(dimension, 1.5 * math.sqrt(dimension))
@@ -85,12 +85,12 @@ def _of_curved_modes(x: Array, y: Array, partition: Partition) -> Envelope:
 
 def _mode(
     z: Array, latent: Array, own: Mask, covariance: Covariance, variance: float, *, tuned_from: int
-) -> Posterior:
+) -> GaussianProcess:
     """It passes through its own runs and above the others. With enough of its own, they tune its prior."""
     if own.sum() >= tuned_from and np.ptp(latent[own]) > 0:
-        evidence = Evidence(z[own], latent[own], 0.0, length_scatter=0.5)
+        evidence = HyperparameterCost(z[own], latent[own], 0.0, length_scatter=0.5)
         covariance = evidence.minimise("matern52", evidence.start()).covariance
-        variance = Posterior(covariance, z[own], latent[own], covariance.noise).variance
+        variance = GaussianProcess(covariance, z[own], latent[own], covariance.noise).variance
         variance *= few_runs_allowance(*z[own].shape)
     centre, size = latent.mean(), math.sqrt(variance)
     values, variances, _ = propagate(
@@ -100,10 +100,10 @@ def _mode(
         noise=max(covariance.noise, 1e-9),
         sweeps=20,
     )
-    return Posterior(covariance, z, centre + size * values, variances, variance)
+    return GaussianProcess(covariance, z, centre + size * values, variances, variance)
 
 
-def _left_out_log_density(y: Array, modes: tuple[Posterior, ...], warp: Warp, side: float) -> Array:
+def _left_out_log_density(y: Array, modes: tuple[GaussianProcess, ...], warp: Warp, side: float) -> Array:
     """Of each run, but for a constant: that one mode is at its value, and all the others above it."""
     latent = warp(y)
     means, stds = np.stack([mode.left_out() for mode in modes], axis=1)

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from betasurf_surrogates.diagnostics import Diagnostic
 from betasurf_surrogates.fitting.folds import CrossValidation, Folds
 from betasurf_surrogates.fitting.runs import is_constant
 from betasurf_surrogates.protocols import Array, Progress
@@ -13,7 +14,7 @@ _EVEN_MISSES = 0.7  # mean size over RMS, which is 0.8 for normal scatter
 _LUCK = 4.0  # over m runs, chance alone seldom makes one RMS error exp(_LUCK / sqrt(m)) times another
 
 
-class Race:
+class JointValidation:
     """Errors are weighted by `weights`. Of equally good kinds, the first entered wins."""
 
     def __init__(self, x: Array, y: Array, weights: Array) -> None:
@@ -36,11 +37,15 @@ class Race:
     def winner(self) -> str | None:
         return min(self._finished(), key=self.error, default=None)
 
-    def dropped(self) -> dict[str, str]:
+    def dropped(self) -> dict[str, Diagnostic]:
         """The kinds that did not finish, and why."""
         return {kind: each.refusal for kind, each in self.entries.items() if each.refusal} | {
-            kind: f"Clearly beaten by {self._beaten_by(kind)} after {self.entries[kind].folds_done} of "
-            f"{self.folds.count} folds."
+            kind: Diagnostic(
+                "kind_comparison.beaten",
+                winner=self._beaten_by(kind),
+                folds_done=self.entries[kind].folds_done,
+                folds=self.folds.count,
+            )
             for kind in self._unfinished()
         }
 
