@@ -7,7 +7,6 @@ from pathlib import Path
 
 from betasurf.study.definition import Definition
 from betasurf.study.schema.study_file import ExecutionSection
-from betasurf.study.schema.umbridge import UMBridgeSection
 from betasurf_fe_adapters.command.model import CommandModel
 from betasurf_fe_adapters.offline_runs.collecting import State, collect
 from betasurf_fe_adapters.offline_runs.planning import Planner
@@ -19,8 +18,6 @@ from betasurf_fe_adapters.runs.job_queue import JobQueue
 from betasurf_fe_adapters.runs.model import Model
 from betasurf_fe_adapters.runs.store import RunStore
 from betasurf_fe_adapters.structures.built_in import BuiltIn
-from betasurf_fe_adapters.umbridge.model import UMBridgeModel
-from betasurf_fe_adapters.umbridge.recognition import recognised
 from betasurf_surrogates.errors import InputError
 from betasurf_surrogates.protocols import Progress
 
@@ -51,11 +48,15 @@ def open_campaigns(
                 return partial(Planner, name, outbox)
             return cluster.executor if cluster and not isinstance(model, BuiltIn) else None
 
+        def matched(name: str, model: Model) -> Model:
+            with study.source.at("models", name):
+                return study.file.models[name].matched_to_store(name, model, store, progress)
+
         campaigns = {
             name: opened.enter_context(
                 Campaign(
                     name,
-                    _vouched_for(study, name, model, store, progress),
+                    matched(name, model),
                     store,
                     workers=settings.workers,
                     isolate=settings.isolate and isinstance(model, PythonModel),
@@ -80,21 +81,10 @@ def handed_over(campaigns: Iterable[Campaign]) -> list[Campaign]:
     return [campaign for campaign in campaigns if isinstance(campaign.model, CommandModel)]
 
 
-def _vouched_for(study: Definition, name: str, model: Model, store: RunStore, progress: Progress) -> Model:
-    section = study.file.models[name]
-    if not (isinstance(section, UMBridgeSection) and isinstance(model, UMBridgeModel)):
-        return model
-    with study.source.at("models", name):
-        return recognised(name, model, store, recheck=section.recheck, progress=progress)
-
-
 def _take_in_planned(campaigns: Sequence[Campaign], outbox: Path) -> None:
     for finding in collect(campaigns, outbox):
         if finding.state is State.RUNNING:
-            raise InputError(
-                f"A script is making the planned run in {finding.folder}, which must not be made twice. Wait "
-                "for the script or stop it, then call again."
-            )
+            raise InputError.of("model_run.planned_run_in_progress", folder=finding.folder)
 
 
 def _job_queue(settings: ExecutionSection, out: Path) -> JobQueue | None:

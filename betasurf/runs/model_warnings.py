@@ -4,12 +4,10 @@ from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 
 from betasurf.runs.data.tables import Failures
-from betasurf.study.schema.models import DataSection, ModelSection, PythonSection
-from betasurf.study.schema.solvers import CommandSection
-from betasurf.study.schema.umbridge import UMBridgeSection
-from betasurf.study.structures.schema import BuiltInSection
+from betasurf.study.schema.models import ModelSection
 from betasurf_fe_adapters.runs.model import Model, Outcome, Run
 from betasurf_fe_adapters.structures.built_in import Cautioning
+from betasurf_surrogates.diagnostics import Diagnostic, as_diagnostic
 from betasurf_surrogates.protocols import Array, Mask
 
 _MOST_RUNS_NAMED = 20
@@ -31,65 +29,59 @@ class DirectCalls:
             self._first_unanswered = dict(zip(self._inputs, unanswered[0].tolist(), strict=True))
         self._unanswered += len(unanswered)
 
-    def warnings(self, name: str, solver: Model) -> list[str]:
+    def warnings(self, name: str, solver: Model) -> list[Diagnostic]:
         if not self._unanswered:
             return []
         reason = solver.run(self._first_unanswered, Path()).message
-        return [
-            f"Model '{name}' had no answer at {self._unanswered} of the {self.count} points where it was "
-            f"called, first at {_point(self._first_unanswered)}. {reason} Searches probe far into the tails; a result "
-            "that such points can change says so."
-        ]
+        point, counts = (
+            _shortened(self._first_unanswered),
+            {"unanswered": self._unanswered, "calls": self.count},
+        )
+        return [Diagnostic("model_run.unanswered_calls", model=name, point=point, reason=reason, **counts)]
 
 
-def unfinished_runs(name: str, runs: Sequence[Run], outputs: Sequence[str], failures: Failures) -> list[str]:
+def unfinished_runs(
+    name: str, runs: Sequence[Run], outputs: Sequence[str], failures: Failures
+) -> list[Diagnostic]:
     unfinished = [run for run in runs if not all(failures.gives(run, output) for output in outputs)]
-    told = []
-    for run in unfinished[:_MOST_RUNS_NAMED]:
-        fate = "counts as a collapse" if failures.is_collapse(run) else "is left out"
-        where = _point(run.inputs)
-        told.append(f"Run {run.number} of model '{name}' ({where}) {run.outcome} and {fate}: {run.message}")
+    warnings = [
+        Diagnostic(
+            "model_run.counted_as_collapse" if failures.is_collapse(run) else "model_run.left_out",
+            model=name,
+            run=run.number,
+            point=_shortened(run.inputs),
+            outcome=run.outcome,
+            reason=run.message,
+        )
+        for run in unfinished[:_MOST_RUNS_NAMED]
+    ]
     if unfinished[_MOST_RUNS_NAMED:]:
-        told.append(f"In all, {len(unfinished)} of {len(runs)} runs did not finish; runs.csv lists them.")
-    return told
+        warnings.append(Diagnostic("model_run.many_unfinished", unfinished=len(unfinished), runs=len(runs)))
+    return warnings
 
 
-def solver_warnings(name: str, runs: Sequence[Run], solver: Model | None, section: ModelSection) -> list[str]:
+def solver_warnings(
+    name: str, runs: Sequence[Run], solver: Model | None, section: ModelSection
+) -> list[Diagnostic]:
     """Those of single runs, each once, and those of a built-in solver about its structure."""
     numbers_by_warning: dict[str, list[int]] = {}
     for run in runs:
         for warning in run.warnings:
             numbers_by_warning.setdefault(warning, []).append(run.number)
-    told = []
-    for warning, numbers in list(numbers_by_warning.items())[:_MOST_RUNS_NAMED]:
-        others = f" and {len(numbers) - 1} more" if numbers[1:] else ""
-        told.append(f"Run {numbers[0]}{others} of model '{name}': {warning}")
-    if isinstance(solver, Cautioning):
-        told += [f"Model '{name}': {warning}" for warning in solver.warnings]
-    if isinstance(section, BuiltInSection):
-        told += [f"Model '{name}': {warning}" for warning in section.skeleton().warnings()]
-    return told
+    warnings = []
+    for warning, (first, *others) in list(numbers_by_warning.items())[:_MOST_RUNS_NAMED]:
+        code = "model_run.warning_of_several" if others else "model_run.warning"
+        warnings.append(Diagnostic(code, model=name, run=first, others=len(others), warning=warning))
+    general = [*(solver.warnings if isinstance(solver, Cautioning) else ()), *section.warnings()]
+    return warnings + [as_diagnostic(one).at(f"Model '{name}'").about("models", name) for one in general]
 
 
-def idle_collapse(name: str, section: ModelSection, outcomes: Collection[Outcome]) -> list[str]:
+def idle_collapse(name: str, section: ModelSection, outcomes: Collection[Outcome]) -> list[Diagnostic]:
     """Whoever sets on_failure = "collapse" must learn it if no run is able to count as one."""
-    if Outcome.DIVERGED in outcomes:
+    if Outcome.DIVERGED in outcomes or not (cure := section.collapse_advice(outcomes)):
         return []
-    if isinstance(section, CommandSection) and not section.tells_divergence:
-        cure = "Say how the solver shows that, with diverged_pattern or diverged_exit_codes."
-    elif isinstance(section, PythonSection) and Outcome.CRASHED in outcomes:
-        cure = 'Where the structure gives way, make the function return {"diverged": True}.'
-    elif isinstance(section, UMBridgeSection) and section.nan_means != "diverged":
-        cure = 'If the server gives NaN where the structure gives way, set nan_means = "diverged".'
-    elif isinstance(section, DataSection) and Outcome.CRASHED in outcomes:
-        cure = "A missing value does not show that. Give the run folders as `path`, with a diverged_pattern."
-    else:
-        return []
-    return [
-        f"on_failure = \"collapse\" has no effect on model '{name}': only a run that diverged is a "
-        f"collapse. {cure}"
-    ]
+    return [Diagnostic("model_run.idle_collapse", model=name, cure=cure).about("models", name, "on_failure")]
 
 
-def _point(x: Mapping[str, float]) -> str:
-    return ", ".join(f"{name} = {value:.4g}" for name, value in list(x.items())[:12])
+def _shortened(x: Mapping[str, float]) -> dict[str, float]:
+    return dict(list(x.items())[:12])

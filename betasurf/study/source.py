@@ -4,8 +4,9 @@ import os
 import re
 import tomllib
 import unicodedata
+from collections.abc import Collection, Iterable
 from contextlib import AbstractContextManager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -13,7 +14,7 @@ from typing import Any
 from betasurf_fe_adapters.text.decoding import read_text
 from betasurf_fe_adapters.text.paths import as_on_disk
 from betasurf_surrogates.diagnostics import Diagnostic, as_diagnostic
-from betasurf_surrogates.errors import InputError, located
+from betasurf_surrogates.errors import InputError, located, suggest
 
 MAX_STUDY_BYTES = 10_000_000
 
@@ -33,26 +34,25 @@ _NETWORK_PATH = re.compile(r'"\\\\[\w.$-]+\\(?!\\)[^"\n]*"')
 _FENCE = re.compile(r"\A\s*+```\w*|```\s*+\Z")  # copied with the study from a manual
 _LONG_KEY = re.compile(r"^[ \t\[]*+(?:[^.=#,\n]++\.){100}", re.MULTILINE)  # tomllib takes quadratic time
 _BACKSLASH = re.compile(r"\\\\|\\(?!u[0-9a-fA-F]{4})")
-_SYNTAX_ADVICE = (
-    (r"[“”„‘’]", 'Replace the curly quotes by plain ones (").'),
-    (r"^\s*\[[^\]]*$", "Close the section's name with ]."),
-    (r"=\s*-?\d+,\d", "Write decimals with a point, as in 0.5."),
-    (r"=\s*-?\.\d|=\s*-?\d+\.(?!\d)", "A number needs digits on both sides of its point, as in 0.5 or 5.0."),
-    (r"=\s*(True|False)\b", "Write true and false in lower case."),
-    (r'"[^"]*\\', "Put text that has backslashes between single quotes."),
-    (r"^\s*[\w ]*[^\x00-\x7f][\w ]*=", 'Put a name that has accents between quotes, as in "σ" = ...'),
-    (
-        r"=\s*(?!true|false|inf)[A-Za-z(]|=\s*[\d.eE]+\s*[*/]",
-        'Put text and expressions between quotes ("...").',
-    ),
-    (r"\{[^}]*$", "Keep a { ... } table on one line, and close it."),
-)
+_SYNTAX_ADVICE = {
+    "toml.curly_quotes": r"[“”„‘’]",
+    "toml.open_header": r"^\s*\[[^\]]*$",
+    "toml.decimal_comma": r"=\s*-?\d+,\d",
+    "toml.bare_point": r"=\s*-?\.\d|=\s*-?\d+\.(?!\d)",
+    "toml.capital_boolean": r"=\s*(True|False)\b",
+    "toml.backslash": r'"[^"]*\\',
+    "toml.accented_key": r"^\s*[\w ]*[^\x00-\x7f][\w ]*=",
+    "toml.unquoted_text": r"=\s*(?!true|false|inf)[A-Za-z(]|=\s*[\d.eE]+\s*[*/]",
+    "toml.open_table": r"\{[^}]*$",
+}
 
 
 @dataclass(frozen=True)
 class Source:
     path: Path
     text: str
+    table: tuple[str, ...] = ()
+    """The keys of the table from which places are named."""
 
     @classmethod
     def read(cls, path: Path) -> "Source":
@@ -68,22 +68,26 @@ class Source:
         text = _COMMAND.sub(lambda command: _RELATIVE_PATH.sub(_keep_backslashes, command.group()), text)
         text = unicodedata.normalize("NFC", text).replace("\u00a0", " ").replace("−", "-")
         if key := _LONG_KEY.search(text):
-            raise self._syntax_error(
-                f"A name has too many dots (at line {text.count(chr(10), 0, key.start()) + 1})"
-            )
+            raise self._syntax_error(Diagnostic("toml.too_many_dots"), text.count("\n", 0, key.start()) + 1)
         try:
             return tomllib.loads(text)
         except (ValueError, RecursionError) as error:
-            raise self._syntax_error(str(error)) from None
+            problem, _, position = str(error).partition(" (at ")  # tomllib gives its line in no other way
+            line = re.search(r"line (\d+)", position)
+            raise self._syntax_error(problem, int(line[1]) if line else None) from None
 
     def file(self, written: str) -> Path:
         """A path as the study gives it: relative to the study, with either kind of slash, in any letter case."""
         if "\0" in written:
-            raise self.error(f"the path {written[:60]!r} holds a zero byte. Write it between single quotes.")
+            raise InputError(Diagnostic("schema.zero_byte_in_path", path=written[:60]).at(str(self.path)))
         return as_on_disk(self.path.parent / os.path.expanduser(written.replace("\\", "/")))  # noqa: PTH111
+
+    def within(self, *keys: str) -> "Source":
+        return replace(self, table=(*self.table, *keys))
 
     def place(self, *keys: str) -> str:
         """Such as `roof.toml, line 12, [variables] E`."""
+        keys = (*self.table, *keys)
         prefixes = (one[:depth] for depth in range(len(keys), 0, -1) for one in (keys, _lower(keys)))
         line = next((f"line {self._lines[prefix]}" for prefix in prefixes if prefix in self._lines), "")
         if len(keys) == 1 and f"[{keys[0]}" not in self.text:
@@ -95,11 +99,14 @@ class Source:
 
     def at(self, *keys: str) -> AbstractContextManager[None]:
         """Any InputError raised inside is told as one at this place."""
-        return located(self.place(*keys), keys)
+        return located(self.place(*keys), (*self.table, *keys))
 
     def error(self, code: str, /, *keys: str, **params: Any) -> InputError:
         reason = as_diagnostic(code) if " " in code else Diagnostic(code, **params)
-        return InputError(reason.at(self.place(*keys)), keys, reason)
+        return self.placed(reason, *keys)
+
+    def placed(self, reason: Diagnostic, *keys: str) -> InputError:
+        return InputError(reason.at(self.place(*keys)), (*self.table, *keys), reason)
 
     @cached_property
     def _lines(self) -> dict[tuple[str, ...], int]:
@@ -114,19 +121,23 @@ class Source:
                 lines.setdefault(table + _split_keys(assignment.group(1)), number)
         return {_lower(keys): number for keys, number in lines.items()} | lines
 
-    def _syntax_error(self, problem: str) -> InputError:
+    def _syntax_error(self, problem: str, number: int | None) -> InputError:
         lines = self.text.rstrip().split("\n")
-        position = re.search(r"at line (\d+)", problem)
-        number = min(int(position.group(1)), len(lines)) if position else len(lines)
-        line = lines[number - 1].strip()[:200]
-        if "overwrite" in problem or "twice" in problem or "Duplicate" in problem:
-            advice = "The name is used twice; remove or rename one."
+        number = min(number or len(lines), len(lines))
+        text = lines[number - 1].strip()[:200]
+        if any(word in problem for word in ("overwrite", "twice", "Duplicate")):
+            advice = "toml.duplicate_key"
         else:
-            fitting = (advice for pattern, advice in _SYNTAX_ADVICE if re.search(pattern, line))
-            advice = next(fitting, "Check the quotes, commas and brackets here and on the line before.")
-        return InputError(
-            f"{self.path}, line {number}: not valid TOML ({problem.split(' (at ')[0]}): {line}\n{advice}"
-        )
+            fitting = (code for code, pattern in _SYNTAX_ADVICE.items() if re.search(pattern, text))
+            advice = next(fitting, "toml.check_punctuation")
+        fault = Diagnostic("toml.invalid", problem=problem, line=number, text=text, advice=Diagnostic(advice))
+        return InputError(fault.at(f"{self.path}, line {number}"))
+
+
+def first_unknown(names: Iterable[str], known: Collection[str]) -> dict[str, str] | None:
+    """The first `name` that is not known, and a `suggestion`, as the parameters of a diagnostic."""
+    name = next((name for name in names if name not in known), None)
+    return None if name is None else {"name": name, "suggestion": suggest(name, known)}
 
 
 def _keep_backslashes(value: re.Match[str]) -> str:

@@ -1,30 +1,42 @@
 """Checking a parsed study against the schema, and telling its first fault in plain words."""
 
 import re
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from typing import Any, TypeVar
 
 from pydantic import ValidationError
 
+from betasurf.study.models.kinds import MODEL_KINDS
+from betasurf.study.models.preset import GENERIC, OWN
 from betasurf.study.schema.blocks import Section, UnknownKeyError, lower_case
-from betasurf.study.schema.presets import GENERIC, OWN
 from betasurf.study.schema.study_file import StudyFile
 from betasurf.study.source import Source
+from betasurf_surrogates.diagnostics import Diagnostic
 from betasurf_surrogates.errors import InputError, suggest
 
 _SectionT = TypeVar("_SectionT", bound=Section)
 _DEEPEST_TABLE = 8
-_EXPECTED = {
-    "bool_type": "true or false",
-    "dict_type": "a table, such as { key = value }",
-    "finite_number": "a finite number",
-    "float_type": "a number without quotes",
-    "int_type": "a whole number",
-    "list_type": "a list in square brackets",
-    "model_attributes_type": "a table, such as { key = value }",
-    "model_type": "a table, such as { key = value }",
-    "string_type": "text in quotes",
+# By the type of pydantic's error. The parameters are the value and the error's context.
+_CODES = {
+    "bool_type": "schema.not_boolean",
+    "dict_type": "schema.not_table",
+    "model_attributes_type": "schema.not_table",
+    "model_type": "schema.not_table",
+    "finite_number": "schema.not_finite",
+    "float_type": "schema.not_number",
+    "int_type": "schema.not_whole",
+    "list_type": "schema.not_list",
+    "tuple_type": "schema.not_list",
+    "string_type": "schema.not_text",
+    "greater_than": "schema.not_above",
+    "greater_than_equal": "schema.below_minimum",
+    "less_than": "schema.not_below",
+    "less_than_equal": "schema.above_maximum",
+    "string_too_short": "schema.empty_text",
+    "too_short": "schema.too_few_items",
+    "too_long": "schema.too_many_items",
 }
+_UNNAMED = {"models": "schema.unnamed_model", "fields": "schema.unnamed_field"}
 
 
 def validate(source: Source, document: dict[str, Any]) -> StudyFile:
@@ -80,7 +92,8 @@ def validate_flags(section: type[_SectionT], settings: Mapping[str, object]) -> 
         return section.model_validate({key: value for key, value in settings.items() if value is not None})
     except ValidationError as error:
         fault = error.errors()[0]
-        raise InputError(f"{' '.join(map(str, fault['loc']))}: {_describe(fault)}") from None
+        keys, reason = list(map(str, fault["loc"])), _diagnostic(fault)
+        raise InputError(reason.at(" ".join(keys)).about(*keys), reason=reason) from None
 
 
 def _explain(source: Source, fault: Mapping[str, Any]) -> InputError:
@@ -90,47 +103,48 @@ def _explain(source: Source, fault: Mapping[str, Any]) -> InputError:
         keys = [key for key in keys if key not in (OWN, GENERIC)]  # and the sort of a preset's output
     context, kind = fault.get("ctx", {}), fault["type"]
     if isinstance(cause := context.get("error"), UnknownKeyError):
-        return source.error(f"{cause}{_misplaced(cause.key, keys)}", *keys, cause.key)
+        params = {**cause.params, "home": _home_of(cause.key, keys)}
+        return source.error(cause.code, *keys, cause.key, **params)
     if kind == "missing":
-        advice = "Add a [variables] section." if keys == ["variables"] else f"Add {keys[-1]} = ..."
-        return source.error(f"'{keys[-1]}' is missing. {advice}", *keys[:-1])
+        code = "schema.no_variables" if keys == ["variables"] else "schema.missing_key"
+        return source.error(code, *keys[:-1], key=keys[-1])
     if kind == "union_tag_not_found":
-        return source.error("'kind' is missing. Add it, as in kind = \"python\", under [models.NAME].", *keys)
+        return source.error("schema.missing_kind", *keys)
     if kind == "union_tag_invalid":
-        return source.error(_not_a_choice(context["tag"], context["expected_tags"]), *keys, "kind")
-    advice = " Give each model a name, as in [models.beam]." if len(keys) == 2 and keys[0] == "models" else ""
-    if len(keys) == 2 and keys[0] == "fields" and kind == "model_type":
-        advice = " Give each field a name, as in [fields.imperfection]."
-    return source.error(_describe(fault) + advice, *keys)
+        return source.placed(_unknown_choice(context["tag"], MODEL_KINDS), *keys, "kind")
+    reason = _diagnostic(fault)
+    if len(keys) == 2 and keys[0] in _UNNAMED and reason.code == "schema.not_table":
+        reason = Diagnostic(_UNNAMED[keys[0]], fault=reason)
+    return source.placed(reason, *keys)
 
 
-def _describe(fault: Mapping[str, Any]) -> str:
+def _diagnostic(fault: Mapping[str, Any]) -> Diagnostic:
     context, value, kind = fault.get("ctx", {}), fault["input"], fault["type"]
-    if kind == "literal_error":
-        return _not_a_choice(value, context["expected"])
-    if kind in _EXPECTED:
-        return f"this must be {_EXPECTED[kind]}, not {str(value)[:60]!r}."
-    return str(context["error"]) if "error" in context else _limit(fault["msg"])
+    if kind == "literal_error":  # pydantic has the choices only as text: 'a', 'b' or 'c'
+        return _unknown_choice(value, re.findall(r"'([^']*)'", context["expected"]))
+    if kind == "too_short" and context["min_length"] == 1:
+        return Diagnostic("schema.no_items")
+    if kind in _CODES:
+        return Diagnostic(_CODES[kind], value=str(value)[:60], **context)
+    if isinstance(cause := context.get("error"), InputError):
+        return cause.diagnostic
+    return Diagnostic("schema.invalid_value", problem=str(cause or fault["msg"]).rstrip("."))
 
 
-def _not_a_choice(value: object, quoted_choices: str) -> str:
-    choices = re.findall(r"'([^']*)'", quoted_choices)
-    return f"{value!r} is not known here. {suggest(str(value), choices)}"
+def _unknown_choice(value: object, choices: Iterable[str]) -> Diagnostic:
+    return Diagnostic("schema.unknown_choice", value=value, suggestion=suggest(str(value), choices))
 
 
-def _misplaced(key: str, table: list[str]) -> str:
+def _home_of(key: str, table: list[str]) -> Diagnostic | None:
+    """Where a key that is unknown in this table belongs."""
     if table and key in ("title", "seed"):
-        return f" '{key}' belongs at the top of the file, above the first section."
+        return Diagnostic("schema.belongs_at_top", key=key)
     if not table and key == "on_failure":
-        return " 'on_failure' belongs in a model's section, or in [execution] for all models."
+        return Diagnostic("schema.belongs_in_model")
     homes = [
         name
         for name, field in StudyFile.model_fields.items()
         if isinstance(field.default, Section) and key in type(field.default).model_fields
     ]
-    return f" '{key}' belongs in [{homes[0]}]." if len(homes) == 1 and key != "kind" else ""
-
-
-def _limit(message: str) -> str:
-    """Pydantic's words for a bound or a length, without its terms of art."""
-    return re.sub(r"^\w+ should", "this must", message).replace(" after validation", "") + "."
+    is_clear = len(homes) == 1 and key != "kind"
+    return Diagnostic("schema.belongs_in_section", key=key, section=homes[0]) if is_clear else None

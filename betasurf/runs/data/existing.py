@@ -11,9 +11,8 @@ from betasurf.graph.node import Role
 from betasurf.runs.data.folders import folder_runs, left_out
 from betasurf.runs.data.tables import Failures, TableRuns, table_runs
 from betasurf.study.definition import Definition
-from betasurf.study.models.folders import folder_readers, reads_folders
+from betasurf.study.models.data import DataSection
 from betasurf.study.random_fields.names import fields_among
-from betasurf.study.schema.models import DataSection
 from betasurf_fe_adapters.folders.own_runs import listing_of
 from betasurf_fe_adapters.folders.relations import LARGEST_ROUNDING
 from betasurf_fe_adapters.folders.runs import read_folders
@@ -38,7 +37,7 @@ def existing_runs(study: Definition, name: str, model: Model | None = None) -> T
         return None
     path = source.file(written)
     failures = Failures(study.on_failure(name) == "collapse", section.outputs_at_collapse)
-    if path.is_dir() and not reads_folders(section):
+    if path.is_dir() and not section.reads_folders:
         path = listing_of(path) or path
     if (
         path.is_dir()
@@ -49,7 +48,7 @@ def existing_runs(study: Definition, name: str, model: Model | None = None) -> T
             "a field's terms cannot be read back from decks. Give the runs as a table, such as runs.csv."
         )
         raise source.error(message, "models", name)
-    readers = folder_readers(source, name, section, model) if path.is_dir() else None
+    readers = section.folder_readers(source.within("models", name), model) if path.is_dir() else None
     with source.at("models", name, *(() if model is None else ("existing",))):
         if readers:
             runs = _from_folders(study, name, path, read_folders(path, *readers), failures)
@@ -69,7 +68,7 @@ def _from_table(study: Definition, name: str, path: Path, failures: Failures) ->
     outputs = {output: output for output in section.outputs}
     if isinstance(section, DataSection):
         table = read_table(path, sheet=section.sheet, decimal=section.decimal, encoding=section.encoding)
-        if reads_folders(section):
+        if section.reads_folders:
             raise InputError(
                 f"{path} is a file. With templates or patterns, `path` is the folder of the run folders."
             )

@@ -7,8 +7,10 @@ from typing import NamedTuple, TypeAlias
 from pydantic import BaseModel
 
 from betasurf.service.work.names import stays_inside
-from betasurf.study.schema.models import DataSection
+from betasurf.study.models.data import DataSection
+from betasurf.study.models.kinds import MODEL_KINDS
 from betasurf.study.source import Source
+from betasurf_surrogates.diagnostics import Diagnostic
 
 Keys: TypeAlias = tuple[str, ...]
 
@@ -53,7 +55,6 @@ _MEMBERS = (
     "shape_factor plastic_moment elastic_moment axial_capacity"
 )
 
-MODEL_KINDS = ("data", "truss", "frame")
 RULES: Mapping[str, Mapping[str, Rule]] = {
     "StudyFile": _rules(
         "title seed constants design variables fields correlation models formulas limit_states systems curve "
@@ -109,19 +110,16 @@ RULES: Mapping[str, Mapping[str, Rule]] = {
     "MaterialSection": _rules("kind characteristic partial_factor global_ratio"),
     "ExecutionSection": _rules("retries on_failure isolate", refused="workers scheduler jobqueue"),
 }
-_CURE = "For anything else, name the study when you start the server: betasurf serve study.toml."
+_CURE = Diagnostic("vetting.name_at_start")
 
 
 def check_model_kinds(source: Source, models: object) -> None:
     """Comes before the schema's check, whose advice on a model that will be refused would be in vain."""
+    allowed = [name for name, kind in MODEL_KINDS.items() if kind.is_uploadable]
     for name, model in models.items() if isinstance(models, dict) else ():
         kind = model.get("kind") if isinstance(model, dict) else None
-        if isinstance(kind, str) and kind.strip().lower() not in MODEL_KINDS:
-            raise source.error(
-                f"the kind {kind[:60]!r} is not allowed in an uploaded study, which may use only formulas, uploaded "
-                f'data (kind = "data") and the built-in solvers "truss" and "frame". {_CURE}',
-                *("models", name, "kind"),
-            )
+        if isinstance(kind, str) and kind.strip().lower() not in allowed:
+            raise source.error("vetting.kind_refused", *("models", name, "kind"), kind=kind[:60], cure=_CURE)
 
 
 def vetted(source: Source, value: object, keys: Keys = ()) -> Iterator[Reference]:
@@ -143,12 +141,14 @@ def _vetted_section(source: Source, section: BaseModel, keys: Keys) -> Iterator[
         if value == field.get_default(call_default_factory=True):
             continue
         if rule is Rule.REFUSED:
-            raise source.error(f"'{key}' is not allowed in an uploaded study. Remove it. {_CURE}", *keys, key)
+            raise source.error("vetting.key_refused", *keys, key, key=key, cure=_CURE)
         if rule is Rule.FREE:
             yield from vetted(source, value, (*keys, key))
         elif rule is Rule.DATA:
             yield Reference((*keys, key), value)
         elif not all(map(stays_inside, [value] if isinstance(value, str) else value)):
-            raise source.error("name a file within the uploaded folders, by a relative path.", *keys, key)
+            raise source.error("vetting.path_outside", *keys, key)
     if isinstance(section, DataSection) and section.preset:
+        if type(section.preset).__name__ not in RULES:
+            raise source.error("vetting.key_refused", *keys, "solver", key="solver", cure=_CURE)
         yield from vetted(source, section.preset, keys)

@@ -14,8 +14,8 @@ from pydantic import BaseModel
 from pydantic.json_schema import GenerateJsonSchema
 
 from betasurf.study.editors.short_forms import TEXT, WIDENED_BY, Schema, any_case, either
+from betasurf.study.models.data import PRESETS
 from betasurf.study.schema.blocks import Section
-from betasurf.study.schema.models import PRESETS
 from betasurf.study.schema.study_file import DISTRIBUTION_PARAMETERS, StudyFile
 from betasurf_surrogates.inputs.families import FAMILIES
 

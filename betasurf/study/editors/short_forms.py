@@ -4,8 +4,8 @@ from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 from typing import Any, TypeAlias
 
+from betasurf.study.models.preset import OTHER_NUMBER
 from betasurf.study.schema.design import DIRECTION_SPELLINGS
-from betasurf.study.schema.presets import OTHER_NUMBER
 from betasurf_surrogates.fields.named import AXES
 
 Schema: TypeAlias = dict[str, Any]

@@ -4,70 +4,41 @@ from collections.abc import Mapping
 
 from betasurf.graph.graph import Graph
 from betasurf.graph.node import Role
-from betasurf.study.models.command import placeholder_names
 from betasurf.study.nodes import parsed_at
-from betasurf.study.random_fields.names import (
-    Fields,
-    movers_of,
-    points_named,
-    with_terms,
-)
-from betasurf.study.schema.models import DataSection, ModelSection
-from betasurf.study.schema.solvers import FolderSection
+from betasurf.study.random_fields.names import Fields, movers_of, points_named, with_terms
 from betasurf.study.schema.study_file import StudyFile
 from betasurf.study.source import Source
-from betasurf.study.structures.frame import frame_inputs
-from betasurf.study.structures.frame_schema import FrameSection
-from betasurf.study.structures.schema import BuiltInSection
-from betasurf.study.structures.truss import truss_inputs
-from betasurf.study.structures.truss_schema import TrussSection
-from betasurf_fe_adapters.tables.names import identifier
+
+
+def with_included_files(source: Source, file: StudyFile) -> StudyFile:
+    models = {}
+    for name, section in file.models.items():
+        with source.at("models", name, "templates"):
+            models[name] = section.with_included_files(source.within("models", name))
+    return file.model_copy(update={"models": models}) if models != file.models else file
 
 
 def inputs_of_model(source: Source, file: StudyFile, model: str, fields: Fields) -> tuple[str, ...]:
-    names = with_terms([*_named_inputs(source, file, model), *movers_of(file, model)], fields)
-    if not names and isinstance(file.models[model], BuiltInSection):
-        raise source.error(
-            'no number in the structure varies. Use a variable, as in area = "A".', "models", model
-        )
-    return names
-
-
-def _named_inputs(source: Source, file: StudyFile, model: str) -> tuple[str, ...]:
-    section: ModelSection = file.models[model]
+    section = file.models[model]
     known = [*file.variables, *file.design, *file.constants, *file.formulas, *file.fields]
     known += [f"{name}[{label}]" for name, label in points_named(file)]
-    if isinstance(section, FrameSection):
-        return frame_inputs(source, model, section, known)
-    if isinstance(section, TrussSection):
-        return truss_inputs(source, model, section, known)
-    if isinstance(section, FolderSection):
-        used = placeholder_names(source, model, section, known)
-        if used:
-            return tuple(dict.fromkeys([*(section.inputs or ()), *used]))
-    if section.inputs is None:
-        in_distributions = {
-            used
-            for name, variable in file.variables.items()
-            for key, quantity in (variable.model_extra or {}).items()
-            for used in parsed_at(source, quantity, "variables", name, key).names
-        }
-        return (
-            *file.variables,
-            *file.fields,
-            *(name for name in file.design if name not in in_distributions),
-        )
-    names = tuple(section.inputs)
-    if isinstance(section, DataSection):
-        names = tuple(_name_of_column(column, known) for column in names)
-    if not names or len(set(names)) < len(names):
-        raise source.error("list at least one input, and each only once.", "models", model, "inputs")
+    named = section.input_names(source.within("models", model), known)
+    if named is None:
+        named = _every_input(source, file)
+    names = with_terms([*named, *movers_of(file, model)], fields)
+    if not names and section.is_built_in:
+        raise source.error("model_section.nothing_varies", "models", model)
     return names
 
 
-def _name_of_column(column: str, known: list[str]) -> str:
-    alike = [name for name in known if identifier(name).lower() == identifier(column).lower()]
-    return alike[0] if column not in known and len(alike) == 1 else column
+def _every_input(source: Source, file: StudyFile) -> tuple[str, ...]:
+    in_distributions = {
+        used
+        for name, variable in file.variables.items()
+        for key, quantity in (variable.model_extra or {}).items()
+        for used in parsed_at(source, quantity, "variables", name, key).names
+    }
+    return (*file.variables, *file.fields, *(name for name in file.design if name not in in_distributions))
 
 
 def check_models(
@@ -75,8 +46,7 @@ def check_models(
 ) -> None:
     for model, names in model_inputs.items():
         if outputs := graph.behind(names, Role.MODEL):
-            message = f"'{outputs[0]}' is another model's output. Call both solvers from one model instead."
-            raise source.error(message, "models", model, "inputs")
+            raise source.error("model_section.input_is_output", "models", model, "inputs", name=outputs[0])
         for key in ("units", "at_collapse"):
             with source.at("models", model, key):
                 graph.check_known(getattr(file.models[model], key))

@@ -9,6 +9,8 @@ from betasurf.graph.node import Role
 from betasurf.study.definition import Definition, with_numbers
 from betasurf.study.schema.reliability import CurveSection
 from betasurf.study.schema.study_file import StudyFile
+from betasurf.study.source import first_unknown
+from betasurf_surrogates.diagnostics import Diagnostic
 from betasurf_surrogates.errors import InputError, located, suggest
 
 
@@ -56,10 +58,8 @@ def _current(study: Definition, parameter: str) -> float:
             for name in known
             if name.rpartition(".")[0] in (parameter, parameter.rpartition(".")[0] or None)
         ]
-        advice = f"Choose from: {', '.join(own)}." if own else suggest(parameter, known)
-        raise InputError(
-            f"'{parameter}' is not a constant, a design value or a parameter that a variable states. {advice}"
-        )
+        advice = Diagnostic("general.choose_from", choices=own) if own else suggest(parameter, known)
+        raise InputError.of("curve_section.unknown_parameter", parameter=parameter, suggestion=advice)
     return known[parameter]
 
 
@@ -71,7 +71,7 @@ def _values(study: Definition, section: CurveSection) -> list[float]:
     if design:
         lower, upper = design.lower if lower is None else lower, design.upper if upper is None else upper
     if lower is None or upper is None or lower >= upper:
-        raise InputError("give the range as lower and a greater upper, or as values = [...].")
+        raise InputError.of("curve_section.no_range")
     return [float(f"{value:.12g}") for value in np.linspace(lower, upper, section.points)]
 
 
@@ -91,18 +91,13 @@ def _subjects(study: Definition, section: CurveSection, studies: list[Definition
     components = {name: [name] for name in study.limit_states}
     components |= {name: system.components for name, system in study.systems.items()}
     changed = [name for name, parts in components.items() if _changes(study, parts, studies)]
-    for name in section.limit_states or ():
-        if name not in components:
-            raise InputError(f"'{name}' is not a limit state or a system. {suggest(name, components)}")
+    if unknown := first_unknown(section.limit_states or (), components):
+        raise InputError.of("curve_section.unknown_limit_state", **unknown)
     for name in section.limit_states or ():
         if name not in changed:
-            raise InputError(
-                f"'{name}' does not depend on {section.parameter}. Is it missing from a model's inputs?"
-            )
+            raise InputError.of("curve_section.independent", name=name, parameter=section.parameter)
     if not changed:
-        raise InputError(
-            f"no limit state depends on {section.parameter}. Is it missing from a model's inputs?"
-        )
+        raise InputError.of("curve_section.all_independent", parameter=section.parameter)
     return tuple(dict.fromkeys(section.limit_states or changed))
 
 

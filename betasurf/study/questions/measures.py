@@ -6,7 +6,8 @@ from dataclasses import dataclass
 
 from betasurf.graph.expressions import Expression
 from betasurf.study.definition import Definition
-from betasurf_surrogates.errors import InputError, suggest
+from betasurf.study.source import first_unknown
+from betasurf_surrogates.errors import InputError
 
 _FIGURE = re.compile(r"(?<![\w`])(pf|beta|mean|std)\s*\(\s*(`[^`]+`|\"[^\"]+\"|'[^']+'|[\w-]+)\s*\)")
 _MISUSED = re.compile(r"(?<![\w`])(pf|beta|mean|std)\s*\(")
@@ -36,16 +37,14 @@ def criterion(study: Definition, text: str) -> Criterion:
 
     rewritten = _FIGURE.sub(as_name, text)
     if misused := _MISUSED.search(rewritten):
-        raise InputError(
-            f"{misused.group(1)}() takes one name. Give an expression a name in [formulas] first."
-        )
+        raise InputError.of("optimise_section.not_one_name", function=misused.group(1))
     expression = Expression.parse(rewritten)
     if expression.is_condition:
         expression = _as_margin(rewritten)
     names = [name for name in expression.names if name not in figures]
     for name in names:
         if name not in study.graph.producers and name in (*study.limit_states, *study.systems):
-            raise InputError(f"'{name}' is a limit state. Write pf({name}) or beta({name}).")
+            raise InputError.of("optimise_section.bare_limit_state", name=name)
     study.graph.check_known(names)
     return Criterion(
         text, expression, figures, tuple(name for name in names if name not in study.graph.fixed)
@@ -102,23 +101,17 @@ def criteria_of(study: Definition) -> list[Criterion]:
 
 def _check_subject(study: Definition, kind: str, subject: str) -> None:
     if kind in ("pf", "beta"):
-        known, what = [*study.limit_states, *study.systems], "a limit state or a system"
+        known, code = [*study.limit_states, *study.systems], "optimise_section.not_a_limit_state"
     else:
-        known, what = (
-            [*study.graph.quantities, *study.limit_states],
-            "a variable, a formula or a model's output",
-        )
-    if subject not in known:
-        raise InputError(f"{kind}() takes {what}, which '{subject}' is not. {suggest(subject, known)}")
+        known, code = [*study.graph.producers, *study.limit_states], "optimise_section.not_a_quantity"
+    if unknown := first_unknown([subject], known):
+        raise InputError.of(code, function=kind, **unknown)
 
 
 def _as_margin(condition: str) -> Expression:
     """A comparison is only true or false, which gives a search no direction."""
     sides = _INEQUALITY.fullmatch(condition)
     if sides is None or Expression.parse(sides[1]).is_condition or Expression.parse(sides[3]).is_condition:
-        raise InputError(
-            'write each constraint on its own, as a margin that must be >= 0 ("h - 2 * b") or as one '
-            'inequality ("h >= 2 * b"). To tie two values together, make one a formula of the other.'
-        )
+        raise InputError.of("optimise_section.compound_constraint")
     greater, lesser = (sides[1], sides[3]) if sides[2] == ">" else (sides[3], sides[1])
     return Expression.parse(greater).combined("-", Expression.parse(lesser))

@@ -11,6 +11,7 @@ from betasurf.graph.node import Role
 from betasurf.study.definition import Definition
 from betasurf.study.schema.resistance import MaterialSection, ResistanceSection
 from betasurf_reliability.resistance import Format, characteristic_strength
+from betasurf_surrogates.diagnostics import Diagnostic
 from betasurf_surrogates.doe.plans import design
 from betasurf_surrogates.errors import InputError, suggest
 from betasurf_surrogates.protocols import Array
@@ -31,22 +32,16 @@ class ResistanceQuestion:
     strengths: Mapping[str, Mapping[str, float]]
     design_load: float | None
 
-    def lacks(self, name: Format) -> str | None:
+    def lacks(self, name: Format) -> Diagnostic | None:
         """What to add to the study before this format can be used."""
         if name == "probabilistic":
             return None
         if not self.strengths:
-            return (
-                'Name the strengths in [resistance], as in materials = { fc = "concrete", fy = "steel" }, or set '
-                'formats = ["probabilistic"].'
-            )
+            return Diagnostic("resistance_section.no_materials")
         wanting = [key for key, values in self.strengths.items() if _RUNS_OF[name][-1] not in values]
         if not wanting:
             return None
-        return (
-            f'Give {", ".join(wanting)} a {_FACTOR_OF[name]} or a kind ("concrete" or "steel") in the materials of '
-            f'[resistance], or list formats without "{name}".'
-        )
+        return Diagnostic("resistance_section.no_factor", names=wanting, key=_FACTOR_OF[name], format=name)
 
     def points(self, name: Format, *, costs_runs: bool) -> Array:
         """Values of all the random inputs. Those that the format does not set are at their means."""
@@ -76,26 +71,21 @@ def resistance_question(study: Definition) -> ResistanceQuestion | None:
         study.graph.check_known(output.names)
         behind = study.graph.behind(output.names, Role.VARIABLE)
         if not behind or output.is_condition:
-            raise InputError(
-                "name a model's output or a formula of the variables, such as the collapse load."
-            )
+            raise InputError.of("resistance_section.bad_output")
     variables = tuple(name for name in study.inputs.names if name in behind)
     strengths = {}
     for name, material in section.materials.items():
         with source.at("resistance", "materials", name):
             if name not in study.inputs.names:
-                raise InputError(f"'{name}' is not in [variables]. {suggest(name, variables)}")
+                suggestion = suggest(name, variables)
+                raise InputError.of("resistance_section.unknown_material", name=name, suggestion=suggestion)
             if name not in variables:
-                raise InputError(
-                    f"{section.output} does not depend on '{name}'. Pass it on, or remove it here."
-                )
+                raise InputError.of("resistance_section.idle_material", output=section.output, name=name)
             strengths[name] = _strengths(study, name, material)
     with source.at("resistance", "design_load"):
         load = None if section.design_load is None else study.graph.number(section.design_load)
         if load is not None and not 0 < load < math.inf:
-            raise InputError(
-                f"give the load's size, a positive number in the resistance's unit, not {load:g}."
-            )
+            raise InputError.of("resistance_section.load_not_positive", load=load)
     return ResistanceQuestion(study, section, output, variables, strengths, load)
 
 
@@ -106,10 +96,7 @@ def _strengths(study: Definition, name: str, material: MaterialSection) -> dict[
     else:
         characteristic = math.copysign(study.graph.number(material.characteristic), mean)
     if not (characteristic * mean > 0 and abs(characteristic) <= abs(mean)):
-        raise InputError(
-            f"its characteristic value ({characteristic:.4g}) must lie between 0 and its mean ({mean:.4g}). Correct "
-            "the variable (a negative strength has fractile = 0.95), or give characteristic = ... here."
-        )
+        raise InputError.of("resistance_section.bad_characteristic", characteristic=characteristic, mean=mean)
     values = {"mean": mean, "characteristic": characteristic}
     if ratio := material.factor("global_ratio"):
         values["global"] = ratio * characteristic

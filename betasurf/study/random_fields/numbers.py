@@ -10,12 +10,13 @@ from betasurf.graph.expressions import Expression
 from betasurf.graph.graph import Graph
 from betasurf.graph.node import Role
 from betasurf.study.schema.study_file import StudyFile
+from betasurf_surrogates.diagnostics import Diagnostic
 from betasurf_surrogates.errors import InputError
 from betasurf_surrogates.fields.named import AXES, in_space
 from betasurf_surrogates.fields.random_field import Profile
 from betasurf_surrogates.protocols import Array
 
-RESCALE = 'Give the field std = 1, and multiply it where it is used, as in "amplitude * w".'
+RESCALE = Diagnostic("field_section.rescale")
 
 
 @dataclass(frozen=True)
@@ -37,7 +38,7 @@ class Numbers:
         if not (axes := set(AXES).intersection(expression.names)):
             return self.fixed(quantity)
         if clash := sorted(axes & self.graph.producers.keys()):
-            raise InputError(f"'{clash[0]}' is a coordinate here, but a name of the study too. Rename that.")
+            raise InputError.of("field_section.coordinate_clash", name=clash[0])
         self._check_constant([name for name in expression.names if name not in axes])
         return partial(_at_places, expression, self.graph.fixed)
 
@@ -47,14 +48,14 @@ class Numbers:
             profile = self.profile(quantities[0])
             return np.zeros(len(places)) + (profile(places) if callable(profile) else profile)
         if len(quantities) != len(places):
-            raise InputError(f"give one value for all points, or one for each of the {len(places)}.")
+            raise InputError.of("field_section.value_count", count=len(places))
         return np.array([self.fixed(quantity) for quantity in quantities])
 
     def nominal(self, rows: Iterable[Sequence[float | str]]) -> Array:
         """Coordinates with the variables at their means, the design at its start and every field at 0."""
         table = [[self._nominal(entry) if isinstance(entry, str) else entry for entry in row] for row in rows]
         if len({len(row) for row in table}) > 1 or not np.isfinite(table).all():
-            raise InputError("every point needs the same number of coordinates, all finite.")
+            raise InputError.of("field_section.bad_coordinates")
         return np.array(table)
 
     def _nominal(self, text: str) -> float:
@@ -67,13 +68,15 @@ class Numbers:
         self.graph.check_known(names)
         for role in (Role.DESIGN, Role.VARIABLE):
             if changing := self.graph.behind(names, role):
-                raise InputError(
-                    f"a field is defined by constants alone, which '{changing[0]}' is not. {RESCALE}"
-                )
+                raise InputError.of("field_section.not_constant", name=changing[0], cure=RESCALE)
 
 
 def _at_places(expression: Expression, fixed: Mapping[str, float], places: Array) -> Array:
     values = expression({**fixed, **dict(zip(AXES, in_space(places).T, strict=True))})
     if np.isnan(values).any():
-        raise InputError(f'"{expression.text}" has no value at {places[np.isnan(values).argmax()].tolist()}.')
+        raise InputError.of(
+            "field_section.no_value",
+            expression=expression.text,
+            point=places[np.isnan(values).argmax()].tolist(),
+        )
     return values

@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal, Self, TypeAlias
 from pydantic import BeforeValidator, Field, model_validator
 
 from betasurf.study.schema.blocks import ANY_CASE, Count, Label, Names, Quantity, Section, lower_case
+from betasurf_surrogates.errors import InputError
 from betasurf_surrogates.fields.karhunen_loeve import MOST_TERMS
 from betasurf_surrogates.fields.kernels import KernelKind
 from betasurf_surrogates.fields.named import AXES
@@ -33,13 +34,13 @@ def _numbered(points: Any) -> Any:
 
 def _axis(axis: Any) -> Any:
     if not isinstance(axis, list | tuple) or len(axis) != 3:
-        raise ValueError("give the start, the end and the number of points, as in x = [0, 5, 21].")
+        raise InputError.of("field_section.axis_form")
     return tuple(axis)
 
 
 def _direction(moves: Any) -> Any:
     if isinstance(moves, str) and lower_case(moves) not in tuple(AXES):
-        raise ValueError('name an axis, as in moves = "z", or give a direction such as ["x", "y", 0].')
+        raise InputError.of("field_section.moves_form")
     return [float(axis == lower_case(moves)) for axis in AXES] if isinstance(moves, str) else moves
 
 
@@ -73,7 +74,7 @@ class Measurement(Section):
     @model_validator(mode="after")
     def _check_place(self) -> Self:
         if (self.point is None) == (self.at is None):
-            raise ValueError('say where it was measured: either point = "NAME" or at = [x, y].')
+            raise InputError.of("field_section.point_or_place")
         return self
 
 
@@ -176,22 +177,22 @@ class FieldSection(Section):
     def _check_keys(self) -> Self:
         given = {key for key, value in self if value is not None and value != {}}
         if len(given.intersection(_SOURCES)) != 1:
-            raise ValueError(f'give its points by one of {", ".join(_SOURCES)}, as in nodes = "MODEL".')
+            raise InputError.of("field_section.one_origin", origins=_SOURCES)
         if len(given & {"std", "cov"}) != 1:
-            raise ValueError("give its scatter by either std or cov.")
+            raise InputError.of("field_section.std_or_cov")
         if "cov" in given and self.mean == 0:
-            raise ValueError("cov is a share of the mean, which is 0. Give a mean, or std in place of cov.")
+            raise InputError.of("field_section.cov_of_zero_mean")
         if given >= {"share", "terms"}:
-            raise ValueError("give either share or terms, not both.")
+            raise InputError.of("field_section.share_and_terms")
         if self.is_bounded and (idle := sorted(given & {"share", "terms", "weights"})):
-            raise ValueError(f"a field with bounds has one term for each point. Remove {idle[0]}.")
+            raise InputError.of("field_section.idle_with_bounds", key=idle[0])
         if "window" in given and not self.is_bounded:
-            raise ValueError("only a field with bounds has a window. Add lower or upper, or remove it.")
+            raise InputError.of("field_section.window_without_bounds")
         if given >= {"element_size", "measured"}:
-            raise ValueError("measurements are of points, not of means over elements. Remove element_size.")
+            raise InputError.of("field_section.measured_elements")
         if "moves" in given and self.origin in ("bars", "members"):
-            raise ValueError(f'a field moves nodes. Write nodes = "{self.bars or self.members}".')
+            raise InputError.of("field_section.moves_bars", model=self.bars or self.members)
         for key, needed in _NEEDS.items():
             if key in given and needed not in given:
-                raise ValueError(f"{key} has no meaning without {needed}. Remove it.")
+                raise InputError.of("field_section.idle_key", key=key, needed=needed)
         return self

@@ -6,12 +6,13 @@ from typing import Annotated, Any, TypeAlias
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainValidator, model_validator
 
-from betasurf_surrogates.errors import suggest
+from betasurf_surrogates.diagnostics import Diagnostic
+from betasurf_surrogates.errors import InputError, suggest
 
 
-class UnknownKeyError(ValueError):
+class UnknownKeyError(InputError):
     def __init__(self, key: str, known: list[str], table: dict[str, Any]) -> None:
-        super().__init__(f"unknown key '{key}'. {suggest(key, known)}")
+        super().__init__(Diagnostic("schema.unknown_key", key=key, suggestion=suggest(key, known), home=None))
         self.key, self.known, self.table = key, known, table
 
 
@@ -33,11 +34,11 @@ class Section(BaseModel):
 
 def _quantity(value: Any) -> float | str:
     if isinstance(value, bool) or not isinstance(value, int | float | str):
-        raise ValueError(f"give a number, or an expression in quotes, not {value!r}.")
+        raise InputError.of("schema.not_quantity", value=value)
     if isinstance(value, float) and math.isnan(value):
-        raise ValueError("give a number, not nan.")
+        raise InputError.of("schema.nan")
     if isinstance(value, int) and abs(value) > sys.float_info.max:
-        raise ValueError("the number is too large.")
+        raise InputError.of("schema.huge_number")
     return value if isinstance(value, str) else float(value)
 
 
@@ -47,6 +48,10 @@ def _whole(value: Any) -> Any:
 
 def _label(value: Any) -> Any:
     return str(value) if type(value) is int else value  # nodes are often numbered
+
+
+def _as_text(value: Any) -> Any:
+    return str(value) if type(value) in (int, float) else value
 
 
 def as_list(value: Any) -> Any:
@@ -63,3 +68,4 @@ Count: TypeAlias = Annotated[int, Field(ge=1), BeforeValidator(_whole)]
 Label: TypeAlias = Annotated[str, BeforeValidator(_label)]
 Names: TypeAlias = Annotated[list[Label], BeforeValidator(as_list)]
 ANY_CASE = BeforeValidator(lower_case)
+Text: TypeAlias = Annotated[str, BeforeValidator(_as_text)]

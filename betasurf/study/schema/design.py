@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, model_validator
 
 from betasurf.study.schema.blocks import ANY_CASE, Count, Names, Section
+from betasurf_surrogates.errors import InputError
 
 DIRECTION_SPELLINGS = {"minimize": "minimise", "maximize": "maximise"}
 
@@ -15,7 +16,7 @@ def respelled(table: Any, spellings: dict[str, str]) -> Any:
         return table
     for american, british in spellings.items():
         if american in table and british in table:
-            raise ValueError(f"{american} and {british} are the same thing. Keep one.")
+            raise InputError.of("schema.both_spellings", american=american, british=british)
     return {spellings.get(key, key): value for key, value in table.items()}
 
 
@@ -37,7 +38,7 @@ class _Directed(Section):
 
     def _require_direction(self) -> None:
         if (self.minimise is None) == (self.maximise is None):
-            raise ValueError('give one of minimise and maximise, as in minimise = "area * length".')
+            raise InputError.of("optimise_section.one_direction")
 
 
 class CriterionEntry(_Directed):
@@ -93,9 +94,9 @@ class OptimiseSection(_Directed):
         if not self.criteria:
             self._require_direction()
         elif self.minimise or self.maximise or self.cost_curve:
-            raise ValueError("criteria take the place of minimise, maximise and cost_curve. Keep one kind.")
+            raise InputError.of("optimise_section.criteria_and_objective")
         elif len(self.criteria) < 2:
-            raise ValueError("criteria needs two or more. For a single one, write minimise or maximise here.")
+            raise InputError.of("optimise_section.one_criterion")
         elif not any(entry.weight for entry in self.criteria.values()):
-            raise ValueError("every weight in criteria is 0. Give at least one a positive weight.")
+            raise InputError.of("optimise_section.zero_weights")
         return self

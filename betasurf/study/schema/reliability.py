@@ -6,17 +6,13 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from betasurf.study.schema.blocks import Label, Names, Section, Whole
 from betasurf_reliability.targets import en_1990, iso_2394
-
-_EXAMPLES = {
-    "EN 1990": '{ code = "EN 1990", class = "RC2", years = 50 }',
-    "ISO 2394": '{ code = "ISO 2394", consequence = "great", cost = "moderate" }',
-}
+from betasurf_surrogates.errors import InputError
 
 
 def _target(entry: Any) -> Any:
     """A class of a code, as the number that it stands for."""
     if isinstance(entry, str):
-        raise ValueError(f"give a number without quotes, or a class such as {_EXAMPLES['EN 1990']}.")
+        raise InputError.of("schema.quoted_target")
     if not isinstance(entry, dict):
         return entry
     code = str(entry.get("code", "")).upper().replace(" ", "")
@@ -26,15 +22,10 @@ def _target(entry: Any) -> Any:
         case "ISO2394", {"consequence": str(consequence), "cost": str(cost), **rest} if not rest:
             return iso_2394(consequence, cost)
         case "EN1990", _:
-            raise ValueError(
-                "EN 1990 needs the class and the reference period of your loads, 1 or 50 years: "
-                f"{_EXAMPLES['EN 1990']}."
-            )
+            raise InputError.of("schema.en_1990_form")
         case "ISO2394", _:
-            raise ValueError(
-                f"ISO 2394 needs the consequence of failure and the cost of safety: {_EXAMPLES['ISO 2394']}."
-            )
-    raise ValueError(f"name the code, as in {' or '.join(_EXAMPLES.values())}.")
+            raise InputError.of("schema.iso_2394_form")
+    raise InputError.of("schema.unknown_standard")
 
 
 TargetBeta: TypeAlias = Annotated[float | None, BeforeValidator(_target)]
@@ -54,10 +45,7 @@ class SystemSection(Section):
     @model_validator(mode="after")
     def _check_kind(self) -> Self:
         if sum(kind is not None for kind in (self.series, self.parallel, self.cut_sets)) != 1:
-            raise ValueError(
-                'give one of series = ["a", "b"] (fails if any does), parallel = ["a", "b"] (fails if all do) '
-                'and cut_sets = [["a", "b"], ["c"]] (fails if all of any one set do).'
-            )
+            raise InputError.of("schema.system_form")
         return self
 
     @property
@@ -84,7 +72,7 @@ class CurveSection(Section):
     @model_validator(mode="after")
     def _check_range(self) -> Self:
         if self.values and self.model_fields_set & {"lower", "upper", "points"}:
-            raise ValueError("give either values = [...], or lower, upper and points.")
+            raise InputError.of("curve_section.values_and_range")
         if self.values and len(set(self.values)) < 2:
-            raise ValueError("give at least two different values.")
+            raise InputError.of("curve_section.one_value")
         return self

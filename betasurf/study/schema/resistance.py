@@ -6,6 +6,7 @@ from pydantic import BeforeValidator, Field
 
 from betasurf.study.schema.blocks import ANY_CASE, Quantity, Section, Whole, as_list
 from betasurf_reliability.resistance import LEAST_RUNS, Factors, Format
+from betasurf_surrogates.errors import InputError
 
 _Positive: TypeAlias = Annotated[float, Field(gt=0)]
 _Divisor: TypeAlias = Annotated[float, Field(ge=1)]
@@ -38,7 +39,7 @@ def _material(entry: Any) -> Any:
 
 def _materials(entries: Any) -> Any:
     if not isinstance(entries, dict):
-        raise ValueError('give each strength its sort, as in materials = { fc = "concrete", fy = "steel" }.')
+        raise InputError.of("resistance_section.materials_form")
     return entries
 
 

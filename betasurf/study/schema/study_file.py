@@ -1,6 +1,6 @@
 """What a study file may hold. Only form is checked here; meaning is checked where it is used."""
 
-from typing import Annotated, Any, Literal, Self, TypeAlias
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self, TypeAlias
 
 from pydantic import BeforeValidator, ConfigDict, Field, model_validator
 
@@ -10,14 +10,17 @@ from betasurf.study.schema.design import InverseSection, OptimiseSection, respel
 from betasurf.study.schema.models import ModelSection, OnFailure
 from betasurf.study.schema.reliability import CurveSection, SystemSection, TargetBeta
 from betasurf.study.schema.resistance import ResistanceSection
-from betasurf.study.structures.schema import BuiltInSection
+from betasurf_reliability.method_table import METHODS
 from betasurf_surrogates.doe.plans import DesignKind
+from betasurf_surrogates.errors import InputError
+from betasurf_surrogates.fitting.kinds import SURROGATES
 
-SurrogateKind: TypeAlias = Literal["auto", "rsm", "pce", "kriging", "neural", "none"]
-Method: TypeAlias = Literal[
-    "auto", "cornell", "form", "sorm", "moving-rsm", "mc", "lhs",
-    "stratified", "is", "directional", "conditional", "subset"
-]  # fmt: skip
+if TYPE_CHECKING:
+    SurrogateKind: TypeAlias = str
+    MethodName: TypeAlias = str
+else:
+    SurrogateKind = Literal["auto", *SURROGATES, "none"]
+    MethodName = Literal[*METHODS]
 
 
 class DesignValue(Section):
@@ -36,13 +39,13 @@ class DesignValue(Section):
     def _check_range(self) -> Self:
         bounds = [bound for bound in (self.lower, self.upper) if bound is not None]
         if len(bounds) != (0 if self.values else 2):
-            raise ValueError("give either lower and upper, or values = [...] for a catalogue.")
+            raise InputError.of("schema.range_or_catalogue")
         if bounds and bounds[0] > bounds[1]:
-            raise ValueError(f"lower ({bounds[0]:g}) is above upper ({bounds[1]:g}). Swap or correct them.")
+            raise InputError.of("schema.bounds_reversed", lower=bounds[0], upper=bounds[1])
         if self.values and self.value not in self.values:
-            raise ValueError(f"start ({self.value:g}) must be one of the values.")
+            raise InputError.of("schema.start_not_listed", start=self.value)
         if bounds and not bounds[0] <= self.value <= bounds[1]:
-            raise ValueError(f"start ({self.value:g}) must lie between lower and upper.")
+            raise InputError.of("schema.start_outside", start=self.value)
         return self
 
     @property
@@ -96,7 +99,7 @@ class Variable(Section):
 
 def _pair(pair: Any) -> Any:
     if not isinstance(pair, list | tuple) or len(pair) != 3:
-        raise ValueError('write each pair as two names and a number: pairs = [["E", "A", 0.3]].')
+        raise InputError.of("schema.pair_form")
     return tuple(pair)
 
 
@@ -141,16 +144,14 @@ class SurrogateSection(Section):
     @model_validator(mode="after")
     def _check_budget(self) -> Self:
         if 1 in (self.runs, self.max_runs):
-            raise ValueError("no surrogate can be fitted to one run. Allow more, or use `betasurf check`.")
+            raise InputError.of("schema.one_run")
         if self.runs and self.max_runs and self.runs > self.max_runs:
-            raise ValueError(
-                f"runs ({self.runs}) is above max_runs ({self.max_runs}). Lower one or raise the other."
-            )
+            raise InputError.of("schema.runs_above_budget", runs=self.runs, max_runs=self.max_runs)
         return self
 
 
 class ReliabilitySection(Section):
-    method: Annotated[Method, ANY_CASE] = "auto"
+    method: Annotated[MethodName, ANY_CASE] = "auto"
     """How beta is computed."""
     tolerance: Annotated[float, Field(gt=0)] = 0.05
     """The half-width wanted of the 95 % interval on beta."""
@@ -205,9 +206,7 @@ class ExecutionSection(Section):
     @model_validator(mode="after")
     def _check_cluster(self) -> Self:
         if self.scheduler and self.jobqueue:
-            raise ValueError(
-                "a job queue starts a scheduler of its own. Remove scheduler or [execution.jobqueue]."
-            )
+            raise InputError.of("schema.scheduler_and_jobqueue")
         return self
 
 
@@ -270,7 +269,7 @@ class StudyFile(Section):
     def can_call_freely(self) -> bool:
         """Whether every model is built in, and no surrogate is asked for."""
         is_asked = bool(self.surrogate.model_fields_set) and self.surrogate.kind != "none"
-        are_built_in = all(isinstance(model, BuiltInSection) for model in self.models.values())
+        are_built_in = all(model.is_built_in for model in self.models.values())
         return are_built_in and not (self.models and is_asked)
 
     def without_surrogate(self) -> Self:

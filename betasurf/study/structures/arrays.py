@@ -1,14 +1,12 @@
 """The numbers of a structure, any of which may be an expression."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from betasurf.graph.expressions import Expression
-from betasurf.study.source import Source
-from betasurf.study.structures.sites import NO_FIELDS, Lookup, Sites
-from betasurf_surrogates.errors import InputError, suggest
+from betasurf.study.structures.sites import Lookup, Sites
 from betasurf_surrogates.fields.named import NamedField
 from betasurf_surrogates.protocols import Array, Indices
 
@@ -39,9 +37,7 @@ class ExpressionArray:
     moves: Sequence[tuple[NamedField, Indices]] = ()
 
     @classmethod
-    def of(
-        cls, entries: Sequence[float | str], shape: tuple[int, ...], sites: Sites = NO_FIELDS
-    ) -> "ExpressionArray":
+    def of(cls, entries: Sequence[float | str], shape: tuple[int, ...], sites: Sites) -> "ExpressionArray":
         places: dict[str, list[int]] = {}
         for place, entry in enumerate(entries):
             if isinstance(entry, str):
@@ -68,21 +64,3 @@ class ExpressionArray:
             assert field.directions is not None
             table[:, rows] += field(values)[..., None] * field.directions[:, : table.shape[2]]
         return table
-
-
-def names_used(
-    source: Source,
-    model: str,
-    quantities: Iterable[tuple[tuple[str, ...], float | str | None]],
-    known: Sequence[str],
-) -> tuple[str, ...]:
-    """The names in these quantities, each given with its keys in the model's section, in the order of `known`."""
-    used: set[str] = set()
-    for keys, quantity in quantities:
-        if isinstance(quantity, str):
-            with source.at("models", model, *keys):
-                for name in Expression.parse(quantity).names:
-                    if name not in known:
-                        raise InputError(f"'{name}' is not defined. {suggest(name, known)}")
-                    used.add(name)
-    return tuple(name for name in known if name in used)

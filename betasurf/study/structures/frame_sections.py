@@ -5,7 +5,8 @@ from collections.abc import Mapping
 from string import Formatter
 
 from betasurf.graph.expressions import Expression
-from betasurf.study.structures.frame_schema import MemberProperties
+from betasurf.study.structures.frame_tables import MemberProperties
+from betasurf_surrogates.diagnostics import Diagnostic
 from betasurf_surrogates.errors import InputError
 
 _SHAPES = {
@@ -29,12 +30,11 @@ _DERIVED = (
     ("axial_capacity", "{area} * {yield_stress}"),
 )
 _OTHER_WAYS = {
-    "inertia": " A shape gives it too.",
-    "area": " A shape gives it too.",
-    "plastic_moment": " So would yield_stress, with a shape or a plastic_modulus.",
-    "elastic_moment": " So would a shape_factor (about 1.15 for an I, 1.5 for a rectangle), or yield_stress "
-    "with a shape or a section_modulus.",
-    "axial_capacity": " So would area and yield_stress.",
+    "inertia": Diagnostic("frame_section.from_shape"),
+    "area": Diagnostic("frame_section.from_shape"),
+    "plastic_moment": Diagnostic("frame_section.from_plastic_modulus"),
+    "elastic_moment": Diagnostic("frame_section.from_shape_factor"),
+    "axial_capacity": Diagnostic("frame_section.from_area"),
 }
 
 
@@ -62,9 +62,7 @@ def properties(group: MemberProperties, model: MemberProperties) -> dict[str, fl
 
 def required(known: Mapping[str, float | str], key: str) -> float | str:
     if key not in known:
-        raise InputError(
-            f"'{key}' is missing. Give it here, or once for the whole model.{_OTHER_WAYS.get(key, '')}"
-        )
+        raise InputError.of("structure_section.missing_property", key=key, other_way=_OTHER_WAYS.get(key))
     return known[key]
 
 
@@ -75,7 +73,7 @@ def filled(template: str, known: Mapping[str, float | str]) -> float | str:
     if expression.names:
         return text
     if not math.isfinite(number := float(expression({}))):
-        raise InputError(f"{template.replace('{', '').replace('}', '')} has no value. Check those numbers.")
+        raise InputError.of("frame_section.no_value", formula=template.replace("{", "").replace("}", ""))
     return number
 
 
@@ -83,12 +81,15 @@ def _check_numbers(known: Mapping[str, float | str], shape: str) -> None:
     numbers = {key: value for key, value in known.items() if not isinstance(value, str)}
     for key, value in numbers.items():
         if value <= 0 and key != "expansion":
-            raise InputError(f"'{key}' is {value:g}; it must be above zero.")
+            raise InputError.of("frame_section.not_positive", key=key, value=value)
     for thickness, count, size in (("web", 1, "width"), ("flange", 2, "depth")):
         if shape == "i" and count * numbers.get(thickness, 0) > numbers.get(size, math.inf):
-            raise InputError(
-                f"a {thickness} as thick as {numbers[thickness]:g} does not fit in a {size} of "
-                f"{numbers[size]:g}. Give both in the same unit."
+            raise InputError.of(
+                "frame_section.too_thick",
+                part=thickness,
+                thickness=numbers[thickness],
+                dimension=size,
+                size=numbers[size],
             )
 
 

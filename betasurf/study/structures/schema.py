@@ -1,13 +1,19 @@
 """What the sections of all built-in solvers share."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Annotated, Any, TypeAlias
 
 from pydantic import BeforeValidator, Field
 
+from betasurf.graph.expressions import Expression
+from betasurf.study.models.base import BaseModelSection
 from betasurf.study.schema.blocks import Label
-from betasurf.study.schema.solvers import BaseModelSection
+from betasurf.study.source import Source, first_unknown
+from betasurf_surrogates.diagnostics import Diagnostic
+from betasurf_surrogates.errors import InputError
+
+Quantities: TypeAlias = Iterator[tuple[tuple[str, ...], float | str | None]]
 
 _MOST_NAMED = 5
 
@@ -31,12 +37,11 @@ class Skeleton:
             for name, pair in zip(self.names(group), pairs, strict=True)
         }
 
-    def warnings(self) -> list[str]:
+    def warnings(self) -> list[Diagnostic]:
         """Bars side by side can be meant, but one that is listed twice makes a structure look stronger."""
         first: dict[frozenset[str], str] = {}
         return [
-            f"'{other}' and '{name}' both join nodes '{pair[0]}' and '{pair[1]}', and share the load. "
-            "If only one is there, remove the other."
+            Diagnostic("structure_section.same_nodes", first=other, second=name, nodes=pair)
             for name, pair in self.bars.items()
             if (other := first.setdefault(frozenset(pair), name)) != name
         ][:_MOST_NAMED]
@@ -61,5 +66,25 @@ NodePairs: TypeAlias = Annotated[
 class BuiltInSection(BaseModelSection):
     """A structure that the study file defines in full, so that it needs no file and no program."""
 
+    is_built_in = True
+
     def skeleton(self) -> Skeleton:
         raise NotImplementedError
+
+    def quantities(self) -> Quantities:
+        """Each number or expression of the structure, with its keys."""
+        raise NotImplementedError
+
+    def input_names(self, source: Source, known: Sequence[str]) -> tuple[str, ...]:
+        used: set[str] = set()
+        for keys, quantity in self.quantities():
+            if isinstance(quantity, str):
+                with source.at(*keys):
+                    names = Expression.parse(quantity).names
+                    if unknown := first_unknown(names, known):
+                        raise InputError.of("structure_section.unknown_name", **unknown)
+                used.update(names)
+        return tuple(name for name in known if name in used)
+
+    def warnings(self) -> list[Diagnostic]:
+        return self.skeleton().warnings()

@@ -6,6 +6,7 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 
+from betasurf_surrogates.diagnostics import Diagnostic
 from betasurf_surrogates.errors import InputError
 from betasurf_surrogates.fields.named import NamedField, fingerprint_with
 from betasurf_surrogates.protocols import Indices
@@ -49,17 +50,12 @@ class Sites:
         if label:
             return Lookup(one, np.array([one.index(label)]))
         if self.part is None or self.parts.get(name) != self.part:
-            cure = f'Give it {self.part} = "MODEL" as its points, or name' if self.part else "Name"
-            raise InputError(
-                f"{self.place}: the field '{name}' has no value for a number of "
-                f"{f'the {self.part}' if self.part else 'this kind'}. {cure} a point: {name}[POINT]."
-            )
+            code = "structure_section.field_elsewhere" if self.part else "structure_section.field_needs_point"
+            raise self._error(code, name=name, part=self.part)
         if self.are_coordinates and any(one is mover for mover in self.movers):
-            raise InputError(
-                f"{self.place}: '{name}' would move a node twice. Remove it here, or its `moves`."
-            )
+            raise self._error("structure_section.moved_twice", name=name)
         for label in (self.labels[row] for row in rows if self.labels[row] not in one.indices):
-            raise InputError(f"{self.place}: '{label}' uses the field '{name}', which leaves it out. Add it.")
+            raise self._error("structure_section.point_left_out", name=name, point=label)
         return Lookup(one, np.array([one.index(self.labels[row]) for row in rows]))
 
     def moves(self) -> list[tuple[NamedField, Indices]]:
@@ -68,5 +64,5 @@ class Sites:
         movers = self.movers if self.are_coordinates else ()
         return [(one, np.array([rows[label] for label in one.labels])) for one in movers]
 
-
-NO_FIELDS = Sites()
+    def _error(self, code: str, **params: object) -> InputError:
+        return InputError(Diagnostic(code, **params).at(self.place))

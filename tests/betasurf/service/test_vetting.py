@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from pydantic import BaseModel
 
 from betasurf.service.work.studies import read_vetted
-from betasurf.service.work.vetting import MODEL_KINDS, RULES, vetted
+from betasurf.service.work.vetting import RULES, vetted
 from betasurf.study.drafting.toml_text import document_text
 from betasurf.study.schema.models import ModelSection
 from betasurf.study.schema.study_file import ReliabilitySection, StudyFile
@@ -50,7 +50,7 @@ def test_a_key_that_is_added_later_is_refused():
 
 def test_every_other_kind_of_model_is_refused():
     models = [one for one in sections(ModelSection) if "kind" in one.model_fields]
-    others = {get_args(one.model_fields["kind"].annotation)[0] for one in models} - set(MODEL_KINDS)
+    others = {get_args(one.model_fields["kind"].annotation)[0] for one in models} - {"data", "truss", "frame"}
     assert others >= {"python", "command", "calculix"}
     for kind in others:
         with pytest.raises(InputError, match="not allowed") as refusal:

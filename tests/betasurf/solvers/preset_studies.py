@@ -2,7 +2,6 @@
 
 from pathlib import Path
 
-from betasurf.study.models.presets import preset_reader
 from betasurf.study.source import Source
 from betasurf.study.validation import validate
 
@@ -20,7 +19,7 @@ def reader(kind, settings="", **outputs):
         {entries}
     """
     source = Source(Path("study.toml"), text)
-    return preset_reader(source, "m", validate(source, source.parse()).models["m"])
+    return validate(source, source.parse()).models["m"].result_reader(source.within("models", "m"))
 
 
 def number(kind, folder, keys, settings=""):

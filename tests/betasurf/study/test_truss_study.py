@@ -1,9 +1,10 @@
 import numpy as np
 import pytest
 
+from betasurf.study.definition import define
+from betasurf.study.models.building import runnable_model
 from betasurf.study.source import Source
-from betasurf.study.structures.truss import build_truss
-from betasurf.study.structures.truss_schema import TrussSection
+from betasurf.study.validation import validate
 from tests.betasurf.harness import cli, write_study
 
 STUDY = """
@@ -41,9 +42,7 @@ def changed(*old_and_new):
 
 def model_of(folder, text):
     source = Source(folder / "study.toml", text)
-    return build_truss(
-        source, "arch", TrussSection.model_validate(source.parse()["models"]["arch"]), ["P", "A"]
-    )
+    return runnable_model(define(source, validate(source, source.parse())), "arch")
 
 
 @pytest.mark.parametrize(("load", "governs"), [(50, "yield"), (50, "buckling"), (-50, "tension")])
@@ -147,7 +146,8 @@ def test_a_surrogate_that_runs_out_names_the_direct_call(tmp_path):
 
 
 def test_a_run_that_gives_way_counts_as_a_collapse_and_keeps_its_load_factor(tmp_path):
-    section = TrussSection.model_validate(Source(tmp_path, STUDY).parse()["models"]["arch"])
+    source = Source(tmp_path, STUDY)
+    section = validate(source, source.parse()).models["arch"]
     assert (section.on_failure, section.outputs_at_collapse) == ("collapse", ("factor",))
 
 
