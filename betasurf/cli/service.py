@@ -15,9 +15,7 @@ def serve_until_stopped(
     files: Sequence[Path], host: str, port: int, data: Path | None, token: str | None
 ) -> None:
     if missing := [name for name in _NEEDED if find_spec(name) is None]:
-        raise InputError(
-            f'the service needs {missing[0]}, which is missing. In the betasurf folder: pip install ".[serve]".'
-        )
+        raise InputError.of("serve.missing_extra", package=missing[0])
     from betasurf.service.app import create_app, open_service
     from betasurf.service.server import address_of, check_access, listen, run
 

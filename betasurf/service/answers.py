@@ -1,8 +1,7 @@
 """Every way in which a request can fail, answered in one shape."""
 
 import json
-import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from http import HTTPStatus
 from pathlib import Path
 
@@ -11,23 +10,25 @@ from fastapi.exceptions import RequestValidationError
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 
-from betasurf.service.errors import RefusalError, in_api_words
+from betasurf.service.errors import RefusalError
+from betasurf.service.work.names import map_texts
+from betasurf_surrogates.diagnostics import as_diagnostic
 from betasurf_surrogates.errors import InputError
 
 _LONGEST_MESSAGE = 2000
-_PLAINER = {
-    "Not Found": "There is no such route. /docs lists them.",
-    "Method Not Allowed": "This route does not take that method. /docs lists those it takes.",
-    "There was an error parsing the body": "The body cannot be read. Send JSON in UTF-8, or a whole file.",
+_OF_FRAMEWORK = {
+    "Not Found": "request.no_route",
+    "Method Not Allowed": "request.wrong_method",
+    "There was an error parsing the body": "request.unreadable_body",
 }
 
 
-def refusal(
-    status: int, message: str, field: Sequence[str] | None = None, *, headers: Mapping[str, str] | None = None
-) -> Response:
+def error_response(error: Exception, private_folders: Sequence[Path] = ()) -> Response:
     """In ASCII, since the message may quote text that is not valid Unicode."""
-    fault = {"message": shortened(message), "field": [shortened(key) for key in field] if field else None}
-    return Response(json.dumps({"error": fault}), status, headers, "application/json")
+    refusal = as_refusal(error)
+    fault = map_texts(refusal.fault.hiding(private_folders).model_dump(), shortened)
+    headers = error.headers if isinstance(error, HTTPException) else None
+    return Response(json.dumps({"error": fault}), refusal.status_code, headers, "application/json")
 
 
 def shortened(message: str) -> str:
@@ -36,47 +37,38 @@ def shortened(message: str) -> str:
 
 
 def answer_errors(app: FastAPI, private_folders: Sequence[Path]) -> None:
-    """Messages keep a file's name, but lose the part of its path that lies in one of `private_folders`."""
-    paths = {str(form) for folder in private_folders for form in (folder, folder.resolve()) if form.name}
-    longest_first = "|".join(map(re.escape, sorted(paths, key=len, reverse=True)))
-    private = re.compile(rf"(?<![\w/])({longest_first})([/\\]|(?![\w-]))")
-
     async def answer(request: Request, error: Exception) -> Response:
-        status, message, field = _explained(error)
-        headers = error.headers if isinstance(error, HTTPException) else None
-        return refusal(status, private.sub("", message), field, headers=headers)
+        return error_response(error, private_folders)
 
-    for kind in (
-        RefusalError,
-        InputError,
-        RequestValidationError,
-        HTTPException,
-        ClientDisconnect,
-        Exception,
-    ):
+    for kind in (InputError, RequestValidationError, HTTPException, ClientDisconnect, Exception):
         app.add_exception_handler(kind, answer)
 
 
-def _explained(error: Exception) -> tuple[int, str, Sequence[str] | None]:
+def as_refusal(error: Exception) -> RefusalError:
     match error:
         case RefusalError():
-            return error.status, error.fault.message, error.fault.field
+            return error
         case InputError():
-            return 422, in_api_words(str(error)), error.keys
+            return RefusalError.at(error.keys, error.diagnostic)
+        case HTTPException() if error.detail in _OF_FRAMEWORK:
+            return RefusalError.of(_OF_FRAMEWORK[error.detail], status=error.status_code)
         case HTTPException():
-            return error.status_code, _PLAINER.get(error.detail, error.detail), None
+            return RefusalError.at((), as_diagnostic(error.detail), error.status_code)
         case RequestValidationError():
-            return 422, *_first_fault(error)
+            return _first_fault(error)
         case ClientDisconnect():
-            return HTTPStatus.BAD_REQUEST, "The request was cut short.", None
-    return HTTPStatus.INTERNAL_SERVER_ERROR, "The service has failed. Its terminal shows why.", None
+            return RefusalError.of("request.cut_short", status=HTTPStatus.BAD_REQUEST)
+    return RefusalError.of("request.server_failed", status=HTTPStatus.INTERNAL_SERVER_ERROR)
 
 
-def _first_fault(error: RequestValidationError) -> tuple[str, list[str]]:
+def _first_fault(error: RequestValidationError) -> RefusalError:
     fault = error.errors()[0]
     if fault["type"] == "json_invalid":
-        return f"The body is not valid JSON: {fault['ctx']['error']}, at character {fault['loc'][-1]}.", []
+        return RefusalError.of(
+            "request.invalid_json", reason=fault["ctx"]["error"], position=fault["loc"][-1]
+        )
     if isinstance(fault.get("input"), bytes):
-        return "Send the body as JSON, with the header 'Content-Type: application/json'.", []
+        return RefusalError.of("request.not_json")
     part, *field = map(str, fault["loc"])
-    return f"{'.'.join(field) or part}: {fault['msg'].removeprefix('Value error, ').rstrip('.')}.", field
+    reason = fault["msg"].removeprefix("Value error, ").rstrip(".")
+    return RefusalError.of("request.invalid_value", *field, key=".".join(field) or part, reason=reason)

@@ -10,18 +10,18 @@ from typing import Any
 from anyio import CapacityLimiter
 from fastapi import FastAPI
 
+from betasurf.service.access import API, AccessControl
 from betasurf.service.answers import answer_errors
 from betasurf.service.data import DataStore
 from betasurf.service.errors import FaultResponse
 from betasurf.service.folder import open_folder
-from betasurf.service.guard import API, Guard
 from betasurf.service.jobs import JobQueue
 from betasurf.service.limits import Limits
-from betasurf.service.named_files import sort_files
 from betasurf.service.routes import about, data, docs, jobs, page, predictions, surrogates, umbridge
 from betasurf.service.state import Service
 from betasurf.service.surrogate_registry import SurrogateRegistry
 from betasurf.version import __version__
+from betasurf_surrogates.errors import InputError
 
 _HEAVY_AT_ONCE = 2
 _DESCRIPTION = """
@@ -40,22 +40,37 @@ def open_service(
     files: Sequence[Path] = (), *, data: Path | None = None, limits: Limits | None = None
 ) -> Iterator[Service]:
     """`files` are saved surrogates and studies. Without `data`, all is kept in a folder that ends with the service."""
-    surrogate_files, studies = sort_files(files)
+    surrogate_files, studies = _by_name(files)
     limits = limits or Limits()
     with ExitStack() as stack:
         root = data or stack.enter_context(TemporaryDirectory(prefix="betasurf-", ignore_cleanup_errors=True))
         root = stack.enter_context(open_folder(Path(root)))
         stopping = Event()
-        shelf = SurrogateRegistry(root / "surrogates", surrogate_files, limits, stopping)
+        registry = SurrogateRegistry(root / "surrogates", surrogate_files, limits, stopping)
         yield Service(
             root=root,
             keeps_data=data is not None,
-            surrogates=shelf,
+            surrogates=registry,
             data=DataStore(root),
-            jobs=JobQueue(root, limits, shelf, studies, stopping),
+            jobs=JobQueue(root, limits, registry, studies, stopping),
             limits=limits,
             studies=studies,
         )
+
+
+def _by_name(paths: Sequence[Path]) -> tuple[dict[str, Path], dict[str, Path]]:
+    """The surrogates and the studies. A study.toml goes by the name of its folder."""
+    surrogates: dict[str, Path] = {}
+    studies: dict[str, Path] = {}
+    for path in paths:
+        file = (path / "study.toml" if path.is_dir() else path).absolute()
+        if not file.is_file():
+            raise InputError.of("serve.no_such_file", path=path)
+        named = studies if file.suffix.lower() == ".toml" else surrogates
+        name = (file.name == "study.toml" and file.parent.resolve().name) or file.stem
+        if not named.setdefault(name, file).samefile(file):
+            raise InputError.of("serve.same_name", first=named[name], second=file, name=name)
+    return surrogates, studies
 
 
 def create_app(service: Service, *, token: str | None = None) -> FastAPI:
@@ -68,7 +83,7 @@ def create_app(service: Service, *, token: str | None = None) -> FastAPI:
         docs_url=None,
         redoc_url=None,
         redirect_slashes=False,
-        strict_content_type=False,  # the guard turns other sites away
+        strict_content_type=False,  # AccessControl turns other sites away
         lifespan=_lifespan,
     )
     app.state.service = service
@@ -81,7 +96,7 @@ def create_app(service: Service, *, token: str | None = None) -> FastAPI:
     app.include_router(docs.router)
     named = [*service.studies.values(), *service.surrogates.named_files]
     answer_errors(app, [service.root, *(file.parent for file in named)])
-    app.add_middleware(Guard, token=token, limits=service.limits)
+    app.add_middleware(AccessControl, token=token, limits=service.limits)
     if token:
         _describe_token(app)
     return app
@@ -98,7 +113,7 @@ async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
 
 
 def _describe_token(app: FastAPI) -> None:
-    """The guard checks the token; this gives the docs their button for it."""
+    """AccessControl checks the token; this gives the docs their button for it."""
     description = app.openapi()
     description["components"]["securitySchemes"] = {"token": {"type": "http", "scheme": "bearer"}}
     description["security"] = [{"token": []}]

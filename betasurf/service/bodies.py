@@ -3,7 +3,6 @@
 import json
 import math
 from collections.abc import Callable, Coroutine, Iterator
-from http import HTTPStatus
 from typing import Any, TypeVar
 
 import numpy as np
@@ -16,7 +15,7 @@ from starlette.datastructures import FormData, UploadFile
 
 from betasurf.analyses.predictions import Predictions
 from betasurf.service.errors import RefusalError
-from betasurf_surrogates.errors import InputError
+from betasurf.service.wording import record_of
 from betasurf_surrogates.fitting.runs import chunks
 from betasurf_surrogates.protocols import Array
 
@@ -69,7 +68,7 @@ def file_in(form: FormData) -> UploadFile:
     for part in form.values():
         if isinstance(part, UploadFile):
             return part
-    raise InputError("The form holds no file. Send one as `file`.", ["file"])
+    raise RefusalError.of("request.no_file", "file")
 
 
 def parse_object(body: bytes) -> dict[str, Any]:
@@ -78,16 +77,14 @@ def parse_object(body: bytes) -> dict[str, Any]:
         text = body.decode("utf-8-sig" if body.startswith(b"\xef") else json.detect_encoding(body))
         document = (_QUICK if len(body) <= SMALL_BYTES else _YIELDING).decode(text)
     except json.JSONDecodeError as error:
-        message = f"The body is not valid JSON: {error.msg}, at character {error.pos}."
+        raise RefusalError.of("request.invalid_json", reason=error.msg, position=error.pos) from None
     except UnicodeError:
-        message = "The body is not valid JSON: save it as UTF-8."
+        raise RefusalError.of("request.not_utf8") from None
     except RecursionError:
-        message = "The JSON is nested too deeply."
-    else:
-        if isinstance(document, dict):
-            return document
-        message = "The body must be a JSON object, in braces."
-    raise RefusalError(HTTPStatus(422), message)
+        raise RefusalError.of("request.too_deep") from None
+    if not isinstance(document, dict):
+        raise RefusalError.of("request.not_an_object")
+    return document
 
 
 def _number(text: str) -> float:
@@ -101,11 +98,11 @@ _YIELDING = json.JSONDecoder(parse_int=_number, parse_float=_number)
 def finite_numbers(values: object, *field: str) -> list[float]:
     """A parsed list, in which neither text, nor true, nor null passes for a number."""
     if not isinstance(values, list):
-        raise InputError(f"{'.'.join(field)}: must be a list of numbers.", field)
+        raise RefusalError.of("request.not_a_list", *field, key=".".join(field))
     for value in values:
         if type(value) is not float or not math.isfinite(value):
             place = (*field, str(next(i for i, other in enumerate(values) if other is value)))
-            raise InputError(f"{'.'.join(place)}: must be a finite number.", place)
+            raise RefusalError.of("request.not_a_number", *place, key=".".join(place))
     return values
 
 
@@ -117,12 +114,14 @@ def as_array(rows: list[list[float]]) -> Array:
 
 def predictions_json(found: Predictions, rows: int) -> bytes:
     """A number that overflowed is null."""
+    diagnostics = list(map(record_of, found.warnings))
+    rest = {"warnings": [each["message"] for each in diagnostics], "diagnostics": diagnostics}
     if rows <= _NUMBERS_AT_ONCE:
-        return to_json({"predictions": found.columns, "warnings": found.warnings}, inf_nan_mode="null")
+        return to_json({"predictions": found.columns} | rest, inf_nan_mode="null")
     columns = (
         b"%b:[%b]" % (to_json(name), b",".join(_pieces(values))) for name, values in found.columns.items()
     )
-    return b'{"predictions":{%b},"warnings":%b}' % (b",".join(columns), to_json(found.warnings))
+    return b'{"predictions":{%b},%b' % (b",".join(columns), to_json(rest)[1:])
 
 
 def _pieces(values: list[float]) -> Iterator[bytes]:

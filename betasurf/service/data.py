@@ -25,11 +25,10 @@ class DataStore:
         with self._lock:
             return sorted(self._known.values(), key=lambda data: data.created, reverse=True)
 
-    def get(self, key: str, field: str | None = None) -> Data:
+    def get(self, key: str, *field: str) -> Data:
         if data := self._known.get(key):
             return data
-        message = f"There is no data with the id '{key[:100]}'. Upload it, and use the id in the answer."
-        raise RefusalError(HTTPStatus.NOT_FOUND, message, [field] if field else None)
+        raise RefusalError.of("upload.unknown", *field, status=HTTPStatus.NOT_FOUND, id=key[:100])
 
     def add(self, data: Data, built: Path) -> None:
         write_whole(built / _RECORD, data.model_dump_json(indent=1))

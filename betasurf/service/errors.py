@@ -1,27 +1,16 @@
-"""A request that the service turns down, and the words that it is told in."""
+"""A request that the service turns down."""
 
-import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from http import HTTPStatus
+from pathlib import Path
+from typing import Any, Self
 
 from pydantic import BaseModel, Field
+from starlette.exceptions import HTTPException
 
-_API_WORDS = (
-    (r"`sheet` or --sheet", "`sheet`"),
-    (r"(?<![\w'\"-])--(inputs|outputs|sheet|decimal|encoding)(?![\w-])", r"`\1`"),
-    (r"call (again )?with --retry-failed", "run the study from the command line with --retry-failed"),
-    (r"use `betasurf init --from FOLDER`", "upload the run folders as a zip"),
-    (r"with `betasurf init --from`", "from the uploaded data"),
-    (r"run `betasurf fit` on the study", "start a job with the task 'fit'"),
-    (r"(use|run) `betasurf (inverse|reliability)`", r"start a job with the task '\2'"),
-)
-
-
-def in_api_words(message: str) -> str:
-    """The layers below advise a user of the command line, whose flags are keys of a request here."""
-    for pattern, words in _API_WORDS:
-        message = re.sub(pattern, words, message)
-    return message
+from betasurf.service.wording import record_of
+from betasurf.service.work.names import without_folders
+from betasurf_surrogates.diagnostics import Diagnostic
 
 
 class Fault(BaseModel):
@@ -29,16 +18,40 @@ class Fault(BaseModel):
     field: list[str] | None = Field(
         None, description="The path to the fault, in the request or in its study."
     )
+    code: str = Field(default="general.text", description="Names the kind of fault, whatever its wording.")
+    params: dict[str, Any] = Field(default={}, description="The names and numbers in the message.")
+
+    @classmethod
+    def from_diagnostic(cls, diagnostic: Diagnostic) -> Self:
+        return cls(**record_of(diagnostic), field=list(diagnostic.keys) or None)
+
+    def hiding(self, folders: Iterable[Path]) -> Self:
+        """It keeps a file's name, but loses the part of its path that lies in one of the folders."""
+        return self.model_validate(without_folders(self.model_dump(), folders))
 
 
 class FaultResponse(BaseModel):
     error: Fault
 
 
-class RefusalError(Exception):
-    """Any `InputError` that reaches the top is answered in the same way, with status 422."""
+class RefusalError(HTTPException):
+    """Of the one type that FastAPI lets through while it reads a body.
 
-    def __init__(self, status: HTTPStatus, message: str, field: Sequence[str] | None = None) -> None:
-        super().__init__(message)
-        self.status = status
-        self.fault = Fault(message=message, field=list(field) if field else None)
+    Any `InputError` that reaches the top is answered in the same way, with status 422.
+    """
+
+    def __init__(self, status: int, fault: Fault) -> None:
+        super().__init__(status, fault.message)
+        self.fault = fault
+
+    @classmethod
+    def of(
+        cls, code: str, /, *field: str, status: int = HTTPStatus.UNPROCESSABLE_ENTITY, **params: Any
+    ) -> Self:
+        return cls.at(field, Diagnostic(code, **params), status)
+
+    @classmethod
+    def at(
+        cls, field: Sequence[str], diagnostic: Diagnostic, status: int = HTTPStatus.UNPROCESSABLE_ENTITY
+    ) -> Self:
+        return cls(status, Fault.from_diagnostic(diagnostic.about(*field)))

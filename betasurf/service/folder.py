@@ -33,14 +33,14 @@ def open_folder(root: Path) -> Iterator[Path]:
     """Hold the folder, which is made if it is missing or empty, against any other server. Yields its full path."""
 
     def refuse() -> None:
-        raise InputError(f"{root} is in use by another `betasurf serve`. Stop that, or name another folder.")
+        raise InputError.of("serve.folder_in_use", path=root)
 
     with ExitStack() as held:
         try:
             root.mkdir(parents=True, exist_ok=True)
             _check_is_ours(root)
             if not os.access(root, os.W_OK):
-                raise PermissionError(0, "it may not be written")
+                raise InputError.of("serve.folder_read_only", path=root)
             held.enter_context(exclusive(root / _LOCK, before_waiting=refuse))
             if not (root / _MARK).exists():
                 write_whole(root / _MARK, json.dumps({"format": FORMAT, "version": __version__}) + "\n")
@@ -48,27 +48,23 @@ def open_folder(root: Path) -> Iterator[Path]:
             for part in _PARTS:
                 (root / part).mkdir(exist_ok=True)
         except OSError as error:
-            raise InputError(f"{root}: cannot be used ({error.strerror}). Name another folder.") from None
+            raise InputError.of("serve.folder_unusable", path=root, reason=error.strerror) from None
         yield root.resolve()
 
 
 def _check_is_ours(root: Path) -> None:
     if not (root / _MARK).exists():
         if not all(_NO_CONTENT.fullmatch(entry.name) for entry in root.iterdir()):
-            raise InputError(
-                f"{root} holds files that `betasurf serve` did not put there. Name a new or empty folder."
-            )
+            raise InputError.of("serve.folder_foreign", path=root)
         return
     try:
         mark = json.loads((root / _MARK).read_bytes())
         is_newer = mark["format"] > FORMAT
     except (ValueError, KeyError, TypeError):
-        raise InputError(f"{root / _MARK} is damaged. Restore it, or name another folder.") from None
+        raise InputError.of("serve.folder_damaged", path=root / _MARK) from None
     if is_newer:
-        raise InputError(
-            f"{root} has format {mark['format']}, written by betasurf {mark.get('version')}; this is betasurf "
-            f"{__version__}, which reads up to format {FORMAT}. Upgrade betasurf, or name another folder."
-        )
+        found = {"format": mark["format"], "written_by": mark.get("version")}
+        raise InputError.of("serve.folder_newer", path=root, version=__version__, known=FORMAT, **found)
 
 
 def new_id() -> str:

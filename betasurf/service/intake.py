@@ -4,6 +4,7 @@ import asyncio
 import re
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from contextvars import copy_context
 from http import HTTPStatus
 from pathlib import Path
 from typing import Any, TypeVar
@@ -12,7 +13,7 @@ from betasurf.service import data as stored_data
 from betasurf.service.errors import RefusalError
 from betasurf.service.folder import link, scratch
 from betasurf.service.jobs import STUDY
-from betasurf.service.processes import call_apart
+from betasurf.service.processes import call_in_worker
 from betasurf.service.records import (
     CheckedStudy,
     Choice,
@@ -22,13 +23,14 @@ from betasurf.service.records import (
     JobRequest,
     LocalStudy,
     Order,
-    Prepared,
-    Reading,
+    PreparedStudy,
+    TableOptions,
 )
 from betasurf.service.state import Service
 from betasurf.study.schema.study_file import SurrogateSection
 from betasurf.study.validation import validate_flags
 from betasurf_fe_adapters.tables.names import find_name
+from betasurf_surrogates.diagnostics import Diagnostic
 from betasurf_surrogates.errors import InputError, suggest
 from betasurf_surrogates.files import write_whole
 
@@ -38,7 +40,7 @@ _HALF_CHARACTER = re.compile(r"[\ud800-\udfff]")
 _MOST_WAITING = 200
 
 
-class Lane:
+class BoundedPool:
     """A few threads, and so a few processes at a time. Predictions have other threads, and never wait for these."""
 
     def __init__(self, width: int) -> None:
@@ -46,19 +48,18 @@ class Lane:
 
     async def run(self, function: Callable[..., _Value], *arguments: object) -> _Value:
         if self._waiting >= _MOST_WAITING:
-            message = f"The limit of {_MOST_WAITING} waiting uploads or checks is reached. Try again shortly."
-            raise RefusalError(HTTPStatus.TOO_MANY_REQUESTS, message)
+            raise RefusalError.of("request.too_many_waiting", status=HTTPStatus(429), limit=_MOST_WAITING)
         self._waiting += 1
         try:
-            return await asyncio.wrap_future(self._threads.submit(function, *arguments))
+            return await asyncio.wrap_future(self._threads.submit(copy_context().run, function, *arguments))
         finally:
             self._waiting -= 1
 
 
-READING, CHECKING = Lane(2), Lane(4)
+READING, CHECKING = BoundedPool(2), BoundedPool(4)
 
 
-def add_data(service: Service, entry: Path, name: str, reading: Reading) -> Data:
+def add_data(service: Service, entry: Path, name: str, reading: TableOptions) -> Data:
     """`entry` is a scratch folder that holds the upload."""
     data: Data = _call(
         service, "read_upload", entry, name, reading, service.limits, among=entry / stored_data.FILES
@@ -81,12 +82,13 @@ def check(service: Service, study: dict[str, Any] | str) -> CheckedStudy:
 
 def local_study(service: Service, name: str, order: Order | None = None) -> LocalStudy:
     if name not in service.studies:
-        message = (
-            f"No study '{name[:100]}' was named on the command line. {suggest(name[:100], service.studies)}"
+        unknown = Diagnostic(
+            "job.unknown_study", name=name[:100], suggestion=suggest(name[:100], service.studies)
         )
-        raise RefusalError(HTTPStatus.NOT_FOUND, message, ["local_study"] if order else None)
+        raise RefusalError.at(["local_study"] if order else (), unknown, HTTPStatus.NOT_FOUND)
     path = service.studies[name]
-    return LocalStudy(name=name, **dict(_call(service, "check_local_study", path, order, among=path.parent)))
+    checked = _call(service, "check_local_study", path, order, among=path.parent, names_lines=True)
+    return LocalStudy(name=name, **dict(checked))
 
 
 def add_job(service: Service, request: JobRequest) -> Job:
@@ -108,7 +110,7 @@ def add_job(service: Service, request: JobRequest) -> Job:
             data = service.data.get(order.data or "", "data")
             _check_columns(data, order)
             if not order.outputs and data.kind == "table":
-                raise _refusal("Name the result columns.", "outputs")
+                raise RefusalError.of("job.needs_outputs", "outputs")
             _link_data(service.data.folder / data.id / stored_data.FILES, built / STUDY)
             title = data.name
         return service.jobs.add(order, title, data, built)
@@ -119,26 +121,21 @@ def _check_order(service: Service, request: JobRequest) -> None:
     is_of_data = request.task in ("fit", "sobol")
     if len(given) != 1:
         field = given[-1] if given else "data" if request.task == "fit" else "study"
-        raise _refusal("Give exactly one of `data`, `study` and `local_study`.", field)
+        raise RefusalError.of("job.needs_one_source", field)
     if request.data is not None and not is_of_data:
-        raise _refusal(
-            f"The task '{request.task}' needs a study; data alone is for 'fit' and 'sobol'.", "task"
-        )
+        raise RefusalError.of("job.needs_study", "task", task=request.task)
     if request.inputs and request.data is None:
-        raise _refusal("A study names its inputs in its model. Leave this out.", "inputs")
+        raise RefusalError.of("job.inputs_with_study", "inputs")
     if request.outputs and not is_of_data:
-        raise _refusal("This is only for the tasks 'fit' and 'sobol'. Leave it out.", "outputs")
+        raise RefusalError.of("job.outputs_not_taken", "outputs")
     try:
         kind = validate_flags(SurrogateSection, {"kind": request.kind}).kind
     except InputError as error:
-        raise _refusal(str(error), "kind") from None
+        raise RefusalError.at(["kind"], error.diagnostic) from None
     if kind == "none" and request.data is not None:
-        raise _refusal("Finished runs cannot be called, so they need a surrogate.", "kind")
+        raise RefusalError.of("job.needs_surrogate", "kind")
     if request.name is not None:
-        try:
-            service.surrogates.check_name(request.name)
-        except RefusalError as error:
-            raise RefusalError(error.status, error.fault.message, ["name"]) from None
+        service.surrogates.check_name(request.name)
 
 
 def _check_columns(data: Data, choice: Choice) -> None:
@@ -149,42 +146,35 @@ def _check_columns(data: Data, choice: Choice) -> None:
             try:
                 name = find_name(one, names, units)
             except InputError as error:
-                raise _refusal(f"{data.name}: {error}", key) from None
+                raise RefusalError.at([key], error.diagnostic.at(data.name)) from None
             if name in seen:
-                raise _refusal(f"'{name}' is named twice among the inputs and outputs. Name it once.", key)
+                raise RefusalError.of("job.column_twice", key, name=name)
             seen.add(name)
 
 
-def _prepared(service: Service, study: dict[str, Any] | str, order: Order | None, folder: Path) -> Prepared:
+def _prepared(
+    service: Service, study: dict[str, Any] | str, order: Order | None, folder: Path
+) -> PreparedStudy:
     _check_fits_toml(study, ())
     known = [data.model_copy(update={"columns": [], "preview": []}) for data in service.data.all()]
-    prepared: Prepared = _call(
-        service,
-        "prepare_study",
-        study,
-        order,
-        known,
-        service.data.folder,
-        folder,
-        among=folder,
-        is_quick=True,
-    )
+    arguments = study, order, known, service.data.folder, folder
+    prepared: PreparedStudy = _call(service, "prepare_study", *arguments, among=folder, is_quick=True)
     return prepared
 
 
 def _check_fits_toml(value: object, keys: tuple[str, ...], depth: int = 0) -> None:
     """JSON can hold a few things that a study file cannot. A key that is null counts as left out."""
     if depth > _DEEPEST:
-        raise _refusal("This is nested deeper than any study is.", *keys[:3] or ["study"])
+        raise RefusalError.of("job.study_too_deep", *keys[:3] or ["study"])
     if isinstance(value, str) and _HALF_CHARACTER.search(value):
-        raise _refusal("This text is not valid Unicode.", *keys or ["study"])
+        raise RefusalError.of("job.not_unicode", *keys or ["study"])
     if isinstance(value, dict):
         for key, entry in value.items():
             _check_fits_toml(key, keys, depth)
             _check_fits_toml(entry, (*keys, key), depth + 1)
     elif isinstance(value, list):
         if None in value:
-            raise _refusal("An item of this list is empty (null). Fill it in or remove it.", *keys)
+            raise RefusalError.of("job.null_item", *keys)
         for entry in value:
             _check_fits_toml(entry, keys, depth + 1)
 
@@ -193,22 +183,24 @@ def _link_data(original: Path, target: Path) -> None:
     try:
         link(original, target)
     except OSError:
-        raise RefusalError(
-            HTTPStatus.CONFLICT, "The data was deleted meanwhile, or the disk is full."
-        ) from None
+        raise RefusalError.of("upload.gone", status=HTTPStatus.CONFLICT) from None
 
 
-def _call(service: Service, task: str, *arguments: object, among: Path, is_quick: bool = False) -> Any:
+def _call(
+    service: Service,
+    task: str,
+    *arguments: object,
+    among: Path,
+    is_quick: bool = False,
+    names_lines: bool = False,
+) -> Any:
     limits = service.limits
-    return call_apart(
+    return call_in_worker(
         task,
         *arguments,
         seconds=limits.check_seconds if is_quick else limits.reading_seconds,
         memory=limits.worker_bytes,
         stop=service.jobs.stopping,
         hidden=(among, service.root),
+        names_lines=names_lines,
     )
-
-
-def _refusal(message: str, *field: str) -> RefusalError:
-    return RefusalError(HTTPStatus.UNPROCESSABLE_ENTITY, message, field)

@@ -12,9 +12,11 @@ from typing import Any
 from betasurf.service.errors import Fault, RefusalError
 from betasurf.service.folder import discard, new_id, records
 from betasurf.service.limits import Limits
-from betasurf.service.processes import StoppedError, call_apart, warm_up
-from betasurf.service.records import Data, Job, JobProgress, Order, State, StoredJob
+from betasurf.service.processes import StoppedError, call_in_worker, warm_up
+from betasurf.service.records import Data, Job, JobProgress, Order, State, StoredJob, records_of
 from betasurf.service.surrogate_registry import SurrogateRegistry
+from betasurf.service.wording import AUDIENCE
+from betasurf_surrogates.diagnostics import Diagnostic
 from betasurf_surrogates.errors import InputError
 from betasurf_surrogates.files import write_whole
 
@@ -22,9 +24,7 @@ STUDY = "study"  # in a job's folder: the study with all that it reads
 FILES = "files"  # what can be downloaded
 _RECORD = "job.json"
 _ACTIVE = ("queued", "running")
-_INTERRUPTED = Fault(
-    message="The server stopped before this job ended. Resume it: no stored run is made again.", field=None
-)
+_INTERRUPTED = Fault.from_diagnostic(Diagnostic("job.interrupted"))
 
 
 class JobQueue:
@@ -34,12 +34,12 @@ class JobQueue:
         self,
         root: Path,
         limits: Limits,
-        shelf: SurrogateRegistry,
+        registry: SurrogateRegistry,
         studies: Mapping[str, Path],
         stopping: Event,
     ) -> None:
         self._root, self.folder = root, root / "jobs"
-        self._limits, self._shelf, self._studies = limits, shelf, studies
+        self._limits, self._registry, self._studies = limits, registry, studies
         self._changed = Condition()
         self._stored = {stored.job.id: stored for stored in records(self.folder, _RECORD, StoredJob)}
         self._waiting: list[str] = []
@@ -78,7 +78,7 @@ class JobQueue:
     def get(self, key: str) -> Job:
         if stored := self._stored.get(key):
             return stored.job
-        raise RefusalError(HTTPStatus.NOT_FOUND, f"There is no job with the id '{key[:100]}'.")
+        raise RefusalError.of("job.unknown", status=HTTPStatus.NOT_FOUND, id=key[:100])
 
     def with_results(self, key: str) -> Job:
         job = self.get(key)
@@ -90,16 +90,13 @@ class JobQueue:
 
     def check_room(self) -> None:
         if len(self._waiting) >= self._limits.queued_jobs:
-            raise RefusalError(
-                HTTPStatus.TOO_MANY_REQUESTS,
-                f"The limit of {self._limits.queued_jobs} waiting jobs is reached. Wait, or cancel some.",
-            )
+            raise RefusalError.of("job.queue_full", status=HTTPStatus(429), limit=self._limits.queued_jobs)
 
     def add(self, order: Order, title: str, data: Data | None, built: Path) -> Job:
         """`built` becomes the job's folder."""
         files = ["study.toml", "study.zip"] if (built / STUDY / "study.toml").is_file() else []
         job = Job(id=new_id(), task=order.task, title=title, files=files, created=datetime.now(UTC))
-        stored = StoredJob(job=job, order=order, data=data)
+        stored = StoredJob(job=job, order=order, data=data, audience=AUDIENCE.get())
         write_whole(built / _RECORD, stored.model_dump_json(indent=1))
         with self._changed:
             self.check_room()
@@ -123,7 +120,7 @@ class JobQueue:
     def resume(self, key: str) -> Job:
         with self._changed:
             if (state := self.get(key).state) in (*_ACTIVE, "done"):
-                raise RefusalError(HTTPStatus.CONFLICT, f"The job is {state}, so there is nothing to resume.")
+                raise RefusalError.of("job.nothing_to_resume", status=HTTPStatus.CONFLICT, state=state)
             self._local_study(self._stored[key].order)
             self.check_room()
             self._update(key, state="queued", error=None, ended=None)
@@ -161,6 +158,7 @@ class JobQueue:
 
     def _outcome(self, key: str, stop: Event) -> tuple[State, dict[str, Any]]:
         stored = self._stored[key]
+        AUDIENCE.set(stored.audience)
 
         def show(task: str, done: int, total: int | None) -> None:
             stored.job = stored.job.model_copy(
@@ -169,7 +167,7 @@ class JobQueue:
 
         try:
             local = self._local_study(stored.order)
-            changes = call_apart(
+            changes = call_in_worker(
                 "do_job",
                 stored,
                 self.folder / key,
@@ -178,40 +176,36 @@ class JobQueue:
                 memory=None if local else self._limits.worker_bytes,
                 stop=stop,
                 hidden=(self.folder / key / STUDY, self.folder / key, *([local.parent] if local else [])),
+                names_lines=bool(local),
                 progress=show,
             )
-            return "done", changes | self._shelve(stored, changes)
+            return "done", changes | self._store_surrogate(stored, changes)
         except StoppedError:
             return ("interrupted", {"error": _INTERRUPTED}) if self.stopping.is_set() else ("cancelled", {})
         except RefusalError as error:
             return "failed", {"error": error.fault}
         except Exception:  # the runner has to outlive a full disk or a lack of processes
             traceback.print_exc()
-            message = "The server could not start the job or store its result. Check its disk, then resume."
-            return "failed", {"error": Fault(message=message, field=None)}
+            return "failed", {"error": Fault.from_diagnostic(Diagnostic("job.server_failed"))}
 
     def _local_study(self, order: Order) -> Path | None:
         if order.local_study is None:
             return None
         if order.local_study not in self._studies:
-            message = (
-                f"The server was started without the study '{order.local_study}'. Name it when you start."
-            )
-            raise RefusalError(HTTPStatus.CONFLICT, message)
+            raise RefusalError.of("job.study_gone", status=HTTPStatus.CONFLICT, name=order.local_study)
         return self._studies[order.local_study]
 
-    def _shelve(self, stored: StoredJob, changes: dict[str, Any]) -> dict[str, Any]:
+    def _store_surrogate(self, stored: StoredJob, changes: dict[str, Any]) -> dict[str, Any]:
         """Further changes to the job's record."""
         order = stored.order
         if not (order.name or order.task == "fit"):
             return {}
         if "surrogate.json" not in changes["files"]:
-            warning = "This job made no surrogate, so none was stored under its `name`."
-            return {"warnings": [*changes["warnings"], warning]}
+            return {"diagnostics": [*changes["diagnostics"], *records_of([Diagnostic("job.no_surrogate")])]}
         text = (self.folder / stored.job.id / FILES / "surrogate.json").read_text("utf-8")
         with self._changed:
-            name = order.name or self._shelf.free_name(Path(stored.job.title).stem)
-            self._shelf.write(name, text)
+            name = order.name or self._registry.free_name(Path(stored.job.title).stem)
+            self._registry.write(name, text)
         return {"surrogate": name}
 
     def _interrupt_active(self) -> None:
@@ -231,6 +225,8 @@ class JobQueue:
                 self.folder / key / _RECORD, stored.model_copy(update={"job": job}).model_dump_json(indent=1)
             )
         except InputError:
-            warning = "The server could not write this job's state to its disk, so a restart will lose it."
-            job = job.model_copy(update={"warnings": list(dict.fromkeys([*job.warnings, warning]))})
+            [lost] = records_of([Diagnostic("job.state_not_written")])
+            job = job.model_copy(
+                update={"diagnostics": [*(one for one in job.diagnostics if one != lost), lost]}
+            )
         stored.job = job

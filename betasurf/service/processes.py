@@ -6,7 +6,6 @@ import sys
 import time
 import traceback
 from collections import deque
-from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
 from http import HTTPStatus
@@ -21,15 +20,16 @@ from typing import Any, TypeAlias
 
 import psutil
 
-from betasurf.service.errors import RefusalError, in_api_words
+from betasurf.service.errors import RefusalError
+from betasurf.service.wording import AUDIENCE, worded
 from betasurf_fe_adapters.command.guard import end_tree
 from betasurf_fe_adapters.command.process import guarded
 from betasurf_surrogates.errors import InputError
+from betasurf_surrogates.protocols import Progress
 
 _TASKS = "betasurf.service.work.tasks"
 _POLL_SECONDS = 0.05
 _START_SECONDS = 300
-_CRASHED = "The work ended without a result: it crashed, ran out of memory or was killed."
 _SPARES = 2
 _NICENESS = 10
 _LONGEST_SOCKET_FOLDER = 70  # the fork server listens under it, and a socket's path holds 107 bytes
@@ -41,14 +41,9 @@ _spares: deque[_Worker] = deque()
 class StoppedError(RefusalError):
     """The caller asked for the end."""
 
-    def __init__(self) -> None:
-        super().__init__(HTTPStatus.SERVICE_UNAVAILABLE, "The server is stopping.")
-
 
 class BeyondLimitError(RefusalError):
-    def __init__(self, limit: str) -> None:
-        message = f"The work was stopped at the limit of {limit}. Make it smaller, or use the command line."
-        super().__init__(HTTPStatus.UNPROCESSABLE_ENTITY, message)
+    """The work took too long, or too much memory."""
 
 
 @cache
@@ -92,19 +87,21 @@ def _take_worker() -> _Worker:
     return _new_worker()
 
 
-def call_apart(
+def call_in_worker(
     task: str,
     *arguments: object,
     seconds: float | None,
     memory: int | None,
     stop: Event,
     hidden: tuple[Path, ...] = (),
-    progress: Callable[[str, int, int | None], None] | None = None,
+    names_lines: bool = False,
+    progress: Progress | None = None,
 ) -> Any:
     """The value of the function `task` of work/tasks.py, which is named so that the server need not import it.
 
-    Every fault is raised as a `RefusalError`, whose message does not show the `hidden` folders. Work that
-    reports its `progress` is long, and gets a low priority.
+    Every fault is raised as a `RefusalError`, which does not show the `hidden` folders. A fault in a study
+    starts with its line only if `names_lines`: a file is mended in an editor, but a request has fields. Work
+    that reports its `progress` is long, and gets a low priority.
     """
     process, ours = _take_worker()
     _keep_spares()
@@ -113,10 +110,10 @@ def call_apart(
         try:
             os.write(lifeline.fileno(), str(process.pid).encode())
             # The task goes out only now, so that no worker is ever busy and unguarded.
-            ours.send((task, arguments, hidden, _NICENESS if progress else 0))
+            ours.send((task, arguments, hidden, names_lines, AUDIENCE.get(), _NICENESS if progress else 0))
             return _answer(ours, psutil.Process(process.pid), seconds, memory, stop, progress)
         except (EOFError, OSError, psutil.Error):
-            raise RefusalError(HTTPStatus.UNPROCESSABLE_ENTITY, _CRASHED) from None
+            raise RefusalError.of("worker.crashed") from None
         finally:
             end_tree(process.pid, reaped=not process.is_alive())
             process.join()
@@ -129,7 +126,7 @@ def _answer(
     seconds: float | None,
     memory: int | None,
     stop: Event,
-    progress: Callable[[str, int, int | None], None] | None,
+    progress: Progress | None,
 ) -> Any:
     deadline = time.monotonic() + _START_SECONDS
     while not stop.is_set():
@@ -146,21 +143,21 @@ def _answer(
         elif worker.status() == psutil.STATUS_ZOMBIE:  # and a process that it started holds the pipe
             raise EOFError
         if time.monotonic() > deadline:
-            raise BeyondLimitError(f"{seconds or _START_SECONDS:g} s")
+            raise BeyondLimitError.of("worker.time_limit", seconds=seconds or _START_SECONDS)
         if memory and worker.memory_info().rss > memory:
-            raise BeyondLimitError(f"{memory / 1e6:.0f} MB of memory")
-    raise StoppedError
+            raise BeyondLimitError.of("worker.memory_limit", megabytes=memory / 1e6)
+    raise StoppedError.of("worker.stopping", status=HTTPStatus.SERVICE_UNAVAILABLE)
 
 
 def _serve(pipe: Connection) -> None:
     if sys.platform != "win32":
         os.setpgid(0, 0)  # out of reach of Ctrl-C, and one group to end
-    multiprocessing.current_process().daemon = (
-        False  # the server need not wait for it, yet it may have workers
-    )
+    # The server need not wait for it, yet it may have workers.
+    multiprocessing.current_process().daemon = False
     tasks = import_module(_TASKS)
     with suppress(EOFError, ConnectionError, KeyboardInterrupt):
-        task, arguments, hidden, niceness = pipe.recv()
+        task, arguments, hidden, names_lines, audience, niceness = pipe.recv()
+        AUDIENCE.set(audience)
         if is_long := niceness > 0:
             _step_back(niceness)
         pipe.send(("started",))
@@ -168,8 +165,8 @@ def _serve(pipe: Connection) -> None:
             extra = (_reporter(pipe),) if is_long else ()
             pipe.send(("done", getattr(tasks, task)(*arguments, *extra)))
         except Exception as error:
-            status, message, field = _refusal(error)
-            pipe.send(("refused", status, in_api_words(tasks.without_folders(message, hidden)), field))
+            refusal = _refusal(error, names_lines)
+            pipe.send(("refused", refusal.status_code, refusal.fault.hiding(hidden)))
         pipe.recv()  # stay until killed, so that the id is still this process's then
 
 
@@ -181,33 +178,28 @@ def _step_back(niceness: int) -> None:
             os.nice(niceness)
 
 
-def _reporter(pipe: Connection) -> Callable[[str, int, int | None], None]:
+def _reporter(pipe: Connection) -> Progress:
     last = "", 0.0
 
     def report(task: str, done: int, total: int | None) -> None:
         nonlocal last
         if task != last[0] or done == total or time.monotonic() > last[1] + _POLL_SECONDS:
             last = task, time.monotonic()
-            pipe.send(("progress", task, int(done), total and int(total)))
+            pipe.send(("progress", worded(task), int(done), total and int(total)))
 
     return report
 
 
-def _refusal(error: Exception) -> tuple[HTTPStatus, str, list[str] | None]:
+def _refusal(error: Exception, names_lines: bool) -> RefusalError:
     if isinstance(error, RefusalError):
-        return error.status, error.fault.message, error.fault.field
+        return error
     if isinstance(error, InputError):
-        return HTTPStatus.UNPROCESSABLE_ENTITY, error.reason, list(error.keys)
+        return RefusalError.at(error.keys, error.diagnostic if names_lines else error.reason)
     if isinstance(error, MemoryError | RecursionError):
-        return (
-            HTTPStatus.UNPROCESSABLE_ENTITY,
-            "This is too large or too deeply nested. Make it smaller.",
-            None,
-        )
+        return RefusalError.of("worker.too_large")
     if isinstance(error, OverflowError):
-        return HTTPStatus.UNPROCESSABLE_ENTITY, "A number is too large to compute with.", None
+        return RefusalError.of("worker.overflow")
     traceback.print_exception(error)
     if isinstance(error, OSError):
-        return HTTPStatus.CONFLICT, f"A file could not be read or written ({error.strerror}).", None
-    message = f"The work met an unexpected {type(error).__name__}. The server's console has the details."
-    return HTTPStatus.UNPROCESSABLE_ENTITY, message, None
+        return RefusalError.of("worker.file_failed", status=HTTPStatus.CONFLICT, reason=error.strerror)
+    return RefusalError.of("worker.unexpected", exception=type(error).__name__)

@@ -1,23 +1,56 @@
 """Data, studies and jobs, as the API shows them and the folder keeps them."""
 
+from collections.abc import Iterable
 from datetime import datetime
 from pathlib import Path
-from typing import Annotated, Any, Literal, NamedTuple, TypeAlias
+from typing import TYPE_CHECKING, Annotated, Any, Literal, NamedTuple, TypeAlias
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
+from pydantic import AliasChoices, BaseModel, BeforeValidator, ConfigDict, Field, computed_field
 
 from betasurf.service.errors import Fault
+from betasurf.service.wording import TASKS, record_of, worded
 from betasurf.study.schema.blocks import as_list
+from betasurf_surrogates.fitting.kinds import SURROGATES
 
-Task: TypeAlias = Literal[
-    "fit", "run", "reliability", "sobol", "inverse", "optimise", "optimize", "resistance"
-]
+if TYPE_CHECKING:
+    Task: TypeAlias = str
+else:
+    Task = Literal[TASKS]
 State: TypeAlias = Literal["queued", "running", "done", "failed", "cancelled", "interrupted"]
 StudyInput: TypeAlias = Annotated[
     dict[str, Any] | str, Field(description="A study, as a JSON object or as the text of a TOML file.")
 ]
 _Name: TypeAlias = Annotated[str, Field(max_length=1000)]
 _Names: TypeAlias = Annotated[list[_Name], Field(max_length=20_000), BeforeValidator(as_list)]
+
+
+class DiagnosticRecord(BaseModel):
+    code: str = Field(description="Names the kind of warning, whatever its wording.")
+    message: str
+    params: dict[str, Any] = Field(description="The names and numbers in the message.")
+    keys: list[str] = Field(description="The path to the fault in the study.")
+
+
+def records_of(warnings: Iterable[Any]) -> list[DiagnosticRecord]:
+    """Of diagnostics, of the plain text that earlier versions stored, or of records."""
+    return [
+        DiagnosticRecord.model_validate(record_of(one) if isinstance(one, str) else one) for one in warnings
+    ]
+
+
+class WithWarnings(BaseModel):
+    diagnostics: Annotated[list[DiagnosticRecord], BeforeValidator(records_of)] = Field(
+        default=[], validation_alias=AliasChoices("diagnostics", "warnings")
+    )
+
+    @computed_field  # type: ignore[prop-decorator]
+    @property
+    def warnings(self) -> list[str]:
+        """The messages of `diagnostics`."""
+        return [each.message for each in self.diagnostics]
+
+
+Notes: TypeAlias = list[Annotated[str, BeforeValidator(worded)]]
 
 
 class Column(BaseModel):
@@ -31,7 +64,7 @@ class Column(BaseModel):
     distribution: dict[str, str | float] | None = Field(description="Inferred from the runs.")
 
 
-class Reading(BaseModel):
+class TableOptions(BaseModel):
     """How a table is read. What is null is found from the file."""
 
     sheet: str | None = None
@@ -39,15 +72,14 @@ class Reading(BaseModel):
     encoding: str | None = None
 
 
-class Data(Reading):
+class Data(TableOptions, WithWarnings):
     id: str
     name: str
     kind: Literal["table", "folders"]
     rows: int
     columns: list[Column]
     preview: list[list[str]] = Field(description="The first rows.")
-    warnings: list[str]
-    notes: list[str]
+    notes: Notes
     templates: list[str] = Field(description="Drafted from the decks in the run folders.")
     path: str = Field(description="What a downloaded study calls the table or the folder.")
     created: datetime
@@ -64,10 +96,9 @@ class Choice(_Request):
     outputs: _Names | None = Field(default=None, description="The result columns.")
 
 
-class Draft(BaseModel):
+class Draft(WithWarnings):
     study: dict[str, Any]
     toml: str
-    warnings: list[str]
 
 
 class GraphNode(BaseModel):
@@ -88,13 +119,12 @@ class CheckRequest(_Request):
     study: StudyInput
 
 
-class CheckedStudy(BaseModel):
+class CheckedStudy(WithWarnings):
     toml: str
     graph: Graph
-    warnings: list[str]
 
 
-class Prepared(NamedTuple):
+class PreparedStudy(NamedTuple):
     checked: CheckedStudy
     text: str  # with the data's own names in place of its ids
     run_folders: dict[str, Path]  # still to be linked, which may take long and which a check does not need
@@ -112,7 +142,7 @@ class Order(Choice):
         default=None, description="The id of uploaded data, for `fit` or `sobol` with no study."
     )
     local_study: _Name | None = Field(default=None, description="A study that was named on the command line.")
-    kind: _Name | None = Field(default=None, description="Of surrogate: auto, rsm, pce, kriging or neural.")
+    kind: _Name | None = Field(default=None, description=f"Of surrogate: auto, {', '.join(SURROGATES)}.")
     name: _Name | None = Field(default=None, description="Under which the surrogate is stored.")
     seed: int | None = Field(default=None, ge=0, lt=2**63)
 
@@ -135,7 +165,7 @@ class Verdict(BaseModel):
     detail: str
 
 
-class Job(BaseModel):
+class Job(WithWarnings):
     id: str
     task: Task
     title: str
@@ -145,7 +175,6 @@ class Job(BaseModel):
     surrogate: str | None = Field(default=None, description="The name under which it was stored.")
     results: dict[str, Any] | None = Field(default=None, description="As in results.json; null in lists.")
     verdicts: list[Verdict] = []
-    warnings: list[str] = []
     files: list[str] = []
     created: datetime
     ended: datetime | None = None
@@ -155,3 +184,4 @@ class StoredJob(BaseModel):
     job: Job
     order: Order
     data: Data | None = None  # for an order with no study
+    audience: str = "service"

@@ -8,7 +8,7 @@ import sys
 import uvicorn
 from fastapi import FastAPI
 
-from betasurf.service.guard import is_loopback
+from betasurf.service.access import is_loopback
 from betasurf_surrogates.errors import InputError
 
 _SWITCH_SECONDS = 0.001  # a quick request waits that long for each turn beside a large batch
@@ -18,12 +18,9 @@ _IDLE_SECONDS = 75  # longer than browsers keep a connection, so that it is they
 
 def check_access(host: str, token: str | None) -> None:
     if token is not None and not (token and all("!" <= sign <= "~" for sign in token)):
-        raise InputError("the token must be letters, digits and other ASCII signs, with no spaces.")
+        raise InputError.of("serve.bad_token")
     if token is None and not is_loopback(host):
-        raise InputError(
-            f"other computers could reach --host {host}, so it needs a token. Set BETASURF_TOKEN or --token to a "
-            "long random text."
-        )
+        raise InputError.of("serve.needs_token", host=host)
 
 
 def listen(host: str, port: int) -> socket.socket:
@@ -33,14 +30,9 @@ def listen(host: str, port: int) -> socket.socket:
         listener = socket.create_server(address, family=family, backlog=2048)
     except (OSError, UnicodeError) as error:
         if getattr(error, "errno", None) == errno.EADDRINUSE:
-            raise InputError(
-                f"port {port} is in use, perhaps by another betasurf serve. Stop that, or choose another with "
-                "--port; --port 0 takes a free one."
-            ) from None
+            raise InputError.of("serve.port_in_use", port=port) from None
         reason = str(getattr(error, "strerror", error)).split(" (")[0]
-        raise InputError(
-            f"cannot listen on {host}, port {port} ({reason}). Check --host and --port."
-        ) from None
+        raise InputError.of("serve.cannot_listen", host=host, port=port, reason=reason) from None
     # asyncio sends small answers without delay only on a socket that names its protocol.
     return socket.socket(family, socket.SOCK_STREAM, socket.IPPROTO_TCP, listener.detach())
 

@@ -17,8 +17,8 @@ from anyio import Lock, to_thread
 from betasurf.analyses.predictions import Predictor
 from betasurf.service.errors import RefusalError
 from betasurf.service.limits import Limits
-from betasurf.service.processes import BeyondLimitError, call_apart
-from betasurf.service.surrogate_trial import load_as
+from betasurf.service.processes import BeyondLimitError, call_in_worker
+from betasurf.service.surrogate_files import load_as
 from betasurf_surrogates.errors import InputError, suggest
 from betasurf_surrogates.files import write_whole
 from betasurf_surrogates.protocols import Array
@@ -32,7 +32,7 @@ _Stamp: TypeAlias = tuple[int, int, int]  # when a file changed, its size and it
 
 
 @dataclass(frozen=True)
-class Loaded:
+class LoadedSurrogate:
     predictor: Predictor
     file: Path
     stamp: _Stamp
@@ -48,12 +48,12 @@ class SurrogateRegistry:
     ) -> None:
         self._stopping = stopping
         self._folder, self._named, self._limits = folder, dict(named_files), limits
-        self._loaded: dict[str, Loaded] = {}
+        self._loaded: dict[str, LoadedSurrogate] = {}
         self._loading, self._uploading = threading.Lock(), Lock()
         stored = {_folded(name) for name in self._stored()}
         for name, file in self._named.items():
             if _folded(name) in stored:
-                raise InputError(f"{file}: the data folder has a surrogate '{name}' too. Rename the file.")
+                raise InputError.of("serve.name_is_stored", path=file, name=name)
             self._keep(name, _load(file, str(file)))
 
     @property
@@ -71,14 +71,16 @@ class SurrogateRegistry:
         files = self._files()
         if name not in files:
             hint = suggest(name[: 2 * _LONGEST_NAME], files)
-            raise RefusalError(HTTPStatus.NOT_FOUND, f"There is no surrogate {name!r}. {hint}", ["name"])
+            raise RefusalError.of(
+                "served.unknown", "name", status=HTTPStatus.NOT_FOUND, name=name, suggestion=hint
+            )
         return files[name]
 
-    async def get(self, name: str) -> Loaded:
+    async def get(self, name: str) -> LoadedSurrogate:
         """Takes a thread only if the file must be read."""
         return self._current(name) or await to_thread.run_sync(self.load, name)
 
-    def load(self, name: str) -> Loaded:
+    def load(self, name: str) -> LoadedSurrogate:
         if loaded := self._current(name):
             return loaded
         with self._loading:
@@ -99,15 +101,12 @@ class SurrogateRegistry:
         """Refuse a name under which nothing can be stored, on any system. One that is stored already passes."""
         self._refuse_fixed(name)
         if len(name) > _LONGEST_NAME or not _NAME.fullmatch(name) or _DEVICE.fullmatch(name):
-            raise InputError(
-                f"{name!r} cannot name a surrogate. Use up to {_LONGEST_NAME} letters and digits, with '-', '_', "
-                "'.' or spaces between them, and no device name such as 'con'.",
-                ["name"],
-            )
+            raise RefusalError.of("served.bad_name", "name", name=name, limit=_LONGEST_NAME)
         for other in self.names():
             if other != name and _folded(other) == _folded(name):
-                message = f"'{name}' differs from the surrogate '{other}' only in case. Choose another name."
-                raise RefusalError(HTTPStatus.CONFLICT, message, ["name"])
+                raise RefusalError.of(
+                    "served.differs_in_case", "name", status=HTTPStatus.CONFLICT, name=name, other=other
+                )
 
     def free_name(self, wanted: str) -> str:
         """The nearest name that is valid and not in use."""
@@ -117,10 +116,10 @@ class SurrogateRegistry:
         names = (stem if number == 1 else f"{stem}-{number}" for number in count(1))
         return next(name for name in names if _folded(name) not in taken)
 
-    def call_apart(self, task: str, *arguments: object) -> Any:
+    def call_in_worker(self, task: str, *arguments: object) -> Any:
         """For work whose cost a stranger's surrogate or table decides."""
         try:
-            return call_apart(
+            return call_in_worker(
                 task,
                 *arguments,
                 seconds=self._limits.surrogate_load_seconds,
@@ -129,10 +128,10 @@ class SurrogateRegistry:
                 hidden=(self._folder, *(file.parent for file in self.named_files)),
             )
         except BeyondLimitError as error:
-            raise RefusalError(HTTPStatus.REQUEST_ENTITY_TOO_LARGE, str(error)) from None
+            raise RefusalError(HTTPStatus.REQUEST_ENTITY_TOO_LARGE, error.fault) from None
 
     def write(self, name: str, text: str) -> None:
-        """Store a file that a job wrote, which needs no trial."""
+        """Store a file that a job wrote, which needs no validation."""
         self.check_name(name)
         write_whole(self._folder / f"{name}.json", text)
 
@@ -141,21 +140,18 @@ class SurrogateRegistry:
         draft, file = self._folder / ".upload.tmp", self._folder / f"{name}.json"
         try:
             write_whole(draft, content)
-            self.call_apart("try_out", draft, name)
+            self.call_in_worker("validate_surrogate", draft, name)
             is_new = not file.exists()
             draft.replace(file)
         except OSError as error:
-            raise InputError(f"{name}: cannot be stored ({error.strerror}).") from None
+            raise InputError.of("served.cannot_be_stored", name=name, reason=error.strerror) from None
         finally:
             draft.unlink(missing_ok=True)
         return is_new
 
     def _refuse_fixed(self, name: str) -> None:
         if self.is_fixed(name):
-            message = (
-                f"'{name}' was named on the command line, so it cannot be replaced or deleted from here."
-            )
-            raise RefusalError(HTTPStatus.CONFLICT, message, ["name"])
+            raise RefusalError.of("served.read_only", "name", status=HTTPStatus.CONFLICT, name=name)
 
     def _stored(self) -> dict[str, Path]:
         return {file.stem: file for file in sorted(self._folder.glob("[!.]*.json"))}
@@ -163,11 +159,11 @@ class SurrogateRegistry:
     def _files(self) -> dict[str, Path]:
         return self._stored() | self._named
 
-    def _current(self, name: str) -> Loaded | None:
+    def _current(self, name: str) -> LoadedSurrogate | None:
         loaded = self._loaded.get(name)
         return loaded if loaded and loaded.stamp == _stamp(loaded.file) else None
 
-    def _keep(self, name: str, loaded: Loaded) -> Loaded:
+    def _keep(self, name: str, loaded: LoadedSurrogate) -> LoadedSurrogate:
         """Make room by dropping those that were loaded first."""
         self._loaded.pop(name, None)
         room = self._limits.surrogate_memory_bytes - loaded.weight
@@ -177,12 +173,12 @@ class SurrogateRegistry:
         return loaded
 
 
-def _load(file: Path, label: str) -> Loaded:
+def _load(file: Path, label: str) -> LoadedSurrogate:
     stamp = _stamp(file)
     predictor = load_as(file, label)
     point = np.zeros((1, len(predictor.surrogate.inputs)))
     seconds = min(_timed(predictor, point) for _ in range(3))
-    return Loaded(
+    return LoadedSurrogate(
         predictor, file, stamp, stamp[1] + _weight(predictor), int(_QUICK_SECONDS / max(seconds, 1e-5))
     )
 

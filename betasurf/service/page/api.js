@@ -9,9 +9,9 @@ const TOKEN = "betasurf.token";
 
 /** Something that the user can put right. `field` is a path, as the server gives it, or a control. */
 export class Fault extends Error {
-  constructor(message, field = null, status = null) {
+  constructor(message, field = null, status = null, code = null) {
     super(message);
-    Object.assign(this, { field, status });
+    Object.assign(this, { field, status, code });
   }
 }
 
@@ -38,7 +38,7 @@ async function watchForServer() {
 
 async function send(method, route, body) {
   const isJson = body !== undefined && !(body instanceof Blob);
-  const headers = {};
+  const headers = { "X-Audience": "page" }; // so that messages name this page's fields
   if (hasToken()) headers.Authorization = `Bearer ${sessionStorage.getItem(TOKEN)}`;
   if (body !== undefined) headers["Content-Type"] = isJson ? "application/json" : "application/octet-stream";
   const response = await fetch(ROOT + route, { method, headers, body: isJson ? JSON.stringify(body) : body }).catch(
@@ -54,6 +54,7 @@ async function send(method, route, body) {
     error?.message ?? `The server answered with status ${response.status}.`,
     error?.field,
     response.status,
+    error?.code,
   );
 }
 

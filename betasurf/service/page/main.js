@@ -18,7 +18,7 @@ async function start(info) {
   const laws = await get("/distributions");
   isStarted = true;
   byId("version").textContent = `betasurf ${info.version}`;
-  startColumnsStep(info.kinds);
+  startColumnsStep(info);
   startQualityStep();
   startVariablesStep(laws);
   startBetaStep();

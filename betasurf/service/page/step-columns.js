@@ -8,14 +8,9 @@ import { data } from "./step-data.js";
 import { chosenColumns, fitKey } from "./study.js";
 import { changed, on, work } from "./work.js";
 
-export const KINDS = {
-  auto: "Automatic: the best of all",
-  rsm: "Response surface",
-  pce: "Polynomial chaos",
-  kriging: "Kriging",
-  neural: "Neural network",
-};
-const ADVICE_ON_FLAGS = / Use --\w+ [^.]*\./g; // the page has the table of roles for that
+let kindTitles = {};
+export const kindTitle = (kind) => (kindTitles[kind] ?? kind).replace(/^./, (first) => first.toUpperCase());
+
 const ROLES = [
   ["input", "Input"],
   ["output", "Output"],
@@ -50,18 +45,18 @@ function render() {
       "Inputs are what you varied from run to run; outputs are the results. The roles below are a guess, so check them.",
     ),
     warningList(data.warnings),
-    noteList(data.notes.map((note) => note.replace(ADVICE_ON_FLAGS, ""))),
+    noteList(data.notes),
   );
   fill(byId("preview"), table("Preview of the first rows", names, data.preview));
   fill(byId("columns"), table("Columns", ["Column", "Role", "Unit", "Least", "Greatest"], data.columns.map(columnRow)));
 }
 
-export function startColumnsStep(kinds) {
-  const offered = [...new Set(["auto", ...kinds])];
-  if (!offered.includes(work.kind)) work.kind = "auto";
+export function startColumnsStep({ kinds, kind_titles }) {
+  kindTitles = { auto: "Automatic: the best of all", ...kind_titles };
+  if (!kinds.includes(work.kind)) work.kind = "auto";
   setOptions(
     byId("kind"),
-    offered.map((kind) => [kind, KINDS[kind]]),
+    kinds.map((kind) => [kind, kindTitle(kind)]),
     work.kind,
   );
   byId("kind").addEventListener("change", ({ target }) => {

@@ -6,7 +6,13 @@ import { clearFaults, showFault } from "./faults.js";
 import { counted } from "./numbers.js";
 import { changed, turnTo, work } from "./work.js";
 
-const READING = ["sheet", "decimal", "encoding"];
+/** The fields that say how to read a file, each with the codes of the faults that it can mend. */
+const MENDED_BY = {
+  sheet: ["tables.no_sheet", "tables.several_reports", "tables.sheet_of_text_file", "drafts.table_options_for_folder"],
+  decimal: ["tables.ambiguous_decimal"],
+  encoding: ["text.wrong_encoding", "text.unknown_encoding"],
+};
+const READING = Object.keys(MENDED_BY);
 
 /** What the server read from the file that is open. */
 export let data = null;
@@ -39,7 +45,7 @@ async function upload(file, name) {
   } catch (fault) {
     if (mine !== uploads) return;
     fill(byId("data-status"), data && `${name} was not read. The steps below are still for ${data.name}.`);
-    const asked = READING.find((key) => new RegExp(`\\b${key}\\b`).test(fault.message));
+    const asked = READING.find((key) => MENDED_BY[key].includes(fault.code));
     byId("reading").hidden = false;
     byId("reading").open ||= Boolean(asked);
     showFault({ message: fault.message }, byId("file"));

@@ -7,7 +7,7 @@ import { staleNote } from "./job-panel.js";
 import { fixed, shown, withUnit } from "./numbers.js";
 import { oneAtATime } from "./pace.js";
 import { validationPlot } from "./plots.js";
-import { KINDS } from "./step-columns.js";
+import { kindTitle } from "./step-columns.js";
 import { explore } from "./step-explore.js";
 import { fitKey } from "./study.js";
 import { on, work } from "./work.js";
@@ -32,7 +32,7 @@ function outputView(output, validation = { observed: [], predicted: [] }) {
   const figures = [
     ["Q²", score(output.q2)],
     ["Runs", String(output.runs)],
-    ["Kind", KINDS[output.kind]],
+    ["Kind", kindTitle(output.kind)],
   ];
   const words = [
     verdict(judgement(output, validation)),

@@ -15,7 +15,7 @@ from betasurf.service.bodies import FILE_ANSWER, FILE_BODY, MOST_FIELDS, file_in
 from betasurf.service.data import UPLOAD
 from betasurf.service.errors import RefusalError
 from betasurf.service.folder import scratch
-from betasurf.service.records import Choice, Data, Draft, Reading
+from betasurf.service.records import Choice, Data, Draft, TableOptions
 from betasurf.service.state import ServiceDep
 
 router = APIRouter(tags=["data"])
@@ -40,13 +40,12 @@ async def upload_data(
         try:
             in_form = await _receive(request, entry / UPLOAD)
         except OSError as error:
-            message = (
-                f"The upload cannot be stored ({error.strerror}). Delete data or jobs that are not needed."
-            )
-            raise RefusalError(HTTPStatus.REQUEST_ENTITY_TOO_LARGE, message) from None
+            raise RefusalError.of(
+                "upload.cannot_be_stored", status=HTTPStatus(413), reason=error.strerror
+            ) from None
         given = {key: value or in_form.get(key, "")[:1000] or None for key, value in options.items()}
         name = given.pop("name") or "data"
-        return await intake.READING.run(intake.add_data, service, entry, name, Reading(**given))
+        return await intake.READING.run(intake.add_data, service, entry, name, TableOptions(**given))
 
 
 async def _receive(request: Request, file: Path) -> dict[str, str]:

@@ -5,7 +5,7 @@ from importlib.resources import files
 from fastapi import APIRouter, Response
 from fastapi.responses import HTMLResponse
 
-from betasurf.service.guard import PAGE_POLICY
+from betasurf.service.access import PAGE_POLICY
 
 router = APIRouter(include_in_schema=False)
 _POLICY = PAGE_POLICY.replace("style-src 'self'", "style-src 'self' 'unsafe-inline'")

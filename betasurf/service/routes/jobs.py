@@ -118,8 +118,10 @@ def download_file(id: str, name: str, service: ServiceDep) -> Response:
                 stat_result=file.stat(),
                 content_disposition_type="inline" if name == "report.html" else "attachment",
             )
-    message = f"The job is {job.state}, and has no file '{name[:100]}'. {suggest(name[:100], job.files)}"
-    raise RefusalError(HTTPStatus.NOT_FOUND, message)
+    hint = suggest(name := name[:100], job.files)
+    raise RefusalError.of(
+        "job.no_file", status=HTTPStatus.NOT_FOUND, state=job.state, name=name, suggestion=hint
+    )
 
 
 def _zipped(folder: Path) -> Iterator[bytes]:

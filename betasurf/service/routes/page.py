@@ -1,6 +1,6 @@
 """The web page's files, and the distributions that it offers and draws."""
 
-import re
+from collections.abc import Container
 from http import HTTPStatus
 from importlib.resources import files
 from typing import Annotated
@@ -21,6 +21,7 @@ _MEDIA_TYPES = {"html": "text/html", "css": "text/css", "js": "text/javascript",
 _FILES = {entry.name: entry for entry in (files("betasurf.service") / "page").iterdir()}
 _DRAWN = np.linspace(-3.3, 3.3, 133)  # in standard normal space: all but one value in a thousand
 _FRACTILES = (0.05, 0.5, 0.95)
+_IMPLIED = {"distribution.cov_of_zero_mean": "cov", "distribution.std_and_cov": "std"}
 
 
 class Law(BaseModel):
@@ -77,7 +78,7 @@ def page() -> Response:
 def page_file(name: str) -> Response:
     media_type = _MEDIA_TYPES.get(name.rpartition(".")[2])
     if name not in _FILES or media_type is None:
-        raise RefusalError(HTTPStatus.NOT_FOUND, "The page has no such file.")
+        raise RefusalError.of("request.no_page_file", status=HTTPStatus.NOT_FOUND)
     return Response(_FILES[name].read_bytes(), media_type=media_type, headers={"Cache-Control": "no-cache"})
 
 
@@ -93,16 +94,17 @@ def distributions() -> list[Law]:
 def density(stated: StatedLaw) -> Density:
     """The density of one of those laws, with its moments and fractiles."""
     if stated.dist not in _LAWS:
-        raise _refusal(f"'{stated.dist}' cannot be drawn. {suggest(stated.dist, _LAWS)}", "dist")
+        raise RefusalError.of(
+            "request.unknown_law", "dist", dist=stated.dist, suggestion=suggest(stated.dist, _LAWS)
+        )
     parameters = stated.model_extra or {}
     try:
         with np.errstate(all="ignore"):
             return _density(Distribution.from_dict(stated.model_dump()))
     except InputError as error:
-        named = (word for word in re.findall(r"\w+", str(error)) if word in parameters)
-        raise _refusal(str(error), next(named, "dist")) from error
+        raise RefusalError.at([_parameter_at_fault(error, parameters)], error.diagnostic) from error
     except (ArithmeticError, ValueError, RuntimeError) as error:
-        raise _refusal("These numbers are too large or too small to work with.", "dist") from error
+        raise RefusalError.of("request.law_overflows", "dist") from error
 
 
 def _density(law: Distribution) -> Density:
@@ -122,5 +124,8 @@ def _density(law: Distribution) -> Density:
     )
 
 
-def _refusal(message: str, field: str) -> RefusalError:
-    return RefusalError(HTTPStatus.UNPROCESSABLE_ENTITY, message, [field])
+def _parameter_at_fault(error: InputError, stated: Container[str]) -> str:
+    """The first that the diagnostic holds the value or the name of, or that its code implies."""
+    pairs = [*error.params.items(), [_IMPLIED.get(error.code)]]
+    named = (name for pair in pairs for name in pair if isinstance(name, str))
+    return next((name for name in named if name in stated), "dist")

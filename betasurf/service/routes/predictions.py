@@ -24,10 +24,13 @@ from betasurf.service.bodies import (
 )
 from betasurf.service.errors import RefusalError
 from betasurf.service.limits import Limits
+from betasurf.service.records import WithWarnings
 from betasurf.service.state import Service
+from betasurf.service.wording import worded
 from betasurf_fe_adapters.tables.reader import parse_table
 from betasurf_fe_adapters.tables.workbook import is_workbook
-from betasurf_surrogates.errors import InputError, suggest
+from betasurf_surrogates.diagnostics import Diagnostic
+from betasurf_surrogates.errors import suggest
 from betasurf_surrogates.protocols import Array
 
 router = APIRouter(tags=["surrogates"], route_class=DirectRoute)
@@ -36,22 +39,21 @@ _MOST_HEADER_BYTES = 6000
 _HARMLESS_BYTES = 3000
 
 
-class Points(BaseModel):
+class PredictionRequest(BaseModel):
     inputs: list[list[float]] | dict[str, list[float] | float] = Field(
         description="Rows in the saved order, or each input's values by name. A single value holds for all rows."
     )
     std: bool = Field(True, description="Whether to give standard deviations too.")
 
 
-class Predicted(BaseModel):
+class Predicted(WithWarnings):
     predictions: dict[str, list[float | None]] = Field(
         description="`y` and `y_std` for each output y, then `extrapolated` (0 or 1)."
     )
-    warnings: list[str]
 
 
 def _description() -> dict[str, Any]:
-    described = json_body(Points)
+    described = json_body(PredictionRequest)
     text = {"schema": {"type": "string"}}
     described["requestBody"]["content"] |= {"text/csv": text, **FORM}
     options = [{"name": option, "in": "query", **text} for option in _TABLE_OPTIONS]
@@ -93,14 +95,13 @@ def _for_table(
     if body.count(b"\n") > 2 * limits.batch_rows:  # leaves room for headers and blank lines
         raise _too_many(limits)
     if _unpacked_size(body) > limits.json_bytes:
-        message = (
-            f"The workbook unpacks to more than the limit of {limits.json_bytes / 1e6:g} MB. Send it as CSV."
+        raise RefusalError.of(
+            "served.workbook_too_large", status=HTTPStatus(413), megabytes=limits.json_bytes / 1e6
         )
-        raise RefusalError(HTTPStatus(413), message)
     if len(body) <= _HARMLESS_BYTES and not is_workbook(body):
         table = parse_table(body, "the table", **options)
     else:  # an odd table can take hours to read, and a thread cannot be stopped
-        table = service.surrogates.call_apart("read_points", body, options)
+        table = service.surrogates.call_in_worker("read_points", body, options)
     _check_size(predictor, table.row_count, limits)
     found, text = predictor.of_table(table), io.StringIO()
     write_predictions(text, table, found)
@@ -119,12 +120,10 @@ def _unpacked_size(body: bytes) -> int:
 
 def _as_header(warnings: tuple[str, ...]) -> str:
     """Clients and proxies refuse a long header."""
-    header = json.dumps(warnings)
+    header = json.dumps(list(map(worded, warnings)))
     if len(header) <= _MOST_HEADER_BYTES:
         return header
-    return json.dumps(
-        [f"There are {len(warnings)} warnings, too many for a header. Send the points as JSON to see them."]
-    )
+    return json.dumps([Diagnostic("served.too_many_warnings", count=len(warnings))])
 
 
 def _read(predictor: Predictor, body: bytes, limits: Limits) -> tuple[Array, bool]:
@@ -136,14 +135,12 @@ def _read(predictor: Predictor, body: bytes, limits: Limits) -> tuple[Array, boo
     document = parse_object(body)
     for key in document:
         if key not in ("inputs", "std"):
-            raise InputError(
-                f'{key!r} is not known. Send {{"inputs": [[{", ".join(names)}], ...]}}.', [repr(key)[1:-1]]
-            )
+            raise RefusalError.of("served.unknown_key", repr(key)[1:-1], key=key, inputs=names)
     inputs, with_std = document.get("inputs"), document.get("std", True)
     if not isinstance(with_std, bool):
-        raise InputError("std: must be true or false.", ["std"])
+        raise RefusalError.of("served.std_not_boolean", "std")
     if not inputs or not isinstance(inputs, list | dict):
-        raise InputError(f"inputs: give rows of {', '.join(names)}, or their values by name.", ["inputs"])
+        raise RefusalError.of("served.no_points", "inputs", inputs=names)
     rows = _by_row(inputs, names) if isinstance(inputs, list) else _by_name(inputs, predictor, limits)
     _check_size(predictor, len(rows), limits)
     return as_array(rows), with_std
@@ -153,10 +150,9 @@ def _by_row(rows: list[Any], names: tuple[str, ...]) -> list[list[float]]:
     rows = [rows] if isinstance(rows[0], float) else rows
     for number, row in enumerate(rows):
         if len(finite_numbers(row, "inputs", str(number))) != len(names):
-            raise InputError(
-                f"inputs.{number}: has {len(row)} values, but the surrogate takes {len(names)}. "
-                f"Give {', '.join(names)}, in that order.",
-                ["inputs", str(number)],
+            sizes: dict[str, Any] = {"given": len(row), "needed": len(names)}
+            raise RefusalError.of(
+                "served.wrong_row_length", "inputs", str(number), row=number, **sizes, inputs=names
             )
     return rows
 
@@ -165,18 +161,19 @@ def _by_name(given: dict[str, Any], predictor: Predictor, limits: Limits) -> lis
     names = predictor.surrogate.inputs
     for name in given:
         if name not in names:
-            message = f"inputs: the surrogate has no input {name!r}. {suggest(name[:200], names)}"
-            raise InputError(message, ["inputs", repr(name)[1:-1]])
+            hint = suggest(name[:200], names)
+            raise RefusalError.of(
+                "served.unknown_input", "inputs", repr(name)[1:-1], name=name, suggestion=hint
+            )
     count = max((len(values) for values in given.values() if isinstance(values, list)), default=1)
     _check_size(predictor, count, limits)
     columns = []
     for name in names:
         if name not in given:
-            raise InputError(f"inputs: '{name}' is missing. Give a value for every input.", ["inputs", name])
+            raise RefusalError.of("served.missing_input", "inputs", name, name=name)
         values = given[name] if isinstance(given[name], list) else [given[name]] * count
         if len(finite_numbers(values, "inputs", name)) != count or not count:
-            message = f"inputs.{name}: has {len(values)} values. Give all inputs equally many, or one number."
-            raise InputError(message, ["inputs", name])
+            raise RefusalError.of("served.unequal_lengths", "inputs", name, name=name, given=len(values))
         columns.append(values)
     return [list(row) for row in zip(*columns, strict=True)]
 
@@ -188,8 +185,10 @@ def _check_size(predictor: Predictor, rows: int, limits: Limits) -> None:
 
 
 def _too_many(limits: Limits) -> RefusalError:
-    message = (
-        f"The batch is beyond the limit of {limits.batch_rows} rows, or of {limits.batch_numbers} numbers sent "
-        "and returned. Send it in parts."
+    return RefusalError.of(
+        "served.batch_too_large",
+        "inputs",
+        status=HTTPStatus(413),
+        rows=limits.batch_rows,
+        numbers=limits.batch_numbers,
     )
-    return RefusalError(HTTPStatus(413), message, ["inputs"])

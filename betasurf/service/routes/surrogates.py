@@ -12,6 +12,7 @@ from pydantic import BaseModel, Field
 from betasurf.export.forms import FORMS, form_named
 from betasurf.service.bodies import FILE_BODY, file_content, in_turn
 from betasurf.service.errors import RefusalError
+from betasurf.service.records import Notes, WithWarnings
 from betasurf.service.state import ServiceDep
 from betasurf.service.surrogate_registry import SurrogateRegistry
 from betasurf_surrogates.errors import InputError, located
@@ -28,7 +29,7 @@ class Input(BaseModel):
     centre: float
 
 
-class Output(BaseModel):
+class Output(WithWarnings):
     name: str
     unit: str | None
     kind: str
@@ -36,8 +37,7 @@ class Output(BaseModel):
     r2: float | None
     q2: float | None = Field(description="R² on runs that the fit had not seen.")
     status: Status
-    warnings: list[str]
-    notes: list[str]
+    notes: Notes
 
 
 class Surrogate(BaseModel):
@@ -66,18 +66,14 @@ def describe_surrogate(name: str, service: ServiceDep) -> Surrogate:
     return _described(service.surrogates, name)
 
 
-@router.put(
-    "/surrogates/{name}",
-    responses={201: {"model": Surrogate}},
-    openapi_extra=FILE_BODY,
-)
+@router.put("/surrogates/{name}", responses={201: {"model": Surrogate}}, openapi_extra=FILE_BODY)
 async def upload_surrogate(name: str, request: Request, response: Response, service: ServiceDep) -> Surrogate:
     """The body is a file that `betasurf fit` wrote. It replaces a stored surrogate of the same name."""
-    shelf = service.surrogates
-    shelf.check_name(name)
-    if await shelf.put(name, await file_content(request)):
+    registry = service.surrogates
+    registry.check_name(name)
+    if await registry.put(name, await file_content(request)):
         response.status_code = HTTPStatus.CREATED
-    return await to_thread.run_sync(_described, shelf, name)
+    return await to_thread.run_sync(_described, registry, name)
 
 
 @router.delete("/surrogates/{name}", status_code=HTTPStatus.NO_CONTENT)
@@ -90,7 +86,9 @@ def download_surrogate(name: str, service: ServiceDep) -> Response:
     try:
         content = service.surrogates.file(name).read_bytes()
     except OSError as error:
-        raise RefusalError(HTTPStatus.NOT_FOUND, f"{name}: cannot be read ({error.strerror}).") from None
+        raise RefusalError.of(
+            "served.cannot_be_read", status=HTTPStatus.NOT_FOUND, name=name, reason=error.strerror
+        ) from None
     return _download(content, f"{name}.json", "application/json")
 
 
@@ -115,12 +113,12 @@ async def export_surrogate(
     outputs: Annotated[list[str] | None, Query(description="All, if left out.")] = None,
 ) -> Response:
     """As `betasurf export` writes it. `decimal` is a spreadsheet's decimal mark."""
-    shelf = service.surrogates
-    file = shelf.file(name)
+    registry = service.surrogates
+    file = registry.file(name)
     with located("to", ["to"]):
         form = form_named(to)
     text = await in_turn(
-        request, lambda: shelf.call_apart("export_surrogate", file, name, form, outputs or [], decimal)
+        request, lambda: registry.call_in_worker("export_surrogate", file, name, form, outputs or [], decimal)
     )
     return _download(text.encode(), name + FORMS[form], "text/plain")
 
@@ -131,8 +129,8 @@ def _download(content: bytes, file_name: str, media_type: str) -> Response:
     return Response(content, media_type=media_type, headers={"Content-Disposition": f"attachment; {named}"})
 
 
-def _described(shelf: SurrogateRegistry, name: str) -> Surrogate:
-    predictor = shelf.load(name).predictor
+def _described(registry: SurrogateRegistry, name: str) -> Surrogate:
+    predictor = registry.load(name).predictor
     units = predictor.surrogate.units
     inputs = [
         Input(name=column, unit=units.get(column), min=low, max=high, centre=low / 2 + high / 2)
@@ -142,4 +140,4 @@ def _described(shelf: SurrogateRegistry, name: str) -> Surrogate:
         Output.model_validate({**vars(quality), "name": output, "unit": units.get(output)})
         for output, quality in predictor.quality.items()
     ]
-    return Surrogate(name=name, inputs=inputs, outputs=outputs, read_only=shelf.is_fixed(name))
+    return Surrogate(name=name, inputs=inputs, outputs=outputs, read_only=registry.is_fixed(name))

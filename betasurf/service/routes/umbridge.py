@@ -11,10 +11,11 @@ from fastapi import APIRouter, Request, Response
 from pydantic import BaseModel, Field
 
 from betasurf.analyses.predictions import Predictor
-from betasurf.service.answers import shortened
+from betasurf.service.answers import as_refusal, shortened
 from betasurf.service.bodies import SMALL_BYTES, DirectRoute, finite_numbers, in_turn, json_body, parse_object
 from betasurf.service.errors import RefusalError
 from betasurf.service.state import Service, ServiceDep
+from betasurf_surrogates.diagnostics import Diagnostic
 from betasurf_surrogates.errors import InputError
 from betasurf_surrogates.protocols import Array
 
@@ -88,11 +89,13 @@ def _route(path: str, question: type[Named], answer: type[BaseModel]) -> Callabl
 
     def add(respond: _Answer) -> _Answer:
         async def endpoint(request: Request) -> Response:
+            body = await request.body()  # too large a one is refused as on any other route
             try:
-                return await _respond(request, respond)
+                return await _respond(request, body, respond)
             except (InputError, RefusalError) as error:
-                is_missing = isinstance(error, RefusalError) and error.status == HTTPStatus.NOT_FOUND
-                return _error("ModelNotFound" if is_missing else "InvalidInput", str(error))
+                refusal = as_refusal(error)
+                is_missing = refusal.status_code == HTTPStatus.NOT_FOUND
+                return _error("ModelNotFound" if is_missing else "InvalidInput", refusal.fault.message)
 
         router.add_api_route(
             path,
@@ -109,14 +112,13 @@ def _route(path: str, question: type[Named], answer: type[BaseModel]) -> Callabl
     return add
 
 
-async def _respond(request: Request, respond: _Answer) -> Response:
+async def _respond(request: Request, body: bytes, respond: _Answer) -> Response:
     service: Service = request.app.state.service
-    body = await request.body()
     asked = (
         parse_object(body) if len(body) <= SMALL_BYTES else await in_turn(request, lambda: parse_object(body))
     )
     if not isinstance(asked.get("name"), str):
-        raise InputError("name: must be the name of a model, as /Info lists them.")
+        raise InputError.of("served.no_model_name")
     loaded = await service.surrogates.get(asked["name"])
     if loaded.quick_rows:
         return respond(loaded.predictor, asked)
@@ -169,27 +171,27 @@ def _apply_jacobian(predictor: Predictor, asked: _Question) -> Response:
 @_route("/ApplyHessian", Named, Derivatives)
 def _apply_hessian(predictor: Predictor, asked: _Question) -> Response:
     """Not supported"""
-    return _error("UnsupportedFeature", "A surrogate gives first derivatives only.")
+    return _error("UnsupportedFeature", Diagnostic("served.no_hessian"))
 
 
 def _point(predictor: Predictor, asked: _Question) -> Array:
     vectors = asked.get("input")
     if not isinstance(vectors, list) or len(vectors) != 1:
-        raise InputError("input: must hold exactly one list of numbers. One request is one point.")
+        raise InputError.of("served.not_one_point")
     return _vector(vectors[0], "input.0", predictor.surrogate.inputs)
 
 
 def _vector(values: object, key: str, names: tuple[str, ...]) -> Array:
     numbers = finite_numbers(values, key)
     if len(numbers) != len(names):
-        raise InputError(f"{key}: has {len(numbers)} values. Give one each for {', '.join(names)}.")
+        raise InputError.of("served.wrong_vector_length", key=key, given=len(numbers), names=names)
     return np.array(numbers)
 
 
 def _jacobian(predictor: Predictor, asked: _Question) -> Array:
     for key in ("outWrt", "inWrt"):
         if asked.get(key) != 0 or asked[key] is False:
-            raise InputError(f"{key}: must be 0, as the model has one input vector and one output vector.")
+            raise InputError.of("served.wrong_vector_index", key=key)
     return predictor.jacobian(_point(predictor, asked))
 
 
@@ -202,9 +204,7 @@ def _json(document: dict[str, Any], headers: dict[str, str] | None = None) -> Re
     try:
         return Response(_STRICT.encode(document), headers=headers, media_type="application/json")
     except ValueError:
-        raise InputError(
-            "The result overflows, as the numbers lie far outside the runs. Check the units."
-        ) from None
+        raise InputError.of("served.overflow") from None
 
 
 _STRICT = json.JSONEncoder(allow_nan=False)

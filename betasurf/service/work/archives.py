@@ -1,4 +1,4 @@
-"""Unpacking a zip of run folders that nobody has vouched for."""
+"""Unpacking a zip of run folders that cannot be trusted."""
 
 import re
 import stat
@@ -12,7 +12,7 @@ from zipfile import ZIP_DEFLATED, ZIP_STORED, BadZipFile, ZipFile, ZipInfo
 
 from betasurf.service.errors import RefusalError
 from betasurf.service.limits import Limits
-from betasurf.service.work.names import why_no_file_name
+from betasurf.service.work.names import fault_in_file_name
 from betasurf_surrogates.errors import InputError
 
 _Parts: TypeAlias = tuple[str, ...]
@@ -22,7 +22,6 @@ _IS_ENCRYPTED, _IS_UTF8 = 0x1, 0x800
 _UNICODE_NAME_FIELD = 0x7075
 _LITTER = re.compile(r"__MACOSX|\.DS_Store|\._.*|Thumbs\.db|desktop\.ini", re.IGNORECASE)
 _OF_DOCUMENTS = {"[Content_Types].xml", "xl/workbook.xml", "mimetype"}
-_DAMAGED = "the zip is damaged or incomplete. Make it again, and upload it again."
 
 
 def is_archive(file: Path, name: str) -> bool:
@@ -54,9 +53,9 @@ def unpack(file: Path, target: Path, limits: Limits) -> None:
                             raise _too_large(limits)
                         unpacked.write(chunk)
     except (BadZipFile, zlib.error, EOFError, NotImplementedError, UnicodeError):
-        raise InputError(_DAMAGED) from None
+        raise InputError.of("zip.damaged") from None
     except OSError as error:
-        raise InputError(f"the zip cannot be unpacked ({error.strerror}).") from None
+        raise InputError.of("zip.cannot_be_unpacked", reason=error.strerror) from None
 
 
 def _members(listed: list[ZipInfo], limits: Limits) -> dict[_Parts, ZipInfo]:
@@ -65,29 +64,26 @@ def _members(listed: list[ZipInfo], limits: Limits) -> dict[_Parts, ZipInfo]:
     if sum(member.file_size for member in listed) > limits.unpacked_bytes:
         raise _too_large(limits)
     members: dict[_Parts, ZipInfo] = {}
-    taken: dict[
-        _Parts, tuple[_Parts, bool]
-    ] = {}  # each path in lower case, with its spelling and if a folder
+    # Each path in lower case, with its spelling and whether it is a folder.
+    taken: dict[_Parts, tuple[_Parts, bool]] = {}
     for member in listed:
         name = _name(member)
         member.filename = name  # so that `is_dir` knows a name that ends in a backslash
         parts = tuple(part for part in name.split("/") if part not in ("", "."))
-        if problem := _problem(member, name, parts):
-            raise InputError(f"{name[:200]!r} in the zip {problem}")
+        if code := _fault_code(member, name, parts):
+            raise InputError.of(code, name=name[:200], limit=_DEEPEST)
         if not parts or any(map(_LITTER.fullmatch, parts)):
             continue
         for depth in range(1, len(parts) + 1):
             entry = parts[:depth], depth < len(parts) or member.is_dir()
             first = taken.setdefault(tuple(part.casefold() for part in entry[0]), entry)
             if first is not entry and (first != entry or not entry[1]):
-                raise InputError(
-                    f"{'/'.join(entry[0])!r} is in the zip twice, or in two letter cases. Remove or rename one."
-                )
+                raise InputError.of("zip.name_twice", name="/".join(entry[0]))
         if len(taken) > limits.archive_members:  # folders need not be listed
             raise _too_many(limits)
         members[parts] = member
     if all(member.is_dir() for member in members.values()):
-        raise InputError("the zip holds no files. Zip the folder that holds one folder per run.")
+        raise InputError.of("zip.empty")
     return members
 
 
@@ -111,33 +107,24 @@ def _unicode_name(extra: bytes) -> bytes | None:
     return None
 
 
-def _problem(member: ZipInfo, name: str, parts: _Parts) -> str | None:
+def _fault_code(member: ZipInfo, name: str, parts: _Parts) -> str | None:
     if re.match(r"/|[A-Za-z]:", name) or ".." in parts:
-        return "leads out of its folder. Zip the folder of runs itself, with relative paths."
+        return "zip.leads_outside"
     if stat.S_IFMT(member.external_attr >> 16) not in (0, stat.S_IFREG, stat.S_IFDIR):
-        return "is a link or a device. Zip the files themselves."
+        return "zip.link_or_device"
     if member.flag_bits & _IS_ENCRYPTED:
-        return "is encrypted. Zip it again without a password."
+        return "zip.encrypted"
     # Python unpacks the other methods in one piece, however large that is.
     if member.compress_type not in (ZIP_STORED, ZIP_DEFLATED):
-        return "is packed by an unusual method. Zip it again with the standard one, Deflate."
+        return "zip.unusual_method"
     if len(parts) > _DEEPEST:
-        return f"lies over {_DEEPEST} folders deep."
-    reason = next(filter(None, map(why_no_file_name, parts)), None)
-    return reason and f"{reason}. Rename it."
+        return "zip.too_deep"
+    return next(filter(None, map(fault_in_file_name, parts)), None)
 
 
 def _too_many(limits: Limits) -> RefusalError:
-    return RefusalError(
-        HTTPStatus.REQUEST_ENTITY_TOO_LARGE,
-        f"The zip has more than the limit of {limits.archive_members:,} files and folders. "
-        "Keep only the decks and the result files.",
-    )
+    return RefusalError.of("zip.too_many_members", status=HTTPStatus(413), limit=limits.archive_members)
 
 
 def _too_large(limits: Limits) -> RefusalError:
-    return RefusalError(
-        HTTPStatus.REQUEST_ENTITY_TOO_LARGE,
-        f"The zip unpacks to more than the limit of {limits.unpacked_bytes / 1e6:g} MB. "
-        "Keep only the decks and the result files.",
-    )
+    return RefusalError.of("zip.too_large", status=HTTPStatus(413), megabytes=limits.unpacked_bytes / 1e6)

@@ -5,23 +5,26 @@ import re
 import sys
 import tempfile
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from pathlib import Path
+from typing import Any, TypeVar
 
 from markupsafe import escape
 
+_Json = TypeVar("_Json")
 _DEVICE = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)\s*(\.|$)", re.IGNORECASE)
 _NOT_ON_WINDOWS = re.compile(r'[<>:"|?*]')
 _LONGEST_BYTES = 255
 
 
-def why_no_file_name(name: str) -> str | None:
+def fault_in_file_name(name: str) -> str | None:
+    """The code of what keeps a member of a zip from being written under this name."""
     if re.search(r"[\x00-\x1f]", name):
-        return "has a control character in its name"
+        return "zip.control_character"
     if len(name.encode(errors="replace")) > _LONGEST_BYTES:
-        return "has too long a name"
+        return "zip.long_name"
     is_odd = _DEVICE.match(name) or _NOT_ON_WINDOWS.search(name) or name.endswith((".", " "))
-    return "has a name that Windows does not allow" if is_odd and sys.platform == "win32" else None
+    return "zip.not_on_windows" if is_odd and sys.platform == "win32" else None
 
 
 def file_name(given: str) -> str:
@@ -41,8 +44,8 @@ def stays_inside(written: str) -> bool:
     return not is_anchored and not any(part.startswith("..") and not part.strip(". ") for part in parts)
 
 
-def without_folders(text: str, folders: Iterable[Path]) -> str:
-    """Paths within the folders become relative, also as JSON and HTML write them."""
+def without_folders(value: _Json, folders: Iterable[Path]) -> _Json:
+    """In every text of the value, paths within the folders become relative, also as JSON and HTML write them."""
     usual = Path(tempfile.gettempdir()), Path(sys.prefix), Path(__file__).parents[3]
     paths = {path for folder in (*folders, *usual) for path in (folder, folder.resolve()) if path.name}
     plain = {spelling for path in paths for spelling in (str(path), path.as_posix())}
@@ -53,5 +56,14 @@ def without_folders(text: str, folders: Iterable[Path]) -> str:
     }
     choices = "|".join(map(re.escape, sorted(spellings, key=len, reverse=True)))
     # The look behind spares closing tags, and pictures in base64, where /tmp/ may stand by chance.
-    pattern = rf"(?:(?<![\w+/.<])|(?<=\\n))(?:{choices})(/|\\\\|\\(?!\")|(?![\w.-]))"
-    return re.sub(pattern, lambda found: "" if found[1] else ".", text)
+    pattern = re.compile(rf"(?:(?<![\w+/.<])|(?<=\\n))(?:{choices})(/|\\\\|\\(?!\")|(?![\w.-]))")
+    hidden: _Json = map_texts(value, lambda text: pattern.sub(lambda found: "" if found[1] else ".", text))
+    return hidden
+
+
+def map_texts(value: Any, function: Callable[[str], str]) -> Any:
+    if isinstance(value, dict):
+        return {function(key): map_texts(item, function) for key, item in value.items()}
+    if isinstance(value, list):
+        return [map_texts(item, function) for item in value]
+    return function(value) if isinstance(value, str) else value

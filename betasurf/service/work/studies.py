@@ -5,11 +5,12 @@ from pathlib import Path
 from typing import Any
 
 from betasurf.analyses.design.formulation import as_inverse, as_optimisation, check_sections
+from betasurf.analyses.table import BY_COMMAND
 from betasurf.service.data import FILES
 from betasurf.service.folder import link
-from betasurf.service.records import CheckedStudy, Data, Order, Prepared, Reading
+from betasurf.service.records import CheckedStudy, Data, Order, PreparedStudy, TableOptions, records_of
 from betasurf.service.work.graphs import graph_of
-from betasurf.service.work.uploads import enter
+from betasurf.service.work.uploads import confine_to
 from betasurf.service.work.vetting import Keys, check_model_kinds, vetted
 from betasurf.study.definition import Definition, define
 from betasurf.study.drafting.toml_text import document_text
@@ -20,6 +21,7 @@ from betasurf.study.schema.study_file import StudyFile
 from betasurf.study.source import Source
 from betasurf.study.validation import overridden, validate
 from betasurf_fe_adapters.text.decoding import decode
+from betasurf_surrogates.diagnostics import Diagnostic
 from betasurf_surrogates.errors import InputError, suggest
 
 STUDY_FILE = Path("study.toml")
@@ -34,9 +36,9 @@ def read_vetted(source: Source) -> tuple[dict[str, Any], StudyFile, dict[Keys, s
 
 def prepare_study(
     study: dict[str, Any] | str, order: Order | None, known: Sequence[Data], store: Path, folder: Path
-) -> Prepared:
+) -> PreparedStudy:
     """Vet and check the study, and link the files that it reads into `folder`."""
-    enter(folder)
+    confine_to(folder)
     sent = Source(STUDY_FILE, decode(study.encode()) if isinstance(study, str) else document_text(study))
     try:
         document, file, references = read_vetted(sent)
@@ -56,10 +58,10 @@ def prepare_study(
         checked = check_study(define(final, read_final(final, list(needed))), order)
     except InputError as error:
         if isinstance(study, str) and error.keys:
-            raise InputError(f"{sent.place(*error.keys)}: {error.reason}", error.keys) from None
+            raise InputError(error.reason.at(sent.place(*error.keys)), error.keys) from None
         raise
     run_folders = {name: original for name, original in needed.items() if original.is_dir()}
-    return Prepared(checked.model_copy(update={"toml": sent.text}), final.text, run_folders)
+    return PreparedStudy(checked.model_copy(update={"toml": sent.text}), final.text, run_folders)
 
 
 def read_final(source: Source, present: Sequence[str]) -> StudyFile:
@@ -67,7 +69,7 @@ def read_final(source: Source, present: Sequence[str]) -> StudyFile:
     _, file, references = read_vetted(source)
     for keys, written in references.items():
         if written not in present:
-            raise source.error("this is not the name of uploaded data.", *keys)
+            raise source.error("upload.not_its_name", *keys)
     return file
 
 
@@ -78,23 +80,24 @@ def check_study(study: Definition, order: Order | None, *, builds_models: bool =
     check_sections(study)
     for name in study.file.models if builds_models else ():
         runnable_model(study, name)
-    if order and order.task == "inverse":
+    analysis = order and BY_COMMAND.get(order.task)
+    if analysis == "inverse":
         as_inverse(study)
-    elif order and order.task in ("optimise", "optimize"):
+    elif analysis == "optimise":
         as_optimisation(study)
-    elif order and order.task == "reliability" and not study.limit_states:
-        raise study.source.error('there is no limit state. Add one, such as uls = "R - S".', "limit_states")
-    return CheckedStudy(toml=study.source.text, graph=graph_of(study), warnings=_unused(study))
+    elif analysis == "reliability" and not study.limit_states:
+        raise study.source.error("job.needs_limit_state", "limit_states")
+    return CheckedStudy(toml=study.source.text, graph=graph_of(study), diagnostics=records_of(_unused(study)))
 
 
-def _unused(study: Definition) -> list[str]:
+def _unused(study: Definition) -> list[Diagnostic]:
     questions = [*(state.g for state in study.limit_states.values()), *study.sensitivity_outputs.values()]
     asked = [name for question in questions for name in question.names]
     used = set(
         study.graph.behind([*asked, *(name for names in study.model_inputs.values() for name in names)])
     )
     unused = [name for name in study.file.variables if name not in used]
-    return [f"No limit state, model or output depends on {', '.join(unused)}."] if unused and asked else []
+    return [Diagnostic("job.unused_variables", names=unused).about("variables")] if unused and asked else []
 
 
 def _data_named(source: Source, keys: Keys, written: str, known: Sequence[Data]) -> Data:
@@ -102,8 +105,7 @@ def _data_named(source: Source, keys: Keys, written: str, known: Sequence[Data])
     found = [data for data in known if data.id == written] or [data for data in known if data.path == written]
     if len(found) == 1:
         return found[0]
-    problem = "several uploads have this name" if found else "an uploaded study may use only uploaded data"
-    raise source.error(f"{problem}. Give the id that its upload was answered with.", *keys)
+    raise source.error("upload.ambiguous_name" if found else "upload.not_uploaded", *keys)
 
 
 def _claim(needed: dict[str, Path], name: str, original: Path) -> str:
@@ -124,9 +126,11 @@ def _claim_templates(
         original = files / name if name in data.templates else files / data.path / name
         with source.at("models", model, "templates"):
             if not original.is_file():
-                raise InputError(f"'{written}' did not come with the data. {suggest(name, data.templates)}")
+                raise InputError.of(
+                    "upload.template_missing", name=written, suggestion=suggest(name, data.templates)
+                )
             if Path(name).parts[0] in (data.path, STUDY_FILE.name) or _claim(needed, name, original) != name:
-                raise InputError(f"'{written}' is also the name of another file of this study. Rename one.")
+                raise InputError.of("upload.template_name_taken", name=written)
 
 
 def _refer(source: Source, document: dict[str, Any], keys: Keys, data: Data, name: str) -> None:
@@ -137,12 +141,12 @@ def _refer(source: Source, document: dict[str, Any], keys: Keys, data: Data, nam
             table[key] = {}
         table = table[key]
     table[keys[-1]] = name
-    takes = {"path": tuple(Reading.model_fields), "table": ("sheet", "decimal")}.get(keys[2], ())
-    for key in Reading.model_fields:
+    takes = {"path": tuple(TableOptions.model_fields), "table": ("sheet", "decimal")}.get(keys[2], ())
+    for key in TableOptions.model_fields:
         if (value := getattr(data, key)) is None:
             continue
         if key not in takes:
-            raise source.error(f"a table cannot be given a '{key}' here. Upload one that needs none.", *keys)
+            raise source.error("upload.option_not_taken", *keys, key=key)
         table.setdefault(key, value)
 
 

@@ -16,10 +16,10 @@ from betasurf.analyses.drafts import drafted_files
 from betasurf.examples import create_files
 from betasurf.runs.data.folders import own_runs, surveyed_runs
 from betasurf.service.data import FILES, UPLOAD
-from betasurf.service.errors import in_api_words
+from betasurf.service.errors import RefusalError
 from betasurf.service.folder import link, new_id
 from betasurf.service.limits import Limits
-from betasurf.service.records import Choice, Column, Data, Draft, Reading
+from betasurf.service.records import Choice, Column, Data, Draft, TableOptions, records_of
 from betasurf.service.work.archives import is_archive, unpack
 from betasurf.service.work.names import file_name, stays_inside
 from betasurf.study.drafting.toml_text import table as toml_table
@@ -38,7 +38,7 @@ _LARGEST_RECORD = 20_000_000  # it stays in the server's memory
 _MOST_INFERRED_COLUMNS, _MOST_INFERRED_ROWS = 200, 20_000
 
 
-def enter(folder: Path) -> None:
+def confine_to(folder: Path) -> None:
     """Work among uploaded files: messages then show their own names, and a deck can include no other file."""
     # Nothing here is to be imported or started, by this process or by one that it starts.
     os.environ.update(PYTHONSAFEPATH="1", NoDefaultCurrentDirectoryInExePath="1")
@@ -48,12 +48,12 @@ def enter(folder: Path) -> None:
 
 
 def flags_of(
-    reading: Reading, inputs: list[str] | None = None, outputs: list[str] | None = None
+    reading: TableOptions, inputs: list[str] | None = None, outputs: list[str] | None = None
 ) -> DataFlags:
     return DataFlags(outputs, inputs, reading.sheet, reading.decimal, reading.encoding)
 
 
-def read_upload(entry: Path, given_name: str, reading: Reading, limits: Limits) -> Data:
+def read_upload(entry: Path, given_name: str, reading: TableOptions, limits: Limits) -> Data:
     name, files = file_name(given_name), entry / FILES
     files.mkdir()
     if is_archive(entry / UPLOAD, name):
@@ -62,17 +62,16 @@ def read_upload(entry: Path, given_name: str, reading: Reading, limits: Limits) 
         path = _moved_out(entry / "unpacked", name, files)
     else:
         link(entry / UPLOAD, files / (path := Path(name)))
-    enter(files)
+    confine_to(files)
     if path.is_dir() and not listing_of(path):
         found = _of_folders(path, flags_of(reading))
     else:
         found = _of_table(flags_of(reading).table(listing_of(path) or path))
-    found |= {key: list(map(in_api_words, found[key])) for key in ("warnings", "notes")}
     kind = "folders" if path.is_dir() else "table"
     record = {"id": new_id(), "name": name, "path": path.name, "kind": kind, "created": datetime.now(UTC)}
     data = Data.model_validate(reading.model_dump() | record | found)
     if len(data.model_dump_json()) > _LARGEST_RECORD:
-        raise InputError(f"{name}: its headings are too long to be names. Check that it is a table of runs.")
+        raise InputError.of("upload.long_headings", name=name)
     return data
 
 
@@ -127,7 +126,7 @@ def _of_folders(root: Path, flags: DataFlags) -> dict[str, Any]:
     runs = surveyed_runs(found, (), ())
     templates = {one.name: one.content for one in found.comparison.templates} if found.comparison else {}
     if outside := [name for name in templates if not stays_inside(name)]:
-        raise InputError(f"{root}: the runs differ in {outside[0]}, which lies outside their own folders.")
+        raise InputError.of("upload.template_outside", path=root, name=outside[0])
     create_files(Path(), templates)
     names = (*runs.inputs, *runs.outputs)
     values = np.column_stack([runs.training.x, *(runs.training.outputs[name] for name in runs.outputs)])
@@ -177,15 +176,13 @@ def _distribution(numbers: Array) -> dict[str, Any] | None:
 
 
 def draft_study(entry: Path, data: Data, choice: Choice) -> Draft:
-    enter(entry / FILES)
+    confine_to(entry / FILES)
     outputs = choice.outputs or [column.name for column in data.columns if column.role == "output"]
     found = [column.name for column in data.columns if column.role == "input"]
     if data.templates and choice.inputs and set(choice.inputs) != set(found):
-        raise InputError(
-            f"the decks tell the inputs, so a study needs all of them: {listed(found)}.", ["inputs"]
-        )
+        raise RefusalError.of("upload.needs_all_inputs", "inputs", inputs=listed(found))
     flags = flags_of(data, None if data.templates else choice.inputs, outputs)
     files, remarks = drafted_files(Path(data.path), flags, Path())
     by_name, by_id = (f"\n{toml_table('', {'path': path})}\n" for path in (data.path, data.id))
     text = files["study.toml"].decode().replace(by_name, by_id)
-    return Draft(study=tomllib.loads(text), toml=text, warnings=list(map(in_api_words, remarks)))
+    return Draft(study=tomllib.loads(text), toml=text, diagnostics=records_of(remarks))

@@ -12,6 +12,7 @@ from betasurf.service.work.archives import unpack
 from betasurf.service.work.names import file_name, without_folders
 from betasurf_surrogates.errors import InputError
 from tests.betasurf.service.jobs import zipped
+from tests.codes import refused
 
 
 @pytest.fixture
@@ -32,28 +33,28 @@ def of_type(mode):
 
 
 @pytest.mark.parametrize(
-    ("files", "cause"),
+    ("files", "code"),
     [
-        ({"../x": ""}, "leads out"),
-        ({"a/../../x": ""}, "leads out"),
-        ({"..\\x": ""}, "leads out"),
-        ({"/x": ""}, "leads out"),
-        ({"\\\\computer\\x": ""}, "leads out"),
-        ({"C:\\x": ""}, "leads out"),
-        ({"C:x": ""}, "leads out"),
-        ({of_type(stat.S_IFLNK): "../x"}, "link or a device"),
-        ({of_type(stat.S_IFCHR): ""}, "link or a device"),
-        ({"a/x": "", "a\\x": ""}, "twice"),
-        ({"a/x": "", "a/X": ""}, "letter cases"),
-        ({"a/x": "", "A/y": ""}, "letter cases"),
-        ({"a": "", "a/x": ""}, "twice"),
-        ({"a\nb": ""}, "control character"),
-        ({"a" * 300: ""}, "too long"),
-        ({"a/" * 40 + "x": ""}, "folders deep"),
+        ({"../x": ""}, "zip.leads_outside"),
+        ({"a/../../x": ""}, "zip.leads_outside"),
+        ({"..\\x": ""}, "zip.leads_outside"),
+        ({"/x": ""}, "zip.leads_outside"),
+        ({"\\\\computer\\x": ""}, "zip.leads_outside"),
+        ({"C:\\x": ""}, "zip.leads_outside"),
+        ({"C:x": ""}, "zip.leads_outside"),
+        ({of_type(stat.S_IFLNK): "../x"}, "zip.link_or_device"),
+        ({of_type(stat.S_IFCHR): ""}, "zip.link_or_device"),
+        ({"a/x": "", "a\\x": ""}, "zip.name_twice"),
+        ({"a/x": "", "a/X": ""}, "zip.name_twice"),
+        ({"a/x": "", "A/y": ""}, "zip.name_twice"),
+        ({"a": "", "a/x": ""}, "zip.name_twice"),
+        ({"a\nb": ""}, "zip.control_character"),
+        ({"a" * 300: ""}, "zip.long_name"),
+        ({"a/" * 40 + "x": ""}, "zip.too_deep"),
     ],
 )
-def test_a_bad_member_is_refused_before_anything_is_written(unpacked, tmp_path, files, cause):
-    with pytest.raises(InputError, match=cause):
+def test_a_bad_member_is_refused_before_anything_is_written(unpacked, tmp_path, files, code):
+    with refused(code):
         unpacked(zipped({"first": "harmless"} | files))
     assert [path.name for path in tmp_path.iterdir()] == ["upload"]
 
@@ -66,26 +67,28 @@ def with_field(content, offset, form, value):
 
 
 def test_encrypted_cut_empty_and_unusual_zips_are_told_apart(unpacked):
-    for content, cause in (
-        (with_field(zipped({"a": "1"}), 8, "<H", 1), "encrypted"),
-        (zipped({"a": "1"})[:-30], "damaged"),
-        (zipped({"a/": ""}), "no files"),
-        (zipped({"a": "1"}, zipfile.ZIP_BZIP2), "Deflate"),
+    for content, code in (
+        (with_field(zipped({"a": "1"}), 8, "<H", 1), "zip.encrypted"),
+        (zipped({"a": "1"})[:-30], "zip.damaged"),
+        (zipped({"a/": ""}), "zip.empty"),
+        (zipped({"a": "1"}, zipfile.ZIP_BZIP2), "zip.unusual_method"),
     ):
-        with pytest.raises(InputError, match=cause):
+        with refused(code):
             unpacked(content)
 
 
 def test_size_and_count_have_limits(unpacked):
-    with pytest.raises(RefusalError, match="unpacks to more"):
+    with pytest.raises(RefusalError) as raised:
         unpacked(zipped({"a": "0" * 600, "b": "0" * 600}), unpacked_bytes=1000)
+    assert raised.value.fault.code == "zip.too_large"
     for files in (dict.fromkeys("abcd", ""), {"a/b/c/d": ""}):
-        with pytest.raises(RefusalError, match="limit of 3 files"):
+        with pytest.raises(RefusalError) as raised:
             unpacked(zipped(files), archive_members=3)
+        assert (raised.value.fault.code, raised.value.fault.params) == ("zip.too_many_members", {"limit": 3})
 
 
 def test_a_member_that_understates_its_size_is_not_written_beyond_the_limit(unpacked, tmp_path):
-    with pytest.raises(InputError, match="damaged"):
+    with refused("zip.damaged"):
         unpacked(with_field(zipped({"a": "0" * 5_000_000}), 24, "<I", 10), unpacked_bytes=1000)
     assert (tmp_path / "target" / "a").stat().st_size <= 1000
 

@@ -33,6 +33,7 @@ from tests.betasurf.service.jobs import (
     upload,
     zipped,
 )
+from tests.codes import codes, params_of, refused
 
 
 @pytest.fixture(scope="module")
@@ -69,7 +70,9 @@ def test_a_table_is_described_kept_fitted_and_deleted(http):
     job = submit(http, task="fit", data=data["id"], outputs=["margin"], kind="rsm")
     assert http.delete(f"{API}/data/{data['id']}").status_code == 204
     job = ended(http, job)
-    assert any("tie.csv, line 26" in warning for warning in job["warnings"])
+    assert (
+        params_of("tables.at_cell", job["diagnostics"]).items() >= {"source": "tie.csv", "line": 26}.items()
+    )
     assert_shows_no_server_path(http, job)
     predicted = answer(
         http.post(f"{API}/surrogates/{job['surrogate']}/predict", json={"inputs": [[310, 190]]})
@@ -139,11 +142,37 @@ def test_the_described_examples_run_and_advise_no_flag_of_the_command_line(http)
     for task in ("inverse", "optimise"):
         area = float(re.search(r"area = (\d\.\d+)", jobs[task]["verdicts"][0]["headline"])[1])
         assert (300 * area - 200) / math.hypot(30 * area, 40) == pytest.approx(3.8, abs=0.01)
-        assert "none was stored" in jobs[task]["warnings"][-1]
-    assert "Use `inputs`" in data["notes"][0]
-    assert "draft a study from the uploaded data" in jobs["sobol"]["warnings"][0]
-    refused = upload(http, zipped(run_folders()), "runs.zip", 422, sheet="1")["error"]["message"]
-    assert "`sheet`, `decimal` and `encoding` are for a table" in refused
+        assert jobs[task]["diagnostics"][-1]["code"] == "job.no_surrogate"
+    texts = [
+        download(http, job, name).decode()
+        for job in jobs.values()
+        for name in ("results.json", "report.html")
+    ]
+    assert not re.search(r" --(inputs|from)|`betasurf ", json.dumps([data, jobs, texts]))
+
+
+@pytest.mark.parametrize(
+    ("headers", "inputs", "sheet"),
+    [({}, "`inputs`", "`sheet`"), ({"x-audience": "page"}, "“Role”", "“Sheet”")],
+)
+def test_a_program_is_told_of_keys_and_the_page_of_its_labels(http, headers, inputs, sheet):
+    assert inputs in answer(http.post(f"{API}/data", content=TABLE, headers=headers), 201)["notes"][0]
+    folders = zipped(run_folders())
+    error = answer(http.post(f"{API}/data?name=runs.zip&sheet=1", content=folders, headers=headers), 422)[
+        "error"
+    ]
+    assert (error["code"], error["params"]) == ("drafts.table_options_for_folder", {"path": "runs"})
+    assert sheet in error["message"]
+
+
+def test_a_job_keeps_the_wording_of_the_request_that_made_it(http):
+    table = "a,b,y\n1.5,1,2.5\n" + "".join(f'"{n},000",{n * n % 7},{n + 0.5}\n' for n in range(2, 12))
+    request = {"task": "fit", "data": upload(http, table)["id"], "outputs": ["y"], "kind": "rsm"}
+    job = ended(http, answer(http.post(f"{API}/jobs", json=request, headers={"x-audience": "page"}), 202))
+    assert "tables.assumed_decimal" in codes(job["diagnostics"])
+    assert job["warnings"] == [each["message"] for each in job["diagnostics"]]
+    for text in (job["warnings"], job["results"], download(http, job, "report.html").decode()):
+        assert "“Decimal mark”" in str(text)
 
 
 def test_a_deck_includes_no_file_from_outside_the_upload(http, tmp_path):
@@ -211,9 +240,11 @@ def test_a_pattern_that_never_ends_is_stopped_at_the_time_limit():
         )
         outputs = {"margin": {"file": "out.txt", "pattern": "((?:a|aa)+)b"}}
         study = data_study(data["id"], templates=data["templates"], outputs=outputs)
-        assert "limit of 0.5 s" in ended(http, submit(http, study=study), "failed")["error"]["message"]
+        error = ended(http, submit(http, study=study), "failed")["error"]
+    assert (error["code"], error["params"]) == ("worker.time_limit", {"seconds": 0.5})
 
 
 def test_reading_is_stopped_at_the_memory_limit():
     with client(limits=Limits(worker_bytes=1_000_000)) as http:
-        assert "limit of 1 MB of memory" in upload(http, TABLE, status=422)["error"]["message"]
+        error = upload(http, TABLE, status=422)["error"]
+    assert (error["code"], error["params"]) == ("worker.memory_limit", {"megabytes": 1})

@@ -31,6 +31,7 @@ from tests.betasurf.service.jobs import (
     until,
     upload,
 )
+from tests.codes import codes, refused
 
 STUDY = """
     [variables]
@@ -106,14 +107,14 @@ def test_a_killed_server_leaves_no_process_and_its_job_resumes(tie, tmp_path):
         hanging_solver(tie)
         assert until(lambda: now(http, job)["progress"])
         assert now(http, second)["state"] == "queued"
-        with pytest.raises(InputError, match="in use by another"), open_folder(folder):
+        with refused("serve.folder_in_use"), open_folder(folder):
             pass
         family = psutil.Process(server.pid).children(recursive=True)
         server.kill()
         until(lambda: all(map(is_gone, family)))
     with client(tie, data=folder) as http:
         assert answer(http.get(f"{API}/data")) == [data]
-        assert "Resume it" in ended(http, job, "interrupted")["error"]["message"]
+        assert ended(http, job, "interrupted")["error"]["code"] == "job.interrupted"
         assert_resumes_without_repeating_a_run(http, job, tie)
 
 
@@ -132,7 +133,7 @@ def test_a_crashed_worker_fails_its_job_alone(tie):
         job = submit(http, local_study="tie")
         solver = hanging_solver(tie)
         solver.parent().kill()
-        assert "crashed" in ended(http, job, "failed")["error"]["message"]
+        assert ended(http, job, "failed")["error"]["code"] == "worker.crashed"
         until(lambda: is_gone(solver))
         ended(http, submit(http, study=FORMULA_STUDY))
 
@@ -172,6 +173,22 @@ def test_the_queue_is_bounded():
         submit(http, study=FORMULA_STUDY)
 
 
+def test_warnings_and_errors_stored_as_plain_text_are_still_told(tmp_path):
+    folder = shutil.copytree(Path(__file__).parents[1] / "stored" / "service_format_1", tmp_path / "kept")
+    file = folder / "jobs" / "223dd226699741ae" / "job.json"
+    stored = json.loads(file.read_text())
+    stored["job"] |= {
+        "state": "failed",
+        "warnings": ["Too {few}."],
+        "error": {"message": "No.", "field": None},
+    }
+    file.write_text(json.dumps(stored))
+    with client(data=folder) as http:
+        job = now(http, stored["job"])
+    assert (job["warnings"], codes(job["diagnostics"])) == (["Too {few}."], ["general.text"])
+    assert (job["error"]["message"], job["error"]["code"]) == ("No.", "general.text")
+
+
 def test_a_folder_of_the_first_format_opens_whole(tmp_path):
     """The stored folder is never made anew: it stands for those that users have."""
     folder = shutil.copytree(Path(__file__).parents[1] / "stored" / "service_format_1", tmp_path / "kept")
@@ -184,7 +201,7 @@ def test_a_folder_of_the_first_format_opens_whole(tmp_path):
         interrupted, fit = answer(http.get(f"{API}/jobs"))
         assert ended(http, fit)["results"]["model_runs"] == 24
         assert all(download(http, fit, name) for name in fit["files"])
-        assert interrupted["state"] == "interrupted"
+        assert (interrupted["state"], interrupted["diagnostics"]) == ("interrupted", [])
         answer(http.post(f"{API}/jobs/{interrupted['id']}/resume"), 202)
         assert ended(http, interrupted)["results"]["reliability"]["uls"]["beta"] == pytest.approx(
             BETA, abs=1e-3
@@ -192,15 +209,20 @@ def test_a_folder_of_the_first_format_opens_whole(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("name", "content", "cause"),
+    ("name", "content", "code", "params"),
     [
-        ("thesis.docx", "", "did not put there"),
-        ("betasurf-service.json", json.dumps({"format": FORMAT + 1, "version": "9.1"}), "by betasurf 9.1"),
-        ("betasurf-service.json", "{", "damaged"),
+        ("thesis.docx", "", "serve.folder_foreign", {}),
+        (
+            "betasurf-service.json",
+            json.dumps({"format": FORMAT + 1, "version": "9.1"}),
+            "serve.folder_newer",
+            {"written_by": "9.1"},
+        ),
+        ("betasurf-service.json", "{", "serve.folder_damaged", {}),
     ],
 )
-def test_a_foreign_or_newer_folder_is_left_untouched(tmp_path, name, content, cause):
+def test_a_foreign_or_newer_folder_is_left_untouched(tmp_path, name, content, code, params):
     (tmp_path / name).write_text(content)
-    with pytest.raises(InputError, match=cause), open_folder(tmp_path):
+    with refused(code, **params), open_folder(tmp_path):
         pass
     assert [path.name for path in tmp_path.iterdir()] == [name]

@@ -5,6 +5,10 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from betasurf.service.wording import PAGE as PAGE_WORDS
+from betasurf_reliability.method_table import METHODS, Method
+from betasurf_surrogates.diagnostics import wording
+from betasurf_surrogates.fitting.kinds import SURROGATES, Kind
 from betasurf_surrogates.inputs.families import FAMILIES
 from tests.betasurf.service.harness import ROOT, client
 
@@ -31,6 +35,25 @@ def test_each_file_is_served_as_its_own_type_whatever_the_system_calls_it(http, 
 def test_no_script_can_turn_text_into_markup():
     sinks = re.compile(r"innerHTML|outerHTML|insertAdjacentHTML|document\.write|DOMParser|\beval\(")
     assert [file.name for file in PAGE.glob("*.js") if sinks.search(file.read_text(encoding="utf-8"))] == []
+
+
+def test_the_codes_and_labels_that_the_page_goes_by_exist():
+    script, page = ((PAGE / name).read_text(encoding="utf-8") for name in ("step-data.js", "index.html"))
+    named = re.findall(r'"(\w+\.\w+)"', script)
+    assert named
+    assert all(map(wording, named))
+    for option in ("sheet", "decimal", "encoding", "kind"):
+        assert f'<label for="{option}">{PAGE_WORDS.option(option).strip("“”")}</label>' in page
+    for command in ("fit", "reliability", "inverse"):
+        assert f">{PAGE_WORDS.command(command).strip('“”')}</button>" in page
+
+
+def test_the_kinds_and_methods_on_offer_are_those_of_the_tables(http, monkeypatch):
+    monkeypatch.setitem(SURROGATES, "spline", Kind("thin-plate spline", "splines:Spline"))
+    monkeypatch.setitem(METHODS, "line", Method("line sampling", "lines:sample"))
+    info = http.get("/api/v1/info").json()
+    assert "spline" in info["kinds"]
+    assert (info["kind_titles"]["spline"], info["methods"]["line"]) == ("thin-plate spline", "line sampling")
 
 
 def test_every_family_is_offered_and_drawn_from_the_parameters_named(http):

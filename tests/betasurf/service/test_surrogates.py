@@ -6,7 +6,7 @@ import shutil
 import numpy as np
 import pytest
 
-from betasurf.service import surrogate_registry as shelf
+from betasurf.service import surrogate_registry
 from betasurf.service.limits import Limits
 from betasurf.service.routes import predictions
 from betasurf_surrogates.polynomial.response_surface import ResponseSurface
@@ -14,6 +14,7 @@ from betasurf_surrogates.storage import SurrogateSet, load_surrogate
 from tests.betasurf.harness import cli
 from tests.betasurf.service.harness import ROOT, client
 from tests.betasurf.service.jobs import zipped
+from tests.codes import codes, params_of
 
 FIXTURES = sorted((ROOT / "tests" / "surrogates" / "fixtures").glob("*.json"))
 ALL, BEAM = "/api/v1/surrogates", "/api/v1/surrogates/beam"
@@ -40,7 +41,7 @@ def http(beam):
 
 def fault(response, status=422):
     assert response.status_code == status, response.text
-    assert set(response.json()["error"]) == {"message", "field"}
+    assert set(response.json()["error"]) == {"message", "field", "code", "params"}
     return response.json()["error"]
 
 
@@ -89,14 +90,19 @@ def test_a_table_read_in_another_process_keeps_its_numbers_and_faults(http):
     rows = list(csv.DictReader(io.StringIO(http.post(f"{BEAM}/predict", content=table).text)))
     assert [float(row["y"]) for row in rows] == pytest.approx(1 + 2 * x[:, 0] + 3 * x[:, 0] * x[:, 1])
     assert {row["note"] for row in rows} == {"'=1"}
-    assert "line 302" in fault(http.post(f"{BEAM}/predict", content=table + "0.1,=1,n/a\n"))["message"]
-    assert "no sheets" in fault(http.post(f"{BEAM}/predict?sheet=2", content=table))["message"]
+    assert (
+        params_of("tables.at_cell", [fault(http.post(f"{BEAM}/predict", content=table + "0.1,=1,n/a\n"))])[
+            "line"
+        ]
+        == 302
+    )
+    assert fault(http.post(f"{BEAM}/predict?sheet=2", content=table))["code"] == "tables.sheet_of_text_file"
 
 
 @pytest.mark.parametrize("encoding", ["unicode_escape", "Raw-Unicode-Escape", "utf7", "idna", "zlib"])
 def test_a_codec_that_is_no_character_set_is_refused(http, encoding):
     answer = http.post(f"{BEAM}/predict?encoding={encoding}", content="a,b,note\n0,0,\\ud800+2AA-\n")
-    assert "no known encoding" in fault(answer)["message"]
+    assert fault(answer)["code"] == "text.unknown_encoding"
 
 
 def test_csv_holds_no_formula_and_warns_of_units(http):
@@ -109,7 +115,7 @@ def test_csv_holds_no_formula_and_warns_of_units(http):
 @pytest.fixture
 def quick(beam, monkeypatch):
     """A service that takes a prediction for quick, however busy this computer is."""
-    monkeypatch.setattr(shelf, "_timed", lambda *_: 1e-4)
+    monkeypatch.setattr(surrogate_registry, "_timed", lambda *_: 1e-4)
     with client(beam) as opened:
         yield opened
 
@@ -120,9 +126,10 @@ def test_only_a_large_batch_takes_a_thread(quick, monkeypatch):
     quick.post(f"{BEAM}/predict", json={"inputs": [[0, 0]]})
     assert not turns
     x = np.random.default_rng(1).uniform(-0.5, 0.5, (12_000, 2))
-    found = quick.post(f"{BEAM}/predict", json={"inputs": x.tolist()}).json()["predictions"]
+    found = quick.post(f"{BEAM}/predict", json={"inputs": x.tolist()}).json()
     assert turns
-    np.testing.assert_allclose(found["y"], 1 + 2 * x[:, 0] + 3 * x[:, 0] * x[:, 1], atol=1e-12)
+    assert found["warnings"] == [each["message"] for each in found["diagnostics"]]
+    np.testing.assert_allclose(found["predictions"]["y"], 1 + 2 * x[:, 0] + 3 * x[:, 0] * x[:, 1], atol=1e-12)
 
 
 @pytest.mark.parametrize(
@@ -167,13 +174,14 @@ def test_too_many_rows_are_refused(http):
         {"json": {"inputs": {"a": [0] * rows, "b": 0}}},
         {"content": "a,b\n" + "0,0\n" * rows},
     ):
-        assert "20000 rows" in fault(http.post(f"{BEAM}/predict", **body), 413)["message"]
+        error = fault(http.post(f"{BEAM}/predict", **body), 413)
+        assert (error["code"], error["params"]["rows"]) == ("served.batch_too_large", 20_000)
 
 
 def test_a_small_workbook_that_unpacks_to_much_is_refused(beam):
     with client(beam, limits=Limits(json_bytes=10_000)) as http:
         answer = http.post(f"{BEAM}/predict", content=zipped({"xl/workbook.xml": " " * 20_000}))
-    assert "unpacks to more" in fault(answer, 413)["message"]
+    assert fault(answer, 413)["code"] == "served.workbook_too_large"
 
 
 def test_an_export_runs(http):
@@ -196,7 +204,10 @@ def test_an_upload_outlives_the_service_until_it_is_deleted(beam, tmp_path):
         assert http.put(f"{ALL}/Nosník 1", content=beam.read_bytes()).status_code == 201
     with client(data=tmp_path) as http:
         assert [each["name"] for each in http.get(ALL).json()] == ["Nosník 1"]
-        assert "only in case" in fault(http.put(f"{ALL}/NOSNÍK 1", content=beam.read_bytes()), 409)["message"]
+        assert (
+            fault(http.put(f"{ALL}/NOSNÍK 1", content=beam.read_bytes()), 409)["code"]
+            == "served.differs_in_case"
+        )
         assert http.delete(f"{ALL}/Nosník 1").status_code == 204
         fault(http.post(f"{ALL}/Nosník 1/predict", json={"inputs": [[0, 0]]}), 404)
 
@@ -254,11 +265,11 @@ def test_an_upload_an_export_or_a_table_that_costs_too_much_is_stopped(beam, lim
             http.post(f"{BEAM}/predict", content="a,b" + ",x" * 100_000 + "\n0,0" + ",0" * 100_000),
             http.post(f"{BEAM}/predict", content=zipped({"xl/workbook.xml": ""})),
         ):
-            assert "stopped at the limit" in fault(answer, 413)["message"]
+            assert fault(answer, 413)["code"] in ("worker.time_limit", "worker.memory_limit")
         assert [each["name"] for each in http.get(ALL).json()] == ["beam"]
 
 
 def test_two_files_of_one_stem_are_refused(beam, tmp_path):
     ended = cli("serve", "--port", 0, beam, shutil.copy(beam, tmp_path))
     assert ended.status == 2
-    assert "both be served as 'beam'" in ended.err
+    assert (ended.codes, ended.error.params["name"]) == (["serve.same_name"], "beam")

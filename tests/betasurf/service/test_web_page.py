@@ -250,7 +250,7 @@ def test_faults_stand_next_to_their_fields(page, tmp_path):
     table.write_text("a;y\n" + "".join(rows), encoding="utf-8")
     file = page.get_by_label("Drop a results table")
     file.set_input_files(table)
-    expect(fault_at(file)).to_contain_text("decimal")
+    expect(fault_at(file)).to_contain_text("“Decimal mark”")
     expect(page.get_by_label("Decimal mark")).to_be_focused()
     page.get_by_label("Decimal mark").select_option(",")
     press(page, "Read again")

@@ -6,11 +6,12 @@ from functools import lru_cache
 from http import HTTPStatus
 from ipaddress import ip_address
 
-from starlette.exceptions import HTTPException
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from betasurf.service.answers import refusal
+from betasurf.service.answers import error_response
+from betasurf.service.errors import RefusalError
 from betasurf.service.limits import Limits
+from betasurf.service.wording import AUDIENCE
 
 API = "/api/v1"
 PAGE_POLICY = (
@@ -33,7 +34,7 @@ def is_loopback(host: str) -> bool:
         return host.lower() == "localhost"
 
 
-class Guard:
+class AccessControl:
     """Without a token the service answers to loopback names only. With one, the token takes that check's place."""
 
     def __init__(self, app: ASGIApp, *, token: str | None, limits: Limits) -> None:
@@ -44,6 +45,7 @@ class Guard:
             await self._app(scope, receive, send)
             return
         path, headers = scope["path"], dict(scope["headers"])
+        AUDIENCE.set("page" if headers.get(b"x-audience") == b"page" else "service")
         is_api = path.startswith("/api/")
         limit, received = self._body_limit(path), 0
 
@@ -66,32 +68,24 @@ class Guard:
             )
             if int(headers.get(b"content-length", 0)) > limit:
                 raise _too_large(limit)
-        except HTTPException as error:
-            await refusal(error.status_code, error.detail, headers=error.headers)(scope, receive, secured)
+        except RefusalError as error:
+            await error_response(error)(scope, receive, secured)
         else:
             await self._app(scope, counted, secured)
 
     def _admit(self, headers: dict[bytes, bytes], *, is_public: bool) -> None:
         host = headers.get(b"host", b"").lower()
         if self._token is None and not _names_loopback(host):
-            raise HTTPException(
-                HTTPStatus.FORBIDDEN,
-                "This service answers only as localhost or 127.0.0.1. For any other name, start it with --token.",
-            )
+            raise RefusalError.of("request.foreign_host", status=HTTPStatus.FORBIDDEN)
         origin = headers.get(b"origin")
         if origin is not None and origin.lower() not in (b"http://" + host, b"https://" + host):
-            raise HTTPException(
-                HTTPStatus.FORBIDDEN,
-                "Another web site may not call this service. Use the service's own page.",
-            )
+            raise RefusalError.of("request.foreign_origin", status=HTTPStatus.FORBIDDEN)
         if self._token is None or is_public:
             return
         if not hmac.compare_digest(_offered_token(headers.get(b"authorization", b"")), self._token):
-            raise HTTPException(
-                HTTPStatus.UNAUTHORIZED,
-                "The token is missing or wrong. Send the header 'Authorization: Bearer TOKEN'.",
-                {"WWW-Authenticate": "Bearer"},
-            )
+            refusal = RefusalError.of("request.wrong_token", status=HTTPStatus.UNAUTHORIZED)
+            refusal.headers = {"WWW-Authenticate": "Bearer"}
+            raise refusal
 
     def _body_limit(self, path: str) -> int:
         if path.startswith(f"{API}/surrogates/"):
@@ -117,11 +111,8 @@ def _offered_token(authorization: bytes) -> bytes:
     return value.strip() if scheme.lower() == b"bearer" else b""
 
 
-def _too_large(limit: int) -> HTTPException:
-    """Of the one type that FastAPI lets through while it reads a body."""
-    return HTTPException(
-        413, f"The request is larger than the limit of {limit / 1e6:g} MB. Send less at a time."
-    )
+def _too_large(limit: int) -> RefusalError:
+    return RefusalError.of("request.too_large", status=HTTPStatus(413), megabytes=limit / 1e6)
 
 
 def _with_policies(headers: list[tuple[bytes, bytes]], *, is_api: bool) -> list[tuple[bytes, bytes]]:

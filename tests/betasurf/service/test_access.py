@@ -8,6 +8,7 @@ from betasurf.service.server import check_access
 from betasurf_surrogates.errors import InputError
 from tests.betasurf.harness import cli
 from tests.betasurf.service.harness import client
+from tests.codes import refused
 
 INFO = "/api/v1/info"
 
@@ -75,9 +76,9 @@ def test_the_token_opens_the_api_under_any_name_but_not_to_other_sites(locked):
 
 @pytest.mark.parametrize("host", ["0.0.0.0", "::", "", "192.0.2.1", "office.test", "0"])
 def test_any_other_address_needs_a_token(host):
-    with pytest.raises(InputError, match="needs a token"):
+    with refused("serve.needs_token", host=host):
         check_access(host, None)
-    with pytest.raises(InputError, match="token must be"):
+    with refused("serve.bad_token"):
         check_access(host, "")
     check_access(host, "s3cret")
 
@@ -96,7 +97,7 @@ def test_a_body_is_limited_with_or_without_its_length(http, method, path, limit)
     for content in (b" " * (limit + 1), iter([b" " * limit, b" "])):
         answer = http.request(method, path, content=content)
         assert answer.status_code == 413
-        assert "limit" in answer.json()["error"]["message"]
+        assert answer.json()["error"]["code"] == "request.too_large"
 
 
 def test_pages_load_nothing_from_elsewhere_and_content_is_sandboxed(http):
@@ -129,26 +130,28 @@ def test_pages_load_nothing_from_elsewhere_and_content_is_sandboxed(http):
 def test_every_refusal_has_one_shape(http, method, path, body):
     answer = http.request(method, path, content=body, headers={"content-type": "application/json"})
     assert 400 <= answer.status_code < 500
-    assert set(answer.json()["error"]) == {"message", "field"}
+    assert set(answer.json()["error"]) == {"message", "field", "code", "params"}
 
 
 def test_no_message_shows_the_folder(http, monkeypatch):
     service = http.app.state.service
 
     def fail():
-        raise InputError(f"{service.root / 'a.csv'}: is gone.")
+        raise InputError.of("serve.folder_damaged", path=service.root / "a.csv")
 
     monkeypatch.setattr(service.surrogates, "names", fail)
-    assert http.get("/api/v1/surrogates").json()["error"]["message"] == "a.csv: is gone."
+    error = http.get("/api/v1/surrogates").json()["error"]
+    assert error["message"].startswith("a.csv ")
+    assert error["params"] == {"path": "a.csv"}
 
 
 def test_a_port_in_use_is_named():
     with socket.create_server(("127.0.0.1", 0)) as taken:
         ended = cli("serve", "--port", port := taken.getsockname()[1])
     assert ended.status == 2
-    assert f"port {port} is in use" in ended.err
+    assert (ended.codes, ended.error.params) == (["serve.port_in_use"], {"port": port})
 
 
 def test_a_missing_extra_is_named(monkeypatch):
     monkeypatch.setattr(serve_command, "find_spec", lambda name: None)
-    assert 'pip install ".[serve]"' in cli("serve", "--port", 0).err
+    assert cli("serve", "--port", 0).codes == ["serve.missing_extra"]

@@ -1,10 +1,11 @@
-"""Loading a surrogate, and trying out a stranger's in a process of its own before the server loads it.
+"""Loading a surrogate, and validating an uploaded one in a process of its own before the server loads it.
 
 A small file can ask for much: a Kriging model's factor grows with the square of its runs, and a distribution may
-need quadrature. Watching the cost catches every such way, also those of kinds yet to come.
+need quadrature. Limiting the cost catches every such way, also those of kinds yet to come.
 """
 
 import json
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -15,19 +16,29 @@ from betasurf_surrogates.fitting.file_format import CONTENT
 from betasurf_surrogates.storage import load_surrogate
 
 
+@dataclass(frozen=True)
+class _Labelled:
+    """A file that messages call by its label."""
+
+    file: Path
+    label: str
+
+    def __fspath__(self) -> str:
+        return str(self.file)
+
+    def __str__(self) -> str:
+        return self.label
+
+
 def load_as(file: Path, label: str) -> Predictor:
-    """Messages call the file `label`."""
-    try:
-        with np.errstate(all="ignore"):
-            return Predictor(load_surrogate(file))
-    except InputError as error:
-        raise InputError(str(error).replace(str(file), label)) from None
+    with np.errstate(all="ignore"):
+        return Predictor(load_surrogate(_Labelled(file, label)))
 
 
-def try_out(file: Path, name: str) -> None:
+def validate_surrogate(file: Path, name: str) -> None:
     """Raise unless all that the service will do with the file works."""
     if CONTENT.encode() not in file.read_bytes():
-        raise InputError(f"{name}: not a surrogate file. Send the file that `betasurf fit` wrote.")
+        raise InputError.of("served.not_a_surrogate", name=name)
     try:
         is_sound = _works(load_as(file, name))
     except InputError:
@@ -35,7 +46,7 @@ def try_out(file: Path, name: str) -> None:
     except (ValueError, TypeError, LookupError, AttributeError, ArithmeticError):
         is_sound = False
     if not is_sound:
-        raise InputError(f"{name}: the file is damaged. Fit the surrogate again.")
+        raise InputError.of("served.damaged", name=name)
 
 
 def _works(predictor: Predictor) -> bool:
