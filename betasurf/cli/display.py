@@ -13,15 +13,7 @@ from betasurf.analyses.check import Check
 from betasurf.analyses.results import Results
 from betasurf.cli.wording import worded
 from betasurf.report.as_json import check_document, dumps, results_document
-from betasurf.report.text import (
-    design_words,
-    listings,
-    method_listings,
-    mode_listings,
-    resistance,
-    trade_off_listings,
-    words,
-)
+from betasurf.report.text import design_words, listings, method_listings, mode_listings, resistance, words
 from betasurf.study.definition import Definition
 from betasurf_surrogates.diagnostics import TERMINAL
 from betasurf_surrogates.status import Status
@@ -96,11 +88,11 @@ def show_check(check: Check, *, as_json: bool) -> int:
 
 
 def _print_design(console: Console, results: Results) -> None:
-    if results.optimum and results.outline:
-        history = design_words.history(results.optimum, results.outline, most=_MOST_STEPS)
-        for listing in (*design_words.answer(results), history, *trade_off_listings.tables(results)):
-            _print(console, listing)
-        _print_remarks(console, "Notes on the design", results.outline.notes)
+    if (optimum := results.optimum) and (outline := results.outline):
+        answer = design_words.answer(results, optimum, outline)
+        history = design_words.history(optimum, outline, most=_MOST_STEPS)
+        _print(console, *answer, history, *design_words.trade_offs(results, optimum, outline))
+        _print_remarks(console, "Notes on the design", outline.notes)
 
 
 def _print_reliability(console: Console, results: Results) -> None:
@@ -111,10 +103,7 @@ def _print_reliability(console: Console, results: Results) -> None:
         _print(console, mode_listings.failure_modes(name, found, most=_MOST_ROWS))
     for name, result in results.reliability.items():
         for point in result.design_points[: 0 if result.bounds else 1]:  # a system repeats its components'
-            _print(
-                console,
-                listings.design_point(f"Design point of {name}", point, results, most=_MOST_ROWS),
-            )
+            _print(console, listings.design_point(f"Design point of {name}", point, results, most=_MOST_ROWS))
 
 
 def _exit_status(status: Status) -> int:
@@ -126,19 +115,17 @@ def _console() -> Console:
     return Console(markup=False, emoji=False, highlight=False, width=None if sys.stdout.isatty() else 110)
 
 
-def _print(console: Console, listing: listings.Listing) -> None:
-    if not listing.rows:
-        return
-    table = Table(box=box.SIMPLE_HEAD, show_edge=False, collapse_padding=True)
-    for column, heading in enumerate(listing.header):
-        table.add_column(
-            Text(heading), justify="left" if column < listing.text_columns else "right", overflow="fold"
-        )
-    for row in listing.rows:
-        table.add_row(*map(Text, row))
-    console.print(Text("\n" + listing.title, "bold"), table)
-    if listing.caption:
-        console.print(Text(listing.caption, "dim"))
+def _print(console: Console, *tables: listings.Listing) -> None:
+    for listing in (each for each in tables if each.rows):
+        table = Table(box=box.SIMPLE_HEAD, show_edge=False, collapse_padding=True)
+        for column, heading in enumerate(listing.header):
+            is_text = column < listing.text_columns
+            table.add_column(Text(heading), justify="left" if is_text else "right", overflow="fold")
+        for row in listing.rows:
+            table.add_row(*map(Text, row))
+        console.print(Text("\n" + listing.title, "bold"), table)
+        if listing.caption:
+            console.print(Text(listing.caption, "dim"))
 
 
 def _print_remarks(console: Console, heading: str, remarks: Sequence[str]) -> None:

@@ -6,19 +6,10 @@ from datetime import UTC, datetime
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from betasurf.analyses.results import Results
-from betasurf.report.figures import design_plots, learning_plots, plots, trade_off_plots
-from betasurf.report.figures.curve_plot import curve_plot
+from betasurf.report.figures import design_plots, plots, reliability_plots
 from betasurf.report.figures.drawings import picture
 from betasurf.report.figures.resistance_plot import resistance_plot
-from betasurf.report.text import (
-    design_words,
-    listings,
-    method_listings,
-    mode_listings,
-    resistance,
-    trade_off_listings,
-    words,
-)
+from betasurf.report.text import design_words, listings, method_listings, mode_listings, resistance, words
 from betasurf.study.definition import Definition
 from betasurf.version import __version__
 from betasurf_surrogates.diagnostics import Audience, Diagnostic
@@ -41,14 +32,11 @@ def render(results: Results, study: Definition | None, audience: Audience) -> st
             listings=listings,
             method_listings=method_listings,
             mode_listings=mode_listings,
-            curve_plot=curve_plot,
             picture=picture,
             plots=plots,
             design_plots=design_plots,
             design_words=design_words,
-            trade_off_listings=trade_off_listings,
-            trade_off_plots=trade_off_plots,
-            learning_plots=learning_plots,
+            reliability_plots=reliability_plots,
             resistance=resistance,
             resistance_plot=resistance_plot,
             words=words,

@@ -2,6 +2,7 @@
 
 import io
 import re
+from typing import Any
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -14,6 +15,10 @@ def new_axes(height: float) -> Axes:
     axes = Figure(figsize=(5.0, height), layout="constrained").add_subplot()
     axes.spines[["top", "right"]].set_visible(False)
     return axes
+
+
+def legend_above(axes: Axes, *, gap: float = 0.0, **options: Any) -> None:
+    axes.legend(frameon=False, loc="lower center", bbox_to_anchor=(0.5, 1 + gap), **options)
 
 
 def plain(text: str) -> str:

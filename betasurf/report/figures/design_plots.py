@@ -1,4 +1,4 @@
-"""The figures of a search for a design."""
+"""The figures of a search for a design, its Pareto front and its cost against target β."""
 
 from itertools import cycle
 
@@ -11,10 +11,11 @@ from scipy.interpolate import RectBivariateSpline
 
 from betasurf.analyses.design.outline import Outline, Region
 from betasurf.analyses.results import Results
-from betasurf.report.figures.axes import BLUE, GREY, RED, as_svg, new_axes, plain
+from betasurf.report.figures.axes import BLUE, GREY, RED, as_svg, legend_above, new_axes, plain
 from betasurf.report.text.listings import with_unit
 from betasurf_reliability.optimisation.result import Optimum
 from betasurf_surrogates.protocols import Array
+from betasurf_surrogates.status import Status
 
 _COLOURS = (RED, BLUE, "#b87a00", "#7b4fa3", "#23794a")
 _FEASIBLE = "#dcefe2"
@@ -42,7 +43,7 @@ def beta_history(optimum: Optimum, outline: Outline) -> str | None:
         axes.plot(steps, betas, "o-", color=colour, linewidth=1, markersize=3, label=plain(name))
         axes.axhline(target, color=colour, linestyle="--", linewidth=1)
     if len(outline.targets) <= len(_COLOURS):
-        axes.legend(frameon=False, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3)
+        legend_above(axes, ncols=3)
     return as_svg(axes)
 
 
@@ -67,9 +68,7 @@ def feasible_region(results: Results) -> str | None:
     axes.set_xlabel(plain(with_unit(region.names[0], results.units)))
     axes.set_ylabel(plain(with_unit(region.names[1], results.units)))
     axes.xaxis.set_major_locator(MaxNLocator(6))
-    axes.legend(
-        handles=keys, frameon=False, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, columnspacing=1
-    )
+    legend_above(axes, handles=keys, ncols=3, columnspacing=1)
     return as_svg(axes)
 
 
@@ -98,3 +97,47 @@ def _step_axes(label: str) -> Axes:
     axes.set(xlabel="step", ylabel=label)
     axes.xaxis.set_major_locator(MaxNLocator(8, integer=True))
     return axes
+
+
+def pareto_fronts(optimum: Optimum) -> dict[str, str]:
+    """Each further criterion against the first, by its caption."""
+    if len(optimum.pareto) < 2:
+        return {}
+    first, *others = optimum.pareto[0].criteria
+    figures = {}
+    for name in others:
+        axes = new_axes(3.4)
+        x, y = np.array([(point.criteria[first], point.criteria[name]) for point in optimum.pareto]).T
+        axes.plot(x, y, "o", color=BLUE, markersize=4, label="Pareto set")
+        axes.plot(x[0], y[0], "*", color="black", markersize=12, label="highest score")
+        aside = " A design that seems beaten here leads in another criterion." if others[1:] else ""
+        figures[f"The Pareto front: {name} against {first}.{aside}"] = _finished(axes, first, name)
+    return figures
+
+
+def cost_curve(optimum: Optimum, outline: Outline) -> str | None:
+    betas, points = np.array(list(optimum.cost_curve)), optimum.cost_curve.values()
+    # None becomes NaN, which leaves a gap.
+    costs = np.array([point.objective for point in points], dtype=float)
+    if np.isnan(costs).all():
+        return None
+    axes = new_axes(3.4)
+    # Between its points a catalogue's cost goes in steps, which a line would hide.
+    line = "" if any(each.values for each in outline.variables) else "-"
+    axes.plot(betas, costs, f"o{line}", color=BLUE, linewidth=1, markersize=4, label="best design")
+    unconverged = np.array([point.status is not Status.CONVERGED for point in points]) & ~np.isnan(costs)
+    if unconverged.any():
+        axes.plot(betas[unconverged], costs[unconverged], "x", color=RED, markersize=8, label="not sure")
+    for place, beta in enumerate(betas[np.isnan(costs)]):
+        axes.axvline(beta, color=GREY, linestyle=":", linewidth=1, label=None if place else "no design")
+    stated = {outline.targets[name] for name in outline.curve_subjects}
+    if len(stated) == 1 and optimum.objective is not None:
+        axes.plot(*stated, optimum.objective, "*", color="black", markersize=12, label="as studied")
+    return _finished(axes, "target β", outline.objective or "")
+
+
+def _finished(axes: Axes, x_label: str, y_label: str) -> str:
+    axes.set(xlabel=plain(x_label), ylabel=plain(y_label))
+    axes.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
+    legend_above(axes, ncols=3, columnspacing=1)
+    return as_svg(axes)

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from betasurf.analyses.views.fields import FieldSummary
-from betasurf.report.figures.axes import BLUE, GREY, PALE_BLUE, RED, as_svg, new_axes, plain
+from betasurf.report.figures.axes import BLUE, GREY, PALE_BLUE, RED, as_svg, legend_above, new_axes, plain
 from betasurf.report.text.listings import by_field, ranked_inputs
 from betasurf_reliability.result import DesignPoint
 from betasurf_reliability.sensitivity.result import SensitivityResult
@@ -53,7 +53,7 @@ def sensitivity_bars(result: SensitivityResult) -> str | None:
         axes.barh(places, shares, height, xerr=errors, color=colour, label=label, error_kw={"linewidth": 0.8})
     axes.set_xlabel("share of the variance")
     axes.xaxis.set_major_formatter(PercentFormatter(1, decimals=0))
-    axes.legend(frameon=False, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2)
+    legend_above(axes, ncols=2)
     return as_svg(axes)
 
 

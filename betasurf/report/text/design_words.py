@@ -1,5 +1,7 @@
 """A design in plain words and tables, the same in the terminal and in the report."""
 
+from collections.abc import Mapping
+
 from betasurf.analyses.design.outline import Outline
 from betasurf.analyses.results import Results
 from betasurf.report.text.listings import Listing, with_unit
@@ -10,6 +12,8 @@ from betasurf_surrogates.status import Status
 
 _MOST_NAMED = 6
 _AT_BOUND = 1e-6  # of the range
+_MOST_COLUMNS = 4
+_MOST_DESIGNS = 15
 
 
 def verdicts(results: Results) -> list[Verdict]:
@@ -28,11 +32,8 @@ def verdicts(results: Results) -> list[Verdict]:
     return [_on_design(results, optimum, outline), *unsafe]
 
 
-def answer(results: Results) -> list[Listing]:
+def answer(results: Results, optimum: Optimum, outline: Outline) -> list[Listing]:
     """The design, and what holds it."""
-    optimum, outline = results.optimum, results.outline
-    if optimum is None or outline is None:
-        return []
     return [_design(results, optimum, outline), _requirements(optimum, outline)]
 
 
@@ -118,7 +119,7 @@ def history(optimum: Optimum, outline: Outline, *, most: int) -> Listing:
     count = len(optimum.history)
     shown = sorted({round(place * (count - 1) / (most - 1)) for place in range(most)}) if count else []
     free = outline.free_names
-    names, targets, priced = free[:4], list(outline.targets)[:3], outline.objective is not None
+    names, targets, priced = free[:_MOST_COLUMNS], list(outline.targets)[:3], outline.objective is not None
     rows = [
         (
             str(place + 1),
@@ -133,3 +134,76 @@ def history(optimum: Optimum, outline: Outline, *, most: int) -> Listing:
     is_whole = count == len(shown) and len(header) == 1 + len(free) + priced + len(outline.targets)
     caption = "" if is_whole else f"A part of it; results.json has all {count} steps, with every value and β."
     return Listing("History of the search", header, rows, caption, 0)
+
+
+def trade_offs(results: Results, optimum: Optimum, outline: Outline) -> list[Listing]:
+    """One that the search has nothing for has no rows."""
+    return [
+        _polish(optimum, outline),
+        _pareto_set(results, optimum, outline),
+        _cost_curve(results, optimum, outline),
+    ]
+
+
+def _polish(optimum: Optimum, outline: Outline) -> Listing:
+    before, rows = optimum.unpolished, []
+    if before and optimum.design:
+        rows = [
+            (name, number(before.design[name], ".6g"), number(optimum.design[name], ".6g"), "")
+            for name in outline.free_names
+        ]
+        rows.append(("objective", number(before.objective, ".6g"), number(optimum.objective, ".6g"), ""))
+        rows += [
+            (
+                f"β of {name}",
+                number(before.betas[name], ".4f"),
+                number(optimum.betas.get(name), ".4f"),
+                f"{target:g}",
+            )
+            for name, target in outline.targets.items()
+        ]
+    caption = (
+        f"The inverse network supplied {', '.join(optimum.dependent)}. Both columns give the true β; "
+        "only the polished design is the answer."
+    )
+    return Listing("Before and after the polish", ("", "network", "polished", "target"), rows, caption)
+
+
+def _pareto_set(results: Results, optimum: Optimum, outline: Outline) -> Listing:
+    names, targets = outline.free_names[:_MOST_COLUMNS], list(outline.targets)[:2]
+    criteria = list(optimum.pareto[0].criteria) if optimum.pareto else []
+    rows = [
+        (
+            "chosen" if point.design == optimum.design else "",
+            *_values(point.design, names),
+            *_values(point.criteria, criteria),
+            *(number(point.betas.get(name), ".2f") for name in targets),
+            number(point.score, ".4f"),
+        )
+        for point in optimum.pareto[:_MOST_DESIGNS]
+    ]
+    header = ("", *(with_unit(name, results.units) for name in names), *criteria)
+    caption = (
+        "Each of these meets the targets, and no other design beats it in every criterion. The score is the "
+        "weighted sum of the criteria, each divided by its average, and negative if it is to be least."
+    )
+    if len(optimum.pareto) > len(rows):
+        caption += f" These are the best {len(rows)} of {len(optimum.pareto)}; results.json has them all."
+    if results.surrogates:
+        caption += " Only the chosen design was analysed in full; the others rest on the surrogates alone."
+    return Listing("Pareto set", (*header, *(f"β of {name}" for name in targets), "score"), rows, caption)
+
+
+def _cost_curve(results: Results, optimum: Optimum, outline: Outline) -> Listing:
+    names = outline.free_names[:_MOST_COLUMNS]
+    rows = [
+        (f"{beta:g}", point.status, number(point.objective, ".6g"), *_values(point.design or {}, names))
+        for beta, point in optimum.cost_curve.items()
+    ]
+    header = ("target β", "status", "objective", *(with_unit(name, results.units) for name in names))
+    caption = f"The best design at each target for {', '.join(outline.curve_subjects)}."
+    return Listing("Cost against target β", header, rows, caption, 2)
+
+
+def _values(values: Mapping[str, float], names: list[str]) -> list[str]:
+    return [number(values.get(name), ".5g") for name in names]
