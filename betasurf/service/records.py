@@ -43,7 +43,7 @@ class WithWarnings(BaseModel):
         default=[], validation_alias=AliasChoices("diagnostics", "warnings")
     )
 
-    @computed_field  # type: ignore[prop-decorator]
+    @computed_field(json_schema_extra={"default": []})  # type: ignore[prop-decorator]
     @property
     def warnings(self) -> list[str]:
         """The messages of `diagnostics`."""
