@@ -28,17 +28,11 @@ class Reference(NamedTuple):
     written: str
 
 
-def _rules(
-    free: str, *, data: str = "", template: str = "", in_run: str = "", refused: str = ""
-) -> dict[str, Rule]:
-    listed = {
-        Rule.FREE: free,
-        Rule.DATA: data,
-        Rule.TEMPLATE: template,
-        Rule.IN_RUN: in_run,
-        Rule.REFUSED: refused,
+def _rules(free: str, **by_rule: str) -> dict[str, Rule]:
+    """Each argument is named after a rule, and lists its keys."""
+    return {
+        key: Rule[rule.upper()] for rule, keys in {"free": free, **by_rule}.items() for key in keys.split()
     }
-    return {key: rule for rule, keys in listed.items() for key in keys.split()}
 
 
 _MODEL = _rules("kind outputs on_failure units at_collapse", data="existing")

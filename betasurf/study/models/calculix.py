@@ -14,11 +14,10 @@ from pydantic import (
 
 from betasurf.study.models.base import ModelContext
 from betasurf.study.models.preset import (
-    Numbers,
+    Counts,
     Outputs,
     PresetOutput,
     PresetSection,
-    Reduction,
 )
 from betasurf.study.schema.blocks import ANY_CASE, Count, Label
 from betasurf.study.source import Source
@@ -71,9 +70,9 @@ class CalculixOutput(PresetOutput):
         ANY_CASE,
     ]
     """What to read."""
-    nodes: Numbers = Field(default_factory=list)
+    nodes: Counts = Field(default_factory=list)
     """The place, as node numbers."""
-    elements: Numbers = Field(default_factory=list)
+    elements: Counts = Field(default_factory=list)
     """The place, as element numbers."""
     set: Label = ""
     """The place, as the name of a node or element set."""
@@ -83,7 +82,7 @@ class CalculixOutput(PresetOutput):
         Annotated[Literal["mises", "xx", "yy", "zz", "xy", "xz", "yz", "p1", "p2", "p3"], ANY_CASE] | None
     ) = None
     """The component of a stress or strain. By default mises."""
-    reduce: Reduction | None = None
+    reduce: Annotated[Across, ANY_CASE] | None = None
     """How the values across the place become one."""
     over: Annotated[Literal["last", "max", "min", "absmax"], ANY_CASE] = "last"
     """Which of the step's increments counts."""

@@ -12,10 +12,16 @@ from pydantic import (
 )
 
 from betasurf.study.models.base import BaseModelSection
-from betasurf.study.schema.blocks import ANY_CASE, Names, Section, as_list
+from betasurf.study.schema.blocks import ANY_CASE, Names, Section, as_list, unaliased
 from betasurf.study.source import Source
 from betasurf_fe_adapters.command.model import CommandModel
-from betasurf_fe_adapters.command.outputs import ColumnOutput, OutputReader, PatternOutput, compile_pattern
+from betasurf_fe_adapters.command.outputs import (
+    ColumnOutput,
+    OutputReader,
+    PatternOutput,
+    Reduction,
+    compile_pattern,
+)
 from betasurf_fe_adapters.command.results import LICENCE_PATTERN, LOG_NAMES, Judge, PatternJudge, ResultReader
 from betasurf_fe_adapters.command.staging import name_in_run
 from betasurf_fe_adapters.command.template import Template
@@ -34,7 +40,6 @@ def _regular_expression(pattern: str) -> str:
     return pattern
 
 
-Reduce: TypeAlias = Annotated[Literal["last", "first", "max", "min", "absmax"], ANY_CASE]
 Marks: TypeAlias = Annotated[list[Annotated[str, Field(min_length=1)]], Field(min_length=2, max_length=2)]
 ExitCodes: TypeAlias = Annotated[list[int], BeforeValidator(as_list)]
 Pattern: TypeAlias = Annotated[str, Field(min_length=1), AfterValidator(_regular_expression)]
@@ -47,7 +52,7 @@ class PatternOrColumn(Section):
     """A regular expression, in single quotes, whose first group is the number."""
     column: Annotated[list[int | str], Field(min_length=1), BeforeValidator(as_list)] | None = None
     """A column's name or number from 1, or a list of them to be summed."""
-    reduce: Reduce = "last"
+    reduce: Annotated[Reduction, ANY_CASE] = "last"
     """Which of the matches or rows counts."""
     scale: float = 1.0
     """A factor, applied before reduce."""
@@ -59,9 +64,7 @@ class PatternOrColumn(Section):
     @model_validator(mode="before")
     @classmethod
     def _accept_columns(cls, table: Any) -> Any:
-        if isinstance(table, dict) and "columns" in table and "column" not in table:
-            return {"column" if key == "columns" else key: value for key, value in table.items()}
-        return table
+        return unaliased(table, {"columns": "column"})
 
     @model_validator(mode="after")
     def _one_way_to_read(self) -> Self:

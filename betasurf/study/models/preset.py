@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from pathlib import Path, PurePosixPath
-from typing import Annotated, Any, ClassVar, Literal, Self, TypeAlias, TypeVar, get_args
+from typing import Annotated, Any, ClassVar, Self, TypeAlias, TypeVar, get_args
 
 from pydantic import (
     BeforeValidator,
@@ -15,14 +15,13 @@ from pydantic import (
 
 from betasurf.study.models.command import Command, SolverSection
 from betasurf.study.models.folders import PatternOrColumn
-from betasurf.study.schema.blocks import ANY_CASE, Count, Names, Section, as_list
+from betasurf.study.schema.blocks import Count, Names, Section, as_list, unaliased
 from betasurf.study.source import Source
 from betasurf_fe_adapters.command.outputs import OutputReader
 from betasurf_fe_adapters.command.staging import name_in_run
 from betasurf_surrogates.errors import InputError
 
-Numbers: TypeAlias = Annotated[list[Count], BeforeValidator(as_list)]
-Reduction: TypeAlias = Annotated[Literal["max", "min", "absmax", "sum", "mean"], ANY_CASE]
+Counts: TypeAlias = Annotated[list[Count], BeforeValidator(as_list)]
 OTHER_NUMBER = {"node": "nodes", "element": "elements", "row": "rows", "monitors": "monitor"}
 OWN, GENERIC = "<own>", "<generic>"
 
@@ -39,12 +38,9 @@ class PresetOutput(Section):
     @model_validator(mode="before")
     @classmethod
     def _accept_singular_or_plural(cls, table: Any) -> Any:
-        if not isinstance(table, dict):
-            return table
-        names = {
-            key: own for key, own in OTHER_NUMBER.items() if own in cls.model_fields and own not in table
-        }
-        return {names.get(key, key): value for key, value in table.items()}
+        return unaliased(
+            table, {alias: key for alias, key in OTHER_NUMBER.items() if key in cls.model_fields}
+        )
 
     def reader(self, section: Any, source: Source) -> OutputReader:
         """`section` is that of its own preset."""

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from pathlib import PurePosixPath
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import (
     Field,
@@ -11,17 +11,17 @@ from pydantic import (
 
 from betasurf.study.models.folders import Pattern
 from betasurf.study.models.preset import (
-    Numbers,
+    Counts,
     Outputs,
     PresetOutput,
     PresetSection,
-    Reduction,
     in_run_folder,
 )
-from betasurf.study.schema.blocks import Count, Names
+from betasurf.study.schema.blocks import ANY_CASE, Count, Names
 from betasurf.study.source import Source
 from betasurf_fe_adapters.command.outputs import OutputReader, PatternOutput
 from betasurf_fe_adapters.command.results import Judge
+from betasurf_fe_adapters.solvers.reductions import Across
 from betasurf_fe_adapters.solvers.sofistik import protocol
 from betasurf_fe_adapters.solvers.sofistik.outputs import ListingOutput, labelled_number
 from betasurf_surrogates.errors import InputError
@@ -44,7 +44,7 @@ class SofistikOutput(PresetOutput):
     """The first whole number in the table's title."""
     occurrence: int | None = None
     """Which of several tables that fit: 1 is the first, -1 the last."""
-    reduce: Reduction | None = None
+    reduce: Annotated[Across, ANY_CASE] | None = None
     """How several values become one."""
 
     @model_validator(mode="after")
@@ -85,7 +85,7 @@ class SofistikSection(PresetSection):
     """The file by which a run is judged."""
     warning_word: Pattern | None = None
     """The protocol's word for a warning. Any other numbered message is an error."""
-    ignore_warnings: Numbers = Field(default_factory=list)
+    ignore_warnings: Counts = Field(default_factory=list)
     """The numbers of warnings not to be shown."""
     outputs: Outputs[SofistikOutput]
     """The labelled numbers and tables to read, by name."""

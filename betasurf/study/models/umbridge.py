@@ -12,7 +12,7 @@ from pydantic import (
 )
 
 from betasurf.study.models.base import BaseModelSection, ModelContext
-from betasurf.study.schema.blocks import ANY_CASE, Label, Names, Text, as_list
+from betasurf.study.schema.blocks import ANY_CASE, Label, Names, Text, as_list, unaliased
 from betasurf_fe_adapters.runs.model import Model, Outcome
 from betasurf_fe_adapters.runs.store import RunStore
 from betasurf_fe_adapters.umbridge.client import Client, plain_url
@@ -84,9 +84,7 @@ class UMBridgeSection(BaseModelSection):
             raise InputError.of("model_section.token_in_study")
         if "outputs" in table and not any(_vectors(table["outputs"])):
             raise InputError.of("model_section.no_outputs")
-        if "name" in table:
-            return table
-        return {"name" if key == "model" else key: value for key, value in table.items()}
+        return unaliased(table, {"model": "name"})
 
     def build(self, context: ModelContext) -> UMBridgeModel:
         field_of = {term: field.name for field in context.fields for term in field.terms}

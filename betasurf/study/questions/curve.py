@@ -53,11 +53,8 @@ def _current(study: Definition, parameter: str) -> float:
             f"{name}.{key}": study.graph.number(value) for key, value in (variable.model_extra or {}).items()
         }
     if parameter not in known:
-        own = [
-            name
-            for name in known
-            if name.rpartition(".")[0] in (parameter, parameter.rpartition(".")[0] or None)
-        ]
+        owners = parameter, parameter.rpartition(".")[0] or None
+        own = [name for name in known if name.rpartition(".")[0] in owners]
         advice = Diagnostic("general.choose_from", choices=own) if own else suggest(parameter, known)
         raise InputError.of("curve_section.unknown_parameter", parameter=parameter, suggestion=advice)
     return known[parameter]

@@ -86,11 +86,9 @@ def _blend(study: Definition) -> Criterion:
 
 
 def constraints_of(study: Definition) -> list[Criterion]:
+    texts = study.file.optimise.constraints if study.file.optimise else ()
     with study.source.at("optimise", "constraints"):
-        return [
-            criterion(study, text)
-            for text in (study.file.optimise.constraints if study.file.optimise else ())
-        ]
+        return [criterion(study, text) for text in texts]
 
 
 def criteria_of(study: Definition) -> list[Criterion]:

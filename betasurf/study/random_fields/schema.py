@@ -25,11 +25,9 @@ def _listed(value: Any) -> Any:
 
 
 def _numbered(points: Any) -> Any:
-    return (
-        {str(number + 1): point for number, point in enumerate(points)}
-        if isinstance(points, list)
-        else points
-    )
+    if not isinstance(points, list):
+        return points
+    return {str(number): point for number, point in enumerate(points, start=1)}
 
 
 def _axis(axis: Any) -> Any:
@@ -45,20 +43,16 @@ def _direction(moves: Any) -> Any:
 
 
 def _file_or_list(measured: Any) -> Any:
-    return (
-        {"table": measured}
-        if isinstance(measured, str)
-        else {"list": measured}
-        if isinstance(measured, list)
-        else measured
-    )
+    if isinstance(measured, list):
+        return {"list": measured}
+    return {"table": measured} if isinstance(measured, str) else measured
 
 
 def _normal(dist: Any) -> Any:
     return "normal" if lower_case(dist) == "gaussian" else lower_case(dist)
 
 
-Numbers: TypeAlias = Annotated[list[Quantity], Field(min_length=1), BeforeValidator(_listed)]
+_ByPoint: TypeAlias = Annotated[list[Quantity], Field(min_length=1), BeforeValidator(_listed)]
 Vector: TypeAlias = Annotated[list[Quantity], Field(min_length=1, max_length=3), BeforeValidator(_listed)]
 _Axis: TypeAlias = Annotated[tuple[Quantity, Quantity, Count], BeforeValidator(_axis)]
 
@@ -117,7 +111,7 @@ class FieldSection(Section):
     """The points or groups to keep."""
     without: Names = Field(default_factory=list)
     """The points or groups to leave out."""
-    weights: Numbers | None = None
+    weights: _ByPoint | None = None
     """The length, area or volume that each point stands for."""
     kernel: Annotated[KernelKind, ANY_CASE]
     """How the correlation falls with distance."""
@@ -137,9 +131,9 @@ class FieldSection(Section):
     """The share of the variance to keep. By default all, or at least 0.95 where that takes too many terms."""
     terms: Annotated[Count, Field(le=MOST_TERMS)] | None = None
     """The number of terms to keep, in place of share."""
-    lower: Numbers | None = None
+    lower: _ByPoint | None = None
     """A lower bound: one for all points, or one for each."""
-    upper: Numbers | None = None
+    upper: _ByPoint | None = None
     """An upper bound: one for all points, or one for each."""
     window: Count | None = None
     """With bounds: the nearest earlier points on which a value depends. By default 100."""

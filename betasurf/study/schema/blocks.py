@@ -2,6 +2,7 @@
 
 import math
 import sys
+from collections.abc import Mapping
 from typing import Annotated, Any, TypeAlias
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainValidator, model_validator
@@ -56,6 +57,14 @@ def _as_text(value: Any) -> Any:
 
 def as_list(value: Any) -> Any:
     return [value] if isinstance(value, str | int) else value
+
+
+def unaliased(table: Any, aliases: Mapping[str, str]) -> Any:
+    """The table with each alias replaced by its key, unless it has that key too."""
+    if not isinstance(table, dict):
+        return table
+    free = {alias: key for alias, key in aliases.items() if key not in table}
+    return {free.get(key, key): value for key, value in table.items()}
 
 
 def lower_case(value: Any) -> Any:

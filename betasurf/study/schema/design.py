@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
-from betasurf.study.schema.blocks import ANY_CASE, Count, Names, Section
+from betasurf.study.schema.blocks import ANY_CASE, Count, Names, Section, unaliased
 from betasurf_surrogates.errors import InputError
 
 DIRECTION_SPELLINGS = {"minimize": "minimise", "maximize": "maximise"}
@@ -12,12 +12,10 @@ DIRECTION_SPELLINGS = {"minimize": "minimise", "maximize": "maximise"}
 
 def respelled(table: Any, spellings: dict[str, str]) -> Any:
     """The table with its American keys in the British spelling."""
-    if not isinstance(table, dict):
-        return table
     for american, british in spellings.items():
-        if american in table and british in table:
+        if isinstance(table, dict) and american in table and british in table:
             raise InputError.of("schema.both_spellings", american=american, british=british)
-    return {spellings.get(key, key): value for key, value in table.items()}
+    return unaliased(table, spellings)
 
 
 class InverseSection(Section):

@@ -158,10 +158,8 @@ class _Builder:
     def values(self, frame: Frame) -> _Values:
         section = self._section
         asked = {output.quantity for output in section.outputs.values()}
-        has_strength, has_axial = (
-            bool(section.multipliers),
-            bool(section.multipliers) and section.interaction != "none",
-        )
+        has_strength = bool(section.multipliers)
+        has_axial = has_strength and section.interaction != "none"
         has_fibres = has_axial or bool(asked & {"elastic_multiplier", "shakedown_multiplier"})
         templates = (
             "{modulus} * {inertia}",

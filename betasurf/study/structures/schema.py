@@ -37,15 +37,6 @@ class Skeleton:
             for name, pair in zip(self.names(group), pairs, strict=True)
         }
 
-    def warnings(self) -> list[Diagnostic]:
-        """Bars side by side can be meant, but one that is listed twice makes a structure look stronger."""
-        first: dict[frozenset[str], str] = {}
-        return [
-            Diagnostic("structure_section.same_nodes", first=other, second=name, nodes=pair)
-            for name, pair in self.bars.items()
-            if (other := first.setdefault(frozenset(pair), name)) != name
-        ][:_MOST_NAMED]
-
 
 def _pairs(ends: Any) -> Any:
     return [ends] if isinstance(ends, list) and ends and not isinstance(ends[0], list) else ends
@@ -87,4 +78,10 @@ class BuiltInSection(BaseModelSection):
         return tuple(name for name in known if name in used)
 
     def warnings(self) -> list[Diagnostic]:
-        return self.skeleton().warnings()
+        """Bars side by side can be meant, but one that is listed twice makes a structure look stronger."""
+        first: dict[frozenset[str], str] = {}
+        return [
+            Diagnostic("structure_section.same_nodes", first=other, second=name, nodes=pair)
+            for name, pair in self.skeleton().bars.items()
+            if (other := first.setdefault(frozenset(pair), name)) != name
+        ][:_MOST_NAMED]
