@@ -8,7 +8,7 @@ import numpy as np
 
 from betasurf_reliability.optimisation.irbo.search import Irbo
 from betasurf_reliability.optimisation.searches.double_loop import SEARCHES, double_loop
-from betasurf_reliability.optimisation.searches.trials import Trials
+from betasurf_reliability.optimisation.searches.evaluator import DesignEvaluator
 from experiments.problems.optimisation import box_beam, priced_scatter, three_means, two_constraints
 from experiments.problems.search import TEST_FUNCTIONS
 
@@ -43,7 +43,9 @@ EXAMPLES = {
 
 
 def for_targets(problem, targets, seed):
-    return Trials(replace(problem, targets=dict(zip(problem.targets, targets, strict=True))), seed=seed)
+    return DesignEvaluator(
+        replace(problem, targets=dict(zip(problem.targets, targets, strict=True))), seed=seed
+    )
 
 
 def miss(betas, targets):
@@ -61,7 +63,7 @@ def inverse_network(seeds):
     print("|---" * 9 + "|")
     for example, rows in EXAMPLES.items():
         problem = example()
-        networks = [Irbo(Trials(problem, seed=seed)) for seed in range(seeds)]
+        networks = [Irbo(DesignEvaluator(problem, seed=seed)) for seed in range(seeds)]
         for targets, published, published_betas, reference in rows:
             answers = [irbo.solve(for_targets(problem, targets, seed)) for seed, irbo in enumerate(networks)]
             before = max(miss(each.unpolished.betas.values(), targets) for each in answers if each.unpolished)

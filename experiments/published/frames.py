@@ -13,12 +13,12 @@ from betasurf_fe_adapters.structures.frame.model import FrameModel
 from betasurf_fe_adapters.structures.frame.modes import Mode
 from betasurf_reliability.methods import failure_probability
 from betasurf_reliability.result import DesignPoint, probability_of
-from betasurf_reliability.systems.iterative_estimate import index_of_some, iterative_estimate
 from betasurf_reliability.systems.modes import ModeSource, likely_modes, series_bounds
 from betasurf_reliability.systems.polytopes import Polytope, union_probability
 from betasurf_surrogates.protocols import BatchFunction
 from experiments.published import frame_studies as studies
 from experiments.published.figures import Example, Figure
+from experiments.published.iterative_estimate import index_of_some, iterative_estimate
 
 _HINGE = 0.436
 _GIRDER_PLASTIC_MOMENT = 58.579

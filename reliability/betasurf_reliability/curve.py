@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 from betasurf_reliability.result import ReliabilityResult
+from betasurf_surrogates.diagnostics import Diagnostic
 from betasurf_surrogates.status import Status, worst
 
 
@@ -22,16 +23,22 @@ class ReliabilityCurve:
         return worst(*(point.status for point in self.points.values()))
 
     @property
-    def warnings(self) -> tuple[str, ...]:
+    def warnings(self) -> tuple[Diagnostic, ...]:
         """One for each status but `converged`, with the cure that its first point names."""
-        doubted: dict[Status, list[float]] = {}
+        unconverged: dict[Status, list[float]] = {}
         for value, point in self.points.items():
             if point.status is not Status.CONVERGED:
-                doubted.setdefault(point.status, []).append(value)
+                unconverged.setdefault(point.status, []).append(value)
         return tuple(
-            f"The curve is {status} at {self.parameter} = {', '.join(f'{value:.4g}' for value in values)}. "
-            f"With {self.parameter} = {values[0]:.4g}: {' '.join(self.points[values[0]].warnings[:2])}"
-            for status, values in doubted.items()
+            Diagnostic(
+                "reliability.curve_not_converged",
+                status=status,
+                parameter=self.parameter,
+                values=values,
+                first=values[0],
+                reasons=self.points[values[0]].warnings[:2],
+            )
+            for status, values in unconverged.items()
         )
 
     @property

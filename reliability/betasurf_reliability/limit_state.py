@@ -5,6 +5,7 @@ from numbers import Integral
 
 import numpy as np
 
+from betasurf_surrogates.diagnostics import Diagnostic
 from betasurf_surrogates.errors import InputError
 from betasurf_surrogates.inputs.random_inputs import CACHED_ROWS, RandomInputs
 from betasurf_surrogates.protocols import Array, BatchFunction, Differentiable, Linearisable
@@ -84,20 +85,29 @@ class StandardLimitState:
             gradient: Array = self.inputs.gradient_to_standard(u[None], by_x)[0]
         return gradient if np.isfinite(gradient).all() else None
 
-    def describe_gaps(self) -> str:
+    def describe_gaps(self) -> Diagnostic:
         """A sentence on how many points had no answer, and where they lie."""
         x = self.inputs.to_physical(self._gaps)
         # Marginal normal scores, which do not depend on the order of correlated variables.
         shift = self._gaps.mean(axis=0) @ self.inputs.cholesky.T
         clear = 0.5 + 2 / math.sqrt(len(x))
         places = [
-            f"{self.inputs.names[i]} is {'high' if shift[i] > 0 else 'low'} "
-            f"({x[:, i].min():.4g} to {x[:, i].max():.4g})"
+            Diagnostic(
+                "gaps.high" if shift[i] > 0 else "gaps.low",
+                name=self.inputs.names[i],
+                least=x[:, i].min(),
+                most=x[:, i].max(),
+            )
             for i in np.argsort(-np.abs(shift))[:3]
             if abs(shift[i]) > clear
         ]
-        where = f"where {' and '.join(places)}" if places else "with no clear pattern in the inputs"
-        return f"The limit state gave no answer at {self.gap_count} of {self.calls} points, {where}."
+        places[1:] = [Diagnostic("gaps.also", place=place) for place in places[1:]]
+        return Diagnostic(
+            "gaps.clustered" if places else "gaps.scattered",
+            count=self.gap_count,
+            calls=self.calls,
+            places=places,
+        )
 
     def _note_gaps(self, u: Array, values: Array) -> None:
         if (gaps := np.isnan(values)).any():
@@ -114,14 +124,11 @@ class StandardLimitState:
         with np.errstate(all="ignore"):
             values = np.asarray(self.g(self.inputs.to_physical(u)), dtype=float)
         if values.shape not in {(len(u),), (len(u), 1)}:
-            raise InputError(
-                f"the limit state returned shape {values.shape} for {len(u)} points; "
-                "it must take one row per point and return one value per row."
-            )
+            raise InputError.of("reliability.wrong_shape", shape=values.shape, points=len(u))
         return values.reshape(-1)
 
 
 def require_count(name: str, count: int | None) -> None:
     """Refuse a number of samples or calls that is given but is not a positive whole number."""
     if count is not None and not (isinstance(count, Integral) and count >= 1):
-        raise InputError(f"{name} is {count!r}; give a whole number of 1 or more, or leave it out.")
+        raise InputError.of("reliability.bad_count", name=name, count=count)

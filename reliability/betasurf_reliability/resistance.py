@@ -9,6 +9,7 @@ import numpy as np
 from scipy import stats
 from scipy.special import ndtr, ndtri
 
+from betasurf_surrogates.diagnostics import Diagnostic
 from betasurf_surrogates.inputs.distribution import Distribution
 from betasurf_surrogates.protocols import Array
 from betasurf_surrogates.status import Status, worst
@@ -45,29 +46,27 @@ class FormatResult:
     figures: Mapping[str, float] = field(default_factory=dict, repr=False)
     runs: int = 0
     status: Status = Status.CONVERGED
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Diagnostic, ...] = ()
 
     @classmethod
-    def none(cls, reason: str, status: Status = Status.NOT_CONVERGED) -> Self:
+    def none(cls, reason: Diagnostic, status: Status = Status.NOT_CONVERGED) -> Self:
         return cls(None, status=status, warnings=(reason,))
 
-    def downgrade(self, status: Status, *warnings: str) -> Self:
+    def downgrade(self, status: Status, *warnings: Diagnostic) -> Self:
         return replace(self, status=worst(self.status, status), warnings=(*self.warnings, *warnings))
 
-    def widened(self, trials: Array) -> Self:
-        """With a surrogate's error. `trials` are design values on the fit and then on its draws, NaN for none."""
+    def widened(self, designs: Array) -> Self:
+        """With a surrogate's error. `designs` are design values on the fit and then on its draws, NaN for none."""
         if self.design is None:
             return self
-        ratios = np.nan_to_num(trials[1:] / trials[:1])  # a draw that gives no resistance counts as zero
+        ratios = np.nan_to_num(designs[1:] / designs[:1])  # a draw that gives no resistance counts as zero
         errors = np.quantile(ratios, [0.025, 0.975]) - 1 if len(ratios) else np.ones(2)
         own = np.array(self.interval or (self.design, self.design)) / self.design - 1
         below, above = np.hypot(own, errors).tolist()
         wider = replace(self, interval=(self.design * max(0.0, 1 - below), self.design * (1 + above)))
         if (error := np.abs(errors).max()) <= _GRAVE_MISFIT:
             return wider
-        return wider.downgrade(
-            Status.POOR_FIT, f"The surrogate leaves this uncertain by {error:.0%}. Add runs."
-        )
+        return wider.downgrade(Status.POOR_FIT, Diagnostic("safety_formats.uncertain_surrogate", error=error))
 
     def carries(self, load: float | None) -> bool | None:
         """None without a load or a result, and where the load lies inside the interval."""
@@ -90,32 +89,26 @@ def characteristic_strength(strength: Distribution) -> float:
 def design_resistance(name: Format, values: Array, factors: Factors) -> FormatResult:
     """From the resistances that the format asks for: a sample, those at mean and characteristic values, or one."""
     if (values <= 0).any():
-        return FormatResult.none(
-            f"A resistance must be positive, but one is {values.min():.4g}. If it is a reaction with a sign, take "
-            "abs(...) of it; if not, look for a distribution that allows a strength or size of zero."
-        )
+        return FormatResult.none(Diagnostic("safety_formats.not_positive", value=values.min()))
     return _FORMATS[name](values, factors)
 
 
-def lognormal_quantile(mean: float, cov: float, reach: float) -> float:
-    """The value `reach` standard deviations below the median, in the logarithm."""
+def lognormal_quantile(mean: float, cov: float, n_std: float) -> float:
+    """The value `n_std` standard deviations below the median, in the logarithm."""
     variance = math.log1p(cov**2)
-    return mean * math.exp(-reach * math.sqrt(variance) - variance / 2)
+    return mean * math.exp(-n_std * math.sqrt(variance) - variance / 2)
 
 
 def _probabilistic(sample: Array, factors: Factors) -> FormatResult:
     mean, cov = float(sample.mean()), float(sample.std(ddof=1) / sample.mean())
     if cov < _NO_SCATTER:
-        return FormatResult.none(
-            f"Every run gave {mean:.6g}. Check that the variables reach the model, and that it is loaded until it "
-            "fails."
-        )
+        return FormatResult.none(Diagnostic("safety_formats.no_scatter", value=mean))
     quantile, spread = lognormal_quantile(mean, cov, factors.reach), math.sqrt(math.log1p(cov**2))
     design = quantile / factors.gamma_rd
     # The interval of a normal quantile, for independent runs. A Latin hypercube errs less than those.
     root = math.sqrt(len(sample))
-    reaches = stats.nct.ppf([0.975, 0.025], len(sample) - 1, factors.reach * root) / root
-    low, high = (design * np.exp((factors.reach - reaches) * spread)).tolist()
+    limits = stats.nct.ppf([0.975, 0.025], len(sample) - 1, factors.reach * root) / root
+    low, high = (design * np.exp((factors.reach - limits) * spread)).tolist()
     figures = {
         "mean": mean,
         "cov": cov,
@@ -136,10 +129,11 @@ def _compared_with_tail(result: FormatResult, sample: Array) -> FormatResult:
     excess = fitted / seen - 1
     if abs(excess) <= _NOTABLE_MISFIT:
         return result
-    warning = (
-        f"The resistance is not lognormal: its {probability:.2g} quantile is {seen:.4g}, where the lognormal has "
-        f"{fitted:.4g}. The format errs on the {'unsafe' if excess > 0 else 'safe'} side; a limit state gives β "
-        "without that assumption."
+    warning = Diagnostic(
+        "safety_formats.unsafe_tail" if excess > 0 else "safety_formats.safe_tail",
+        probability=probability,
+        seen=seen,
+        fitted=fitted,
     )
     return result.downgrade(Status.POOR_FIT if excess > _GRAVE_MISFIT else Status.CONVERGED, warning)
 
@@ -149,10 +143,8 @@ def _tested_for_lognormality(result: FormatResult, sample: Array) -> FormatResul
     if (p := stats.shapiro(scores).pvalue) >= 0.05:
         return result
     is_unsafe = scores.min() < ndtri(0.625 / (len(sample) + 0.25))  # Blom's expected least score
-    warning = (
-        f"The runs are not lognormal (Shapiro-Wilk p = {p:.1g}), and the weakest is "
-        f"{'weaker' if is_unsafe else 'stronger'} than a lognormal expects. Look for a second failure mode; a limit "
-        "state gives β without that assumption."
+    warning = Diagnostic(
+        "safety_formats.weaker_than_lognormal" if is_unsafe else "safety_formats.stronger_than_lognormal", p=p
     )
     return result.downgrade(Status.POOR_FIT if is_unsafe else Status.CONVERGED, warning)
 
@@ -161,9 +153,7 @@ def _ecov(values: Array, factors: Factors) -> FormatResult:
     mean, characteristic = values.tolist()
     if characteristic >= mean:
         return FormatResult.none(
-            f"The resistance with characteristic strengths ({characteristic:.6g}) is not below that with mean "
-            f"ones ({mean:.6g}), so it shows no scatter. Check that the materials listed govern the failure, and "
-            "that the load steps are fine enough."
+            Diagnostic("safety_formats.no_ecov_scatter", characteristic=characteristic, mean=mean)
         )
     cov = math.log(mean / characteristic) / factors.ecov_divisor
     gamma_r = math.exp(factors.reach * cov)

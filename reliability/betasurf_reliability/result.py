@@ -4,9 +4,10 @@ import math
 from dataclasses import dataclass, field
 from typing import TypeAlias
 
+from betasurf_surrogates.diagnostics import Diagnostic
 from betasurf_surrogates.status import Status
 
-REMOTE_BETA = 8.0  # Pf under 1e-15: no search vouches for more, and no decision needs more
+REMOTE_BETA = 8.0  # Pf under 1e-15: no search can guarantee more, and no decision needs more
 
 Interval: TypeAlias = tuple[float | None, float | None]
 
@@ -58,7 +59,7 @@ class ReliabilityResult:
     beta_interval: Interval | None = None
     design_points: tuple[DesignPoint, ...] = ()
     status: Status = Status.CONVERGED
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Diagnostic, ...] = ()
     calls: int = 0
     target_beta: float | None = None
     approximations: dict[str, float | None] = field(default_factory=dict)
@@ -68,11 +69,11 @@ class ReliabilityResult:
     """At a design that was sought for the target, how far below it beta may end and still have reached it."""
     nothing_failed: bool = False
     """The search or the sample met no failure. Status `no_failure_found` also stands for its opposite."""
-    pf_caveats: tuple[str, ...] = ()
-    """Those of the warnings that doubt only the step from a first-order index to Pf."""
+    pf_caveats: tuple[Diagnostic, ...] = ()
+    """Those of the warnings that concern only the step from a first-order index to Pf."""
 
     @property
-    def index_warnings(self) -> tuple[str, ...]:
+    def index_warnings(self) -> tuple[Diagnostic, ...]:
         """The warnings that remain once Pf is worked out from the design points in a better way."""
         return tuple(warning for warning in self.warnings if warning not in self.pf_caveats)
 

@@ -3,7 +3,8 @@
 from dataclasses import replace
 
 from betasurf_reliability.result import Interval, ReliabilityResult
-from betasurf_surrogates.status import Status, worst
+from betasurf_surrogates.diagnostics import Diagnostic
+from betasurf_surrogates.status import Status, downgrade, worst
 
 
 def hull(*intervals: Interval | None) -> Interval:
@@ -32,7 +33,9 @@ def checked_sampling(
     widened = replace(result, beta_interval=hull(result.beta_interval, check.beta_interval))
     if result.beta is not None and abs(result.beta - check.beta) <= tolerance:
         return widened
-    return _contradicted(widened, check.beta, "this way of sampling misses part of the failure region")
+    return downgrade(
+        widened, Status.NOT_CONVERGED, (Diagnostic("simulation.missed_region", beta=check.beta),)
+    )
 
 
 def checked_approximation(
@@ -45,10 +48,5 @@ def checked_approximation(
         return replace(result, status=worst(result.status, Status.NOT_CONVERGED))
     off = abs(result.beta - check.beta) > tolerance
     if off and distance_between((result.beta, result.beta), check.beta_interval):
-        return _contradicted(result, check.beta, "the limit state is far from a paraboloid")
+        return downgrade(result, Status.NOT_CONVERGED, (Diagnostic("sorm.contradicted", beta=check.beta),))
     return replace(result, status=worst(result.status, check.status))
-
-
-def _contradicted(result: ReliabilityResult, beta: float, reason: str) -> ReliabilityResult:
-    warning = f'A check by other sampling gives beta near {beta:.2f}: {reason}. Use method "auto".'
-    return replace(result, status=Status.NOT_CONVERGED, warnings=(warning, *result.warnings))

@@ -19,23 +19,21 @@ _ISO_2394 = {
 def en_1990(reliability_class: str, years: float) -> float:
     """The least beta for ultimate limit states, over a reference period of 1 or 50 years."""
     classes = {prefix + number: row for prefix in ("RC", "CC") for number, row in _EN_1990.items()}
-    by_period = _entry(classes, reliability_class, "EN 1990 has no class")
+    if (by_period := _entry(classes, reliability_class)) is None:
+        raise InputError.of("targets.unknown_class", key=reliability_class, choices=suggest("", classes))
     if years not in by_period:
-        raise InputError(
-            f"EN 1990 gives targets for 1 and 50 years, not {years:g}. "
-            "State the loads for one of those periods, or give target_beta as a number."
-        )
+        raise InputError.of("targets.unknown_period", years=years)
     return by_period[int(years)]
 
 
 def iso_2394(consequence: str, cost: str) -> float:
     """The target for the whole service life, by the consequence of failure and the relative cost of safety."""
-    row = _entry(_ISO_2394, cost, "ISO 2394 has no cost of safety")
-    return _entry(row, consequence, "ISO 2394 has no consequence")
+    if (row := _entry(_ISO_2394, cost)) is None:
+        raise InputError.of("targets.unknown_cost", key=cost, choices=suggest("", _ISO_2394))
+    if (target := _entry(row, consequence)) is None:
+        raise InputError.of("targets.unknown_consequence", key=consequence, choices=suggest("", row))
+    return target
 
 
-def _entry(table: Mapping[str, T], key: str, complaint: str) -> T:
-    for known, entry in table.items():
-        if known.lower() == key.replace(" ", "").lower():
-            return entry
-    raise InputError(f"{complaint} '{key}'. {suggest('', table)}")
+def _entry(table: Mapping[str, T], key: str) -> T | None:
+    return {known.lower(): entry for known, entry in table.items()}.get(key.replace(" ", "").lower())

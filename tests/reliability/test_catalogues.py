@@ -9,14 +9,19 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from betasurf_reliability.optimisation.criteria.compromise import compromise
-from betasurf_reliability.optimisation.criteria.pareto import non_dominated, sizes, weighted_scores
+from betasurf_reliability.optimisation.criteria.compromise import (
+    compromise,
+    non_dominated,
+    sizes,
+    weighted_scores,
+)
 from betasurf_reliability.optimisation.descent.gradient import optimise
 from betasurf_reliability.optimisation.problem import Aim, DesignVariable, Measure
 from betasurf_reliability.optimisation.searches.catalogue import as_inverse_answer, choose, least_surplus
-from betasurf_reliability.optimisation.searches.trials import Trials
+from betasurf_reliability.optimisation.searches.evaluator import DesignEvaluator
 from betasurf_surrogates.status import Status
 from experiments.problems.optimisation import design_problem, normal
+from tests.codes import params_of
 
 # Two ratios of mean to standard deviation, and the price, of four girders (Slowik 2022).
 GIRDERS = np.array(
@@ -83,42 +88,48 @@ def test_a_catalogue_is_tried_in_order_of_cost_and_no_further():
     choices = [[0.5, 1.0, 1.7, 2.6, 3.5], [0.3, 0.9, 1.4, 2.2]]
     costs = {entry: entry[0] ** 2 + 4 * entry[1] for entry in product(*choices)}
     best = min((entry for entry in costs if sum(entry) >= 3), key=costs.get)
-    answer = choose(Trials(problem_of(choices, lambda a, b: a + b, lambda a, b: a**2 + 4 * b)))
+    answer = choose(DesignEvaluator(problem_of(choices, lambda a, b: a + b, lambda a, b: a**2 + 4 * b)))
     assert (answer.status, tuple(answer.design.values())) == (Status.CONVERGED, best)
     assert answer.active == ("g",)
     assert answer.analyses == sum(cost <= costs[best] for cost in costs.values())
 
 
 def test_an_entry_exactly_on_its_target_is_taken():
-    assert choose(Trials(problem_of([[2.0, 3.0, 4.0]], lambda a: a, lambda a: a))).design == {"x0": 3.0}
+    assert choose(DesignEvaluator(problem_of([[2.0, 3.0, 4.0]], lambda a: a, lambda a: a))).design == {
+        "x0": 3.0
+    }
 
 
 def test_a_catalogue_that_falls_short_gives_its_range_and_no_design():
-    answer = choose(Trials(problem_of([[1.0, 2.0, 2.5]], lambda a: a, lambda a: a)))
+    answer = choose(DesignEvaluator(problem_of([[1.0, 2.0, 2.5]], lambda a: a, lambda a: a)))
     assert (answer.status, answer.design) == (Status.INFEASIBLE, None)
     assert answer.reachable["g"] == pytest.approx((1.0, 2.5))
 
 
 def test_a_mixed_catalogue_that_falls_short_gives_its_range():
-    answer = choose(Trials(problem_of([[0.5, 1.0], (0.0, 1.5)], lambda a, b: a + b, lambda a, b: a + b)))
+    answer = choose(
+        DesignEvaluator(problem_of([[0.5, 1.0], (0.0, 1.5)], lambda a, b: a + b, lambda a, b: a + b))
+    )
     assert answer.status is Status.INFEASIBLE
     assert answer.reachable["g"] == pytest.approx((0.5, 2.5))
 
 
 def test_a_catalogue_is_not_called_infeasible_while_an_entry_is_unknown():
-    answer = choose(Trials(problem_of([[1.0, 3.5]], lambda a: math.nan if a == 3.5 else a, lambda a: a)))
+    answer = choose(
+        DesignEvaluator(problem_of([[1.0, 3.5]], lambda a: math.nan if a == 3.5 else a, lambda a: a))
+    )
     assert (answer.status, answer.design) == (Status.NOT_CONVERGED, None)
 
 
 def test_a_cheaper_entry_with_no_beta_is_not_passed_over_in_silence():
     problem = problem_of([[1.0, 3.5, 4.0]], lambda a: math.nan if a == 3.5 else a, lambda a: a)
-    answer = choose(Trials(problem))
+    answer = choose(DesignEvaluator(problem))
     assert (answer.status, answer.design) == (Status.NOT_CONVERGED, {"x0": 4.0})
 
 
 def test_an_entry_that_only_form_would_pass_is_refused():
     problem = problem_of([[2.1, 2.5, 3.0]], lambda a: a, lambda a: a, 2.0, load=np.abs)  # true β: 1.80, 2.24
-    assert choose(Trials(problem, method="mc")).design == {"x0": 2.5}
+    assert choose(DesignEvaluator(problem, method="mc")).design == {"x0": 2.5}
 
 
 def test_an_entry_that_form_would_refuse_is_found_by_simulation():
@@ -127,12 +138,12 @@ def test_an_entry_that_form_would_refuse_is_found_by_simulation():
 
     problem = problem_of([[0.2, 1.0, 1.5, 2.4]], None, lambda a: a, 2.25)
     at = design_problem({}, lambda _: {"u": normal(0, std=1)}, lambda a: {"g": lambda u: band(u)(a)}, {}).at
-    assert choose(Trials(replace(problem, at=at), method="mc", tolerance=0.03)).design == {"x0": 1.0}
+    assert choose(DesignEvaluator(replace(problem, at=at), method="mc", tolerance=0.03)).design == {"x0": 1.0}
 
 
 def test_a_catalogue_mixed_with_a_continuous_value():
     problem = problem_of([[0.5, 2.0, 2.9, 4.0], (0.0, 2.0)], lambda a, b: a + b, lambda a, b: a**2 + 4 * b**2)
-    answer = choose(Trials(problem))
+    answer = choose(DesignEvaluator(problem))
     assert answer.status is Status.CONVERGED
     assert answer.design == pytest.approx({"x0": 2.0, "x1": 1.0}, abs=1e-3)
 
@@ -145,28 +156,32 @@ def test_a_large_catalogue_is_searched_and_says_so():
     )
     entries = np.array(list(product(*choices)))
     least = (entries**2 @ prices)[entries.sum(axis=1) >= 3].min()
-    answer = choose(Trials(problem_of(choices, lambda *d: sum(d), lambda *d: np.square(d) @ prices)))
+    answer = choose(DesignEvaluator(problem_of(choices, lambda *d: sum(d), lambda *d: np.square(d) @ prices)))
     assert answer.objective == pytest.approx(least)
-    assert "28561 combinations" in answer.warnings[0]
+    assert params_of("catalogue.not_exhaustive", answer.warnings[:1])["size"] == 28561
     assert answer.analyses < len(entries) / 20
 
 
 def test_an_inverse_problem_takes_the_safe_side_not_the_nearest_entry():
     problem = problem_of([[1.0, 2.0, 3.0, 4.0]], lambda a: 5.95 - a, None)
-    answer = as_inverse_answer(choose(Trials(least_surplus(problem))))
+    answer = as_inverse_answer(choose(DesignEvaluator(least_surplus(problem))))
     assert (answer.design, answer.objective) == ({"x0": 2.0}, None)
 
 
 def test_the_front_of_a_catalogue_keeps_what_no_weighted_sum_would_find():
     problem = problem_of([[0.0, 2.0, 3.0], [0.0, 2.0, 3.0]], lambda a, b: a + b, lambda a, b: a + b)
-    answer = compromise(Trials(with_aims(problem, a=(lambda a, b: a, 0.7), b=(lambda a, b: b, 0.3))), solve)
+    answer = compromise(
+        DesignEvaluator(with_aims(problem, a=(lambda a, b: a, 0.7), b=(lambda a, b: b, 0.3))), solve
+    )
     assert [tuple(point.design.values()) for point in answer.pareto] == [(0, 3), (2, 2), (3, 0)]
     assert answer.pareto[0].score == pytest.approx(-0.3 * 3 / (13 / 6))  # six entries meet the target
 
 
 def test_a_continuous_front_follows_the_target_from_end_to_end():
     problem = problem_of([(1.0, 5.0), (1.0, 5.0)], lambda a, b: a * b, lambda a, b: a + b)
-    answer = compromise(Trials(with_aims(problem, a=(lambda a, b: a, 1), b=(lambda a, b: b, 1))), solve)
+    answer = compromise(
+        DesignEvaluator(with_aims(problem, a=(lambda a, b: a, 1), b=(lambda a, b: b, 1))), solve
+    )
     a, b = np.array([list(point.design.values()) for point in answer.pareto]).T
     assert answer.status is Status.CONVERGED
     assert len(a) >= 10
@@ -177,5 +192,7 @@ def test_a_continuous_front_follows_the_target_from_end_to_end():
 
 def test_criteria_that_agree_leave_one_design():
     problem = problem_of([(1.0, 5.0)], lambda a: a, lambda a: a)
-    answer = compromise(Trials(with_aims(problem, a=(lambda a: a, 1), square=(lambda a: a**2, 1))), solve)
+    answer = compromise(
+        DesignEvaluator(with_aims(problem, a=(lambda a: a, 1), square=(lambda a: a**2, 1))), solve
+    )
     assert [point.design["x0"] for point in answer.pareto] == pytest.approx([3], abs=1e-3)

@@ -10,10 +10,10 @@ from scipy.optimize import minimize
 
 from betasurf_reliability.design_points.cornell import cornell
 from betasurf_reliability.design_points.form import form
-from betasurf_surrogates.errors import InputError
 from betasurf_surrogates.inputs.distribution import Distribution
 from betasurf_surrogates.inputs.random_inputs import RandomInputs
 from experiments.problems.reliability import PROBLEMS, standard_normals
+from tests.codes import params_of, refused
 
 U2 = standard_normals(2)
 both_modes = pytest.mark.parametrize("thorough", [True, False])
@@ -90,7 +90,7 @@ def test_a_surface_through_the_origin_has_beta_zero_and_a_direction():
 def test_zero_gradient_at_the_start(thorough):
     result = form(lambda x: 4 - x[:, 0] * x[:, 1], U2, thorough=thorough)
     assert places(result) == approx(np.array([[-2, -2], [2, 2]]))
-    assert "2 design points" in result.warnings[0]
+    assert params_of("form.several_design_points", result.warnings[:1]) == {"count": 2}
 
 
 @both_modes
@@ -154,7 +154,7 @@ def test_form_is_invariant_and_cornell_is_not():
         assert point.beta == approx(3.180463, abs=1e-5)
         assert point.alpha == approx({"q": 0.03420, "E": -0.98299, "J": -0.18043}, abs=1e-4)
         assert cornell(g, inputs).beta == approx(index, abs=1e-3)
-        assert "written differently" in cornell(g, inputs).warnings[0]
+        assert cornell(g, inputs).warnings[0].code == "cornell.not_invariant"
 
 
 def test_cornell_uses_the_covariance_and_refuses_a_flat_g():
@@ -203,7 +203,7 @@ def test_gaps_matter_only_when_nearer_than_the_design_point():
     assert (beyond.beta, beyond.status) == (approx(2), "converged")
     nearer = form(lambda x: np.where(x[:, 1] < -1.5, np.nan, 2 - x[:, 0]), U2)
     assert nearer.status == "not_converged"
-    assert "x2 is low" in nearer.warnings[0]
+    assert params_of("gaps.low", nearer.warnings[:1])["name"] == "x2"
 
 
 @pytest.mark.parametrize(
@@ -272,7 +272,7 @@ def test_partial_factors_and_constants():
 
 
 def test_a_limit_state_that_is_not_vectorised_is_refused():
-    with pytest.raises(InputError, match="one value per row"):
+    with refused("reliability.wrong_shape"):
         form(lambda x: 3 - x[0], U2)
 
 
@@ -285,5 +285,5 @@ def test_a_small_island_of_failure_nearer_than_the_main_surface():
 
 def test_the_thrifty_search_says_when_it_may_have_missed_a_point():
     wavy, straight = PROBLEMS["rp53"], PROBLEMS["r_minus_s"]
-    assert "few starts" in form(wavy.g, wavy.inputs, thorough=False).warnings[-1]
+    assert form(wavy.g, wavy.inputs, thorough=False).warnings[-1].code == "form.few_starts"
     assert not form(straight.g, straight.inputs, thorough=False).warnings

@@ -1,8 +1,8 @@
 import pytest
 
-from betasurf_reliability.systems.iterative_estimate import iterative_estimate
 from betasurf_surrogates.errors import InputError
 from betasurf_surrogates.inputs.random_inputs import RandomInputs
+from experiments.published.iterative_estimate import iterative_estimate
 
 NORMALS = {name: {"dist": "normal", "mean": 0, "std": 1} for name in "abc"}
 

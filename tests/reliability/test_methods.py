@@ -8,6 +8,7 @@ from betasurf_reliability.result import ReliabilityResult
 from betasurf_reliability.second_opinion import checked_sampling
 from betasurf_surrogates.inputs.random_inputs import RandomInputs
 from experiments.problems.reliability import PROBLEMS, standard_normals
+from tests.codes import params_of
 
 U2 = standard_normals(2)
 GUIDED = ["is", "directional", "conditional", "stratified"]
@@ -65,15 +66,15 @@ def test_points_with_no_answer_give_a_bracket(method):
     assert result.status == "not_converged"
     assert covers(result, stats.norm.isf(0.022750) + 0.02)
     assert covers(result, stats.norm.isf(0.016540) - 0.02)
-    assert "x1 is high" in result.warnings[0]
+    assert params_of("gaps.high", result.warnings[:1])["name"] == "x1"
 
 
 @pytest.mark.parametrize("method", [*GUIDED, "lhs", "sorm", "moving-rsm"])
-@pytest.mark.parametrize(("sign", "words"), [(1, "No failure was found"), (-1, "Every point failed")])
-def test_a_sure_outcome_is_stated_plainly(method, sign, words):
+@pytest.mark.parametrize(("sign", "outcome"), [(1, "no_failure"), (-1, "all_failed")])
+def test_a_sure_outcome_is_stated_plainly(method, sign, outcome):
     result = failure_probability(lambda u: sign * (1 + u[:, 0] ** 2), U2, method=method, max_calls=20_000)
     assert (result.beta, result.pf, result.status) == (None, None, "no_failure_found")
-    assert words in result.warnings[0]
+    assert result.warnings[0].code.partition(".")[2] == outcome
 
 
 @pytest.mark.parametrize("method", ["directional", "conditional"])

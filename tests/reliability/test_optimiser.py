@@ -23,6 +23,7 @@ from betasurf_surrogates.inputs.distribution import Distribution
 from experiments.optimisation_benchmark import OPTIMA
 from experiments.problems import optimisation as problems
 from experiments.problems.optimisation import PROBLEMS, design_problem, normal
+from tests.codes import params_of, refused
 
 STANDARD = {"u": normal(0, std=1), "v": normal(0, std=1)}
 
@@ -139,7 +140,7 @@ def test_a_target_above_the_asymptote_gives_the_range_and_no_design():
     assert (optimum.status, optimum.design, optimum.betas) == ("infeasible", None, {"g": None})
     ends = [(m - 100) / math.hypot(0.2 * m, 15) for m in (50, 5000)]
     assert optimum.reachable["g"] == pytest.approx(ends, abs=1e-4)
-    assert "out of reach" in optimum.warnings[0]
+    assert optimum.warnings[0].code == "optimiser.out_of_reach"
 
 
 @pytest.mark.parametrize("target", [1, 6])
@@ -158,7 +159,8 @@ def test_the_range_includes_a_peak_between_the_bounds():
 def test_a_second_root_is_told_even_when_close(peak, nearest, other):
     optimum = solve_inverse(unknown(lambda d, u, v: peak - (d - 6.15) ** 2 - u))
     assert only_value(optimum) == pytest.approx(nearest, abs=1e-4)
-    assert f"d = {other}" in optimum.warnings[0]
+    [rival] = params_of("optimiser.not_unique", optimum.warnings[:1])["solutions"]
+    assert rival["params"]["design"] == {"d": pytest.approx(other, abs=5e-6)}
 
 
 def test_a_jump_of_beta_past_the_target_is_no_solution():
@@ -170,7 +172,7 @@ def test_two_unknowns_for_two_targets():
     benchmark = PROBLEMS["youn_choi"]
     problem = replace(benchmark.problem, objective=None, targets={"g1": 3, "g2": 3})
     assert converged(solve_inverse(problem)).design == pytest.approx(benchmark.design, abs=1e-5)
-    with pytest.raises(InputError, match="as many unknowns as targets"):
+    with refused("optimiser.not_square"):
         solve_inverse(replace(problem, targets={"g1": 3}))
 
 
@@ -186,7 +188,7 @@ def test_a_constraint_that_conflicts_with_a_target_is_named():
     )
     optimum = optimise(problem)
     assert (optimum.status, optimum.design) == ("infeasible", None)
-    assert "'g', 'cap' at once" in optimum.warnings[0]
+    assert params_of("optimiser.conflict", optimum.warnings[:1])["names"] == ["g", "cap"]
 
 
 def test_a_plain_constraint_on_any_scale_can_be_the_active_one():
@@ -338,11 +340,11 @@ def test_statistics_of_an_output():
 
 
 def test_derivatives_of_beta_need_no_search_and_match_full_differences():
-    landscape = ScaledProblem(DesignAnalysis(problems.priced_scatter()), equal=False)
+    scaled = ScaledProblem(DesignAnalysis(problems.priced_scatter()), equal=False)
     z = np.array([0.7, 0.6, 0.5])
-    slopes = landscape.slopes(z, landscape.values(z))
-    assert landscape.analysis.analyses == 1
-    full = [(landscape.values(z + step) - landscape.values(z - step)) / 2e-3 for step in 1e-3 * np.eye(3)]
+    slopes = scaled.slopes(z, scaled.values(z))
+    assert scaled.analysis.analyses == 1
+    full = [(scaled.values(z + step) - scaled.values(z - step)) / 2e-3 for step in 1e-3 * np.eye(3)]
     assert slopes == pytest.approx(np.transpose(full), rel=2e-3)
 
 
@@ -372,7 +374,7 @@ def test_a_watcher_stops_the_search_and_the_result_says_so():
         PROBLEMS["cantilever"].problem, watcher=lambda step: seen.append(step) or len(seen) == 2
     )
     assert (optimum.status, optimum.history) == ("not_converged", tuple(seen))
-    assert "stopped" in optimum.warnings[0]
+    assert optimum.warnings[0].code == "optimiser.stopped"
 
 
 def test_a_seed_gives_the_same_answer():
@@ -382,11 +384,11 @@ def test_a_seed_gives_the_same_answer():
 
 def test_bad_requests_are_refused():
     problem = one_variable(lambda d, u, v: d - u)
-    with pytest.raises(InputError, match="Did you mean 'form'"):
+    with refused("general.did_you_mean", nearest="form"):
         optimise(problem, method="forn")
-    with pytest.raises(InputError, match="nothing to minimise"):
+    with refused("optimiser.no_objective"):
         optimise(replace(problem, objective=None))
-    with pytest.raises(InputError, match="starts is 0"):
+    with refused("reliability.bad_count", name="starts", count=0):
         optimise(problem, starts=0)
-    with pytest.raises(InputError, match="catalogue"):
+    with refused("optimiser.not_continuous"):
         optimise(replace(problem, variables=(replace(problem.variables[0], values=(0.0, 10.0)),)))

@@ -46,18 +46,18 @@ def test_ecov_by_hand():
 
 
 @pytest.mark.parametrize(
-    ("name", "values", "words"),
+    ("name", "values", "code"),
     [
-        ("ecov", [500, 500], "is not below"),
-        ("ecov", [500, 510], "is not below"),
-        ("partial", [-3], "abs("),
-        ("probabilistic", [0.1] * 30, "Every run gave 0.1"),
+        ("ecov", [500, 500], "safety_formats.no_ecov_scatter"),
+        ("ecov", [500, 510], "safety_formats.no_ecov_scatter"),
+        ("partial", [-3], "safety_formats.not_positive"),
+        ("probabilistic", [0.1] * 30, "safety_formats.no_scatter"),
     ],
 )
-def test_values_that_give_no_design_resistance(name, values, words):
+def test_values_that_give_no_design_resistance(name, values, code):
     result = design_resistance(name, np.array(values, dtype=float), Factors())
     assert (result.design, result.status) == (None, "not_converged")
-    assert words in result.warnings[0]
+    assert result.warnings[0].code == code
 
 
 def test_the_interval_covers_the_true_quantile_95_times_in_100():
@@ -74,20 +74,20 @@ def test_a_second_weaker_failure_mode_is_not_trusted():
     sample[:2] *= 0.7
     result = design_resistance("probabilistic", sample, Factors())
     assert result.status == "poor_fit"
-    assert "not lognormal" in result.warnings[0]
+    assert result.warnings[0].code == "safety_formats.weaker_than_lognormal"
 
 
 @pytest.mark.parametrize(
-    ("sample", "status", "side"),
+    ("sample", "status", "code"),
     [
-        (1 + 0.15 * scores(2**16), "poor_fit", "the unsafe"),
-        (1 + np.exp(0.5 * scores(2**16)), "converged", "the safe"),
+        (1 + 0.15 * scores(2**16), "poor_fit", "safety_formats.unsafe_tail"),
+        (1 + np.exp(0.5 * scores(2**16)), "converged", "safety_formats.safe_tail"),
     ],
 )
-def test_a_large_sample_shows_on_which_side_the_lognormal_errs(sample, status, side):
+def test_a_large_sample_shows_on_which_side_the_lognormal_errs(sample, status, code):
     result = design_resistance("probabilistic", sample, Factors())
     assert result.status == status
-    assert side in result.warnings[0]
+    assert result.warnings[0].code == code
 
 
 @given(st.floats(1e-9, 1e12), st.floats(0.01, 0.4))

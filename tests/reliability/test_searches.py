@@ -13,8 +13,7 @@ from betasurf_reliability.optimisation.searches.ams import aimed_multilevel_samp
 from betasurf_reliability.optimisation.searches.annealing import simulated_annealing
 from betasurf_reliability.optimisation.searches.candidates import best_of
 from betasurf_reliability.optimisation.searches.double_loop import double_loop
-from betasurf_reliability.optimisation.searches.trials import Trials
-from betasurf_surrogates.errors import InputError
+from betasurf_reliability.optimisation.searches.evaluator import DesignEvaluator
 from betasurf_surrogates.neural.regressor import torch_is_installed
 from betasurf_surrogates.status import Status
 from experiments.problems.optimisation import (
@@ -26,6 +25,7 @@ from experiments.problems.optimisation import (
     two_constraints,
 )
 from experiments.problems.search import TEST_FUNCTIONS, SearchCase, rastrigin
+from tests.codes import params_of, refused
 
 needs_torch = pytest.mark.skipif(not torch_is_installed(), reason="torch is not installed")
 UNIT_BOX = np.zeros(2), np.ones(2)
@@ -85,13 +85,13 @@ def test_annealing_climbs_out_of_local_minima():
 
 @pytest.mark.parametrize("search", ["ams", "annealing"])
 def test_the_double_loop_finds_the_closed_form_optimum(search):
-    answer = double_loop(Trials(one_plane()), search=search, levels=8)
+    answer = double_loop(DesignEvaluator(one_plane()), search=search, levels=8)
     assert answer.status is Status.CONVERGED
     assert answer.design == pytest.approx({"a": 2.4, "b": 0.6}, abs=2e-3)
 
 
 def test_the_double_loop_ends_exactly_on_a_bound():
-    answer = double_loop(Trials(box_beam(5.0)), levels=6)
+    answer = double_loop(DesignEvaluator(box_beam(5.0)), levels=6)
     assert answer.design["H"] == 381
     assert answer.objective == pytest.approx(3418.21, rel=1e-4)
 
@@ -104,31 +104,33 @@ def test_the_double_loop_meets_the_simulated_beta_where_form_errs():
         {"g": 2.0},
         lambda a: a,
     )
-    answer = double_loop(Trials(problem, method="mc", tolerance=0.03), levels=4, samples=5)
+    answer = double_loop(DesignEvaluator(problem, method="mc", tolerance=0.03), levels=4, samples=5)
     assert answer.design["a"] == pytest.approx(2.2776, abs=0.04)  # both tails together hold Φ(-2)
 
 
 def test_a_design_that_breaks_a_plain_constraint_or_costs_too_much_gets_no_analysis():
-    trials = Trials(replace(one_plane(), constraints={"b": Measure(lambda design, _: design[1] - 1)}))
-    best = trials.judge(np.array([[5.0, 5.0], [3.0, 0.0], [2.5, 1.0], [0.0, 1.0], [4.0, 1.0]]), math.inf)
+    evaluator = DesignEvaluator(
+        replace(one_plane(), constraints={"b": Measure(lambda design, _: design[1] - 1)})
+    )
+    best = evaluator.select(np.array([[5.0, 5.0], [3.0, 0.0], [2.5, 1.0], [0.0, 1.0], [4.0, 1.0]]), math.inf)
     assert list(best.point) == [2.5, 1.0]
-    assert trials.analyses == 2
+    assert evaluator.analyses == 2
 
 
 def test_a_target_out_of_reach_gives_no_design():
-    answer = double_loop(Trials(one_plane(11.0)), levels=3)
+    answer = double_loop(DesignEvaluator(one_plane(11.0)), levels=3)
     assert (answer.status, answer.design) == (Status.INFEASIBLE, None)
 
 
 def test_the_double_loop_crosses_the_steps_of_a_cost():
     problem = planes({"g": lambda a, b: a + b}, {"g": 3.0}, lambda a, b: a**2 + 4 * b**2 + 3 * (a > 2))
-    answer = double_loop(Trials(problem))
+    answer = double_loop(DesignEvaluator(problem))
     assert answer.status is Status.CONVERGED
     assert answer.objective == pytest.approx(8, rel=5e-3)  # a = 2, b = 1
 
 
 def test_a_watcher_stops_the_double_loop():
-    answer = double_loop(Trials(one_plane(), watcher=lambda step: True))
+    answer = double_loop(DesignEvaluator(one_plane(), watcher=lambda step: True))
     assert (answer.status, len(answer.history)) == (Status.NOT_CONVERGED, 1)
 
 
@@ -150,10 +152,10 @@ def test_the_dependent_values_steer_different_betas_and_act_one_way():
 )
 def test_one_network_answers_every_published_target(example, optima):
     problem = example()
-    irbo = Irbo(Trials(problem))
+    irbo = Irbo(DesignEvaluator(problem))
     for targets, optimum in optima.items():
         answer = irbo.solve(
-            Trials(replace(problem, targets=dict(zip(problem.targets, targets, strict=True))))
+            DesignEvaluator(replace(problem, targets=dict(zip(problem.targets, targets, strict=True))))
         )
         assert answer.status is Status.CONVERGED
         assert answer.objective == pytest.approx(optimum, rel=1e-3)
@@ -164,19 +166,21 @@ def test_one_network_answers_every_published_target(example, optima):
 @needs_torch
 def test_a_slack_target_is_not_forced_unless_that_is_asked_for():
     problem = planes({"g": lambda a, b: a + b, "slack": lambda a, b: a}, {"g": 3.0, "slack": 1.0})
-    irbo = Irbo(Trials(problem), designs=30)
-    answer = irbo.solve(Trials(problem))
+    irbo = Irbo(DesignEvaluator(problem), designs=30)
+    answer = irbo.solve(DesignEvaluator(problem))
     assert answer.design == pytest.approx({"a": 2.4, "b": 0.6}, abs=2e-3)
-    assert "exceeds the target of slack" in answer.warnings[0]
+    assert params_of("irbo.slack_target", answer.warnings[:1]) == {"names": ["slack"]}
     with_fixed_part = replace(problem, objective=Measure(lambda d, _: 3e4 + d[0] ** 2 + 4 * d[1] ** 2))
-    assert irbo.solve(Trials(with_fixed_part)).design == pytest.approx(answer.design, abs=0.02)
-    assert irbo.solve(Trials(problem, equal=True)).design == pytest.approx({"a": 1, "b": 2}, abs=2e-3)
+    assert irbo.solve(DesignEvaluator(with_fixed_part)).design == pytest.approx(answer.design, abs=0.02)
+    assert irbo.solve(DesignEvaluator(problem, equal=True)).design == pytest.approx(
+        {"a": 1, "b": 2}, abs=2e-3
+    )
 
 
 @needs_torch
 def test_targets_that_the_network_cannot_meet_within_the_bounds():
-    irbo = Irbo(Trials(one_plane()), dependent=["b"], designs=30)
-    beyond, below = (irbo.solve(Trials(one_plane(target))) for target in (10.5, -1.0))
+    irbo = Irbo(DesignEvaluator(one_plane()), dependent=["b"], designs=30)
+    beyond, below = (irbo.solve(DesignEvaluator(one_plane(target))) for target in (10.5, -1.0))
     assert (beyond.status, beyond.design) == (Status.INFEASIBLE, None)
     assert (below.status, below.design) == (Status.CONVERGED, {"a": 0, "b": 0})
 
@@ -184,16 +188,16 @@ def test_targets_that_the_network_cannot_meet_within_the_bounds():
 @needs_torch
 def test_more_targets_than_design_values_are_left_to_the_default_method():
     margins = {"g": lambda a, b: a + b, "h": lambda a, b: a, "k": lambda a, b: b}
-    trials = Trials(planes(margins, {"g": 3.0, "h": 1.0, "k": 1.0}))
-    answer = Irbo(trials).solve(trials)
+    evaluator = DesignEvaluator(planes(margins, {"g": 3.0, "h": 1.0, "k": 1.0}))
+    answer = Irbo(evaluator).solve(evaluator)
     assert answer.design == pytest.approx({"a": 2, "b": 1}, abs=2e-3)
-    assert "default method" in answer.warnings[0]
+    assert answer.warnings[0].code == "irbo.too_few_values"
 
 
 @needs_torch
 @pytest.mark.parametrize(
-    ("dependent", "message"), [(["c"], "not a design value"), (["a", "b"], "one design value")]
+    ("dependent", "code"), [(["c"], "irbo.unknown_dependent"), (["a", "b"], "irbo.dependent_count")]
 )
-def test_dependent_values_are_checked(dependent, message):
-    with pytest.raises(InputError, match=message):
-        Irbo(Trials(one_plane()), dependent=dependent)
+def test_dependent_values_are_checked(dependent, code):
+    with refused(code):
+        Irbo(DesignEvaluator(one_plane()), dependent=dependent)

@@ -11,10 +11,10 @@ from scipy import stats
 from betasurf_reliability.sensitivity.analysis import sensitivity
 from betasurf_reliability.sensitivity.partial_cov import partial_covs
 from betasurf_reliability.sensitivity.spearman import spearman
-from betasurf_surrogates.errors import InputError
 from betasurf_surrogates.inputs.distribution import Distribution
 from betasurf_surrogates.inputs.random_inputs import RandomInputs
 from experiments.problems.sensitivity import PROBLEMS
+from tests.codes import codes, params_of, refused
 
 NORMAL = Distribution("normal", mean=0, std=1)
 CONSTANT = Distribution("normal", mean=7, std=0)
@@ -32,10 +32,6 @@ def values(by_name):
 
 def covered(intervals, truth):
     return [low <= true <= high for (low, high), true in zip(intervals.values(), truth, strict=True)]
-
-
-def warned(result, words):
-    return any(words in warning for warning in result.warnings)
 
 
 @pytest.mark.parametrize("name", PROBLEMS)
@@ -89,7 +85,7 @@ def test_an_output_constant_but_for_rounding_has_undefined_indices(inputs):
     assert (result.mean, result.variance, result.status) == (pytest.approx(0.1), 0, "not_converged")
     for by_name in (result.first, result.total, result.total_interval, result.spearman):
         assert by_name == {"a": None, "b": None}
-    assert warned(result, "constant")
+    assert "sobol.constant" in codes(result.warnings)
 
 
 def test_a_constant_input_gets_no_importance():
@@ -104,15 +100,15 @@ def test_failed_evaluations_are_counted_located_and_doubted():
     kept = stats.truncnorm(-np.inf, 2.5).var()
     assert result.first["a"] == pytest.approx(kept / (kept + 4), abs=0.002)
     assert result.status == "not_converged"
-    assert warned(result, "no finite value at")
-    assert warned(result, "a = ")
+    assert "sobol.missing_values" in codes(result.warnings)
+    assert "a" in params_of("sobol.missing_values", result.warnings)["example"]
 
 
 def test_a_few_failures_far_in_a_tail_are_reported_but_harmless():
     result = sensitivity(lambda x: np.where(x[:, 0] > 4, np.nan, weighted_sum(x)), PAIR)
     assert values(result.total) == pytest.approx([0.2, 0.8], abs=0.002)
     assert result.status == "converged"
-    assert warned(result, "no finite value at")
+    assert "sobol.missing_values" in codes(result.warnings)
 
 
 @pytest.mark.parametrize("inputs", [PAIR, CORRELATED_PAIR])
@@ -204,7 +200,7 @@ def test_a_surrogate_cannot_vouch_for_an_input_of_infinite_variance():
 
     result = sensitivity(Bounded(0), RandomInputs({"a": NORMAL, "b": Distribution("t", df=2)}), samples=4096)
     assert result.status == "not_converged"
-    assert warned(result, "variance of b is infinite")
+    assert params_of("sobol.heavy_tailed_inputs", result.warnings) == {"names": ["b"]}
 
 
 def test_correlated_inputs_never_get_the_independent_answer():
@@ -214,7 +210,7 @@ def test_correlated_inputs_never_get_the_independent_answer():
     assert values(result.first) == pytest.approx([4 / 7, 25 / 28], abs=0.002)
     assert values(result.total) == pytest.approx([3 / 28, 3 / 7], abs=0.002)
     assert values(result.shapley) == pytest.approx([19 / 56, 37 / 56], abs=0.002)
-    assert warned(result, "Kucherenko")
+    assert "sobol.correlated" in codes(result.warnings)
 
 
 def test_correlated_indices_match_the_closed_form_for_a_product_of_lognormals():
@@ -295,9 +291,9 @@ def test_spearman_averages_tied_ranks_and_leaves_out_failed_runs(seed):
 
 
 def test_bad_arguments_are_named():
-    with pytest.raises(InputError, match="samples is 0; give a whole number"):
+    with refused("reliability.bad_count", name="samples", count=0):
         sensitivity(weighted_sum, PAIR, samples=0)
-    with pytest.raises(InputError, match="one value for each row"):
+    with refused("sobol.wrong_shape"):
         sensitivity(lambda x: x[0] + x[1], PAIR)
-    with pytest.raises(InputError, match="one output per row"):
+    with refused("sobol.spearman_shapes"):
         spearman(np.zeros((5, 2)), np.zeros(4))

@@ -13,8 +13,8 @@ from betasurf_reliability.result import ReliabilityResult
 from betasurf_reliability.simulation.monte_carlo import monte_carlo
 from betasurf_reliability.simulation.rare_event import sample_event
 from betasurf_reliability.simulation.subset import subset_simulation
-from betasurf_surrogates.errors import InputError
 from experiments.problems.reliability import PROBLEMS, standard_normals
+from tests.codes import codes, params_of, refused
 
 U2 = standard_normals(2)
 SAMPLING = ["mc", "subset", "auto"]
@@ -47,7 +47,7 @@ def test_no_failure_seen_gives_a_bound():
     result = monte_carlo(plane(5.5), U2, samples=10_000)
     assert (result.beta, result.pf, result.status) == (None, None, "no_failure_found")
     assert result.beta_interval == (approx(3.432, abs=1e-3), None)
-    assert "subset" in result.warnings[0]
+    assert "simulation.use_rare_event_method" in codes(result.warnings[:1])
 
 
 @pytest.mark.parametrize("method", SAMPLING)
@@ -56,7 +56,7 @@ def test_points_with_no_answer_give_a_bracket(method):
     assert result.status == "not_converged"
     assert covers(result, stats.norm.isf(0.022750) + 0.02)
     assert covers(result, stats.norm.isf(0.016540) - 0.02)
-    assert "x1 is high" in result.warnings[0]
+    assert params_of("gaps.high", result.warnings[:1])["name"] == "x1"
 
 
 @pytest.mark.parametrize("method", SAMPLING)
@@ -66,7 +66,7 @@ def test_a_few_gaps_are_told_but_do_not_spoil_the_answer(method):
 
     result = failure_probability(g, U2, method=method, samples=100_000)
     assert (result.beta, result.status) == (approx(2, abs=0.03), "converged")
-    assert "no answer" in result.warnings[0]
+    assert {"gaps.clustered", "gaps.scattered"} & {*codes(result.warnings[:1])}
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -133,15 +133,15 @@ def test_auto_finds_the_region_that_subset_simulation_is_led_away_from(seed):
     assert (result.beta, result.status) == (approx(4.9993, abs=0.02), "converged")
     alone = failure_probability(g, standard_normals(5), method="subset", seed=seed)
     assert alone.status == "not_converged"
-    assert "near 5.0" in alone.warnings[0] or "near 4.9" in alone.warnings[0]
+    assert 4.895 <= params_of("simulation.subset_missed_region", alone.warnings[:1])["beta"] < 5.095
 
 
 @pytest.mark.parametrize("method", ["subset", "auto"])
-@pytest.mark.parametrize(("sign", "words"), [(1, "No failure was found"), (-1, "Every point failed")])
-def test_a_sure_outcome_is_stated_plainly(method, sign, words):
+@pytest.mark.parametrize(("sign", "outcome"), [(1, "no_failure"), (-1, "all_failed")])
+def test_a_sure_outcome_is_stated_plainly(method, sign, outcome):
     result = failure_probability(lambda x: sign * (1 + x[:, 0] ** 2), U2, method=method)
     assert (result.beta, result.pf, result.status) == (None, None, "no_failure_found")
-    assert words in result.warnings[0]
+    assert result.warnings[0].code.partition(".")[2] == outcome
     json.dumps(dataclasses.asdict(result), allow_nan=False)
 
 
@@ -158,16 +158,16 @@ def test_the_budget_is_hard(method, max_calls):
 
 
 @pytest.mark.parametrize(
-    ("option", "words"),
+    ("option", "code", "params"),
     [
-        ({"method": "subsett"}, "Did you mean 'subset'"),
-        ({"tolerance": 0}, "half-width"),
-        ({"samples": 0}, "samples is 0"),
-        ({"max_calls": 2.5}, "max_calls is 2.5"),
+        ({"method": "subsett"}, "general.did_you_mean", {"nearest": "subset"}),
+        ({"tolerance": 0}, "reliability.bad_tolerance", {"tolerance": 0}),
+        ({"samples": 0}, "reliability.bad_count", {"name": "samples", "count": 0}),
+        ({"max_calls": 2.5}, "reliability.bad_count", {"name": "max_calls", "count": 2.5}),
     ],
 )
-def test_bad_options_are_named(option, words):
-    with pytest.raises(InputError, match=words):
+def test_bad_options_are_named(option, code, params):
+    with refused(code, **params):
         failure_probability(plane(2), U2, **option)
 
 

@@ -11,7 +11,7 @@ from betasurf_reliability.systems.bounds import bounded_simulation
 from betasurf_reliability.systems.cut_sets import minimal
 from betasurf_reliability.systems.polytopes import Polytope, ditlevsen_bounds, union_beta, union_probability
 from betasurf_reliability.targets import en_1990, iso_2394
-from betasurf_surrogates.errors import InputError
+from tests.codes import refused
 
 
 def planes(alphas, betas):
@@ -92,5 +92,5 @@ def test_targets_by_class():
         2.3,
         4.3,
     ]
-    with pytest.raises(InputError, match="1 and 50 years, not 100"):
+    with refused("targets.unknown_period", years=100):
         en_1990("RC2", 100)

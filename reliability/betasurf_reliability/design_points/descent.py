@@ -25,7 +25,7 @@ _MOST_PLANES = 12
 
 
 @dataclass(frozen=True)
-class Plane:
+class TangentPlane:
     """The margin, linearised at u."""
 
     u: Array
@@ -34,7 +34,7 @@ class Plane:
 
 
 @dataclass(frozen=True)
-class Stationary:
+class StationaryPoint:
     """Where a search ended. `normals` are unit rows that point out of the region; several mean a corner."""
 
     u: Array
@@ -49,16 +49,16 @@ class Stationary:
 
 
 class Descent:
-    """One search from one start. A `clinging` one takes short steps, and so stays with its own region."""
+    """One search from one start. With `short_steps` it stays with its own region."""
 
     def __init__(
-        self, differences: Differences, rng: np.random.Generator, *, tolerance: float, clinging: bool
+        self, differences: Differences, rng: np.random.Generator, *, tolerance: float, short_steps: bool
     ) -> None:
         self.differences = differences
         self._rng = rng
         self._tolerance = tolerance
-        self._penalty_factor = 30 if clinging else 2
-        self._others: list[Plane] = []
+        self._penalty_factor = 30 if short_steps else 2
+        self._others: list[TangentPlane] = []
         self._stalls = 0
         self._noise_reviewed = False
         self._slopes: list[float] = []
@@ -68,7 +68,7 @@ class Descent:
         """Whether the slope fell abruptly: the sign of a steep mode lost behind a flat one in a min()."""
         return any(before > 5 * after for before, after in pairwise(self._slopes))
 
-    def run(self, start: Array, is_known: Callable[[Array], bool]) -> Task[Stationary | None]:
+    def run(self, start: Array, is_known: Callable[[Array], bool]) -> Task[StationaryPoint | None]:
         """None if the search fails, or runs into a point that `is_known`."""
         here = yield from self._linearise(start, (yield from value_at(start)))
         inverse_hessian = np.eye(len(start))
@@ -98,7 +98,7 @@ class Descent:
                 self._others = [plane, *self._others][:_MOST_PLANES]
         return None
 
-    def _linearise(self, u: Array, value: float) -> Task[Plane | None]:
+    def _linearise(self, u: Array, value: float) -> Task[TangentPlane | None]:
         if not math.isfinite(value):
             return None
         gradient = yield from self.differences.gradient(u, value)
@@ -107,28 +107,28 @@ class Descent:
             beside = u + 10 * self.differences.step * self._rng.standard_normal(len(u))
             gradient = yield from self.differences.gradient(beside, (yield from value_at(beside)))
         self._slopes.append(self.differences.slope)
-        return None if gradient is None else Plane(u, value, gradient)
+        return None if gradient is None else TangentPlane(u, value, gradient)
 
-    def _arrival(self, planes: list[Plane], step: Array) -> Stationary | None:
+    def _arrival(self, planes: list[TangentPlane], step: Array) -> StationaryPoint | None:
         """Judged without the learnt curvature, which can make any step look short."""
         here = planes[0]
         self.differences.slope = float(np.linalg.norm(here.gradient))
-        blur, distance = self.differences.blur, float(np.linalg.norm(here.u))
-        if abs(here.value) / self.differences.slope > self._tolerance / 4 + 3 * blur:
+        noise_distance, distance = self.differences.noise_distance, float(np.linalg.norm(here.u))
+        if abs(here.value) / self.differences.slope > self._tolerance / 4 + 3 * noise_distance:
             return None
-        from_noise = 2 * distance * math.sqrt(len(step)) * blur / self.differences.step
-        precision = max(self._tolerance, math.sqrt(4 * distance * blur), from_noise)
+        from_noise = 2 * distance * math.sqrt(len(step)) * noise_distance / self.differences.step
+        precision = max(self._tolerance, math.sqrt(4 * distance * noise_distance), from_noise)
         plain, multipliers = _best_step(planes, np.eye(len(step)))
-        if np.linalg.norm(plain) > precision + 3 * blur:
+        if np.linalg.norm(plain) > precision + 3 * noise_distance:
             return None
         normals = unit(np.array([plane.gradient for plane in planes]))
         normals = normals[multipliers > 0] if multipliers.any() else normals[:1]
         if (normals @ normals[0]).min() > 0.995:
             normals = normals[:1]
-        return Stationary(here.u + min(step, plain, key=np.linalg.norm), normals, precision)
+        return StationaryPoint(here.u + min(step, plain, key=np.linalg.norm), normals, precision)
 
     def _line_search(
-        self, here: Plane, step: Array, penalty: float
+        self, here: TangentPlane, step: Array, penalty: float
     ) -> Task[tuple[tuple[Array, float] | None, tuple[Array, float] | None]]:
         """The point accepted, and the nearest one refused if the step was cut hard; each with its value."""
 
@@ -157,13 +157,13 @@ class Descent:
 
     def _review_noise(self, u: Array, step: Array) -> Task[None]:
         """The output may be rounded more coarsely near the design point than where the search began."""
-        arriving = self.differences.blur > 1e-9 and np.linalg.norm(step) < 0.3
+        arriving = self.differences.noise_distance > 1e-9 and np.linalg.norm(step) < 0.3
         if not self._noise_reviewed and (arriving or self._stalls >= 2):
             self._noise_reviewed = True
             yield from self.differences.measure_noise(u, self._rng)
 
 
-def _best_step(planes: list[Plane], inverse_hessian: Array) -> tuple[Array, Array]:
+def _best_step(planes: list[TangentPlane], inverse_hessian: Array) -> tuple[Array, Array]:
     """The step from the first plane's point that most shortens u with all planes <= 0, and multipliers."""
     here = planes[0]
     gradients = np.array([plane.gradient for plane in planes])
@@ -180,7 +180,7 @@ def _best_step(planes: list[Plane], inverse_hessian: Array) -> tuple[Array, Arra
     return -inverse_hessian @ here.u - multipliers @ pulled, multipliers / slopes
 
 
-def _height(plane: Plane, here: Plane) -> float:
+def _height(plane: TangentPlane, here: TangentPlane) -> float:
     """The plane's value at the current point, lowered with distance so that a stale plane cannot block."""
     away = here.u - plane.u
     distance = float(np.linalg.norm(away))
@@ -188,7 +188,7 @@ def _height(plane: Plane, here: Plane) -> float:
     return here.value - misfit - float(np.linalg.norm(plane.gradient)) * distance * (0.01 + 0.05 * distance)
 
 
-def _updated(inverse_hessian: Array, before: Plane, here: Plane, multiplier: float) -> Array:
+def _updated(inverse_hessian: Array, before: TangentPlane, here: TangentPlane, multiplier: float) -> Array:
     """A damped BFGS update along the surface. Curvature across it depends only on how g is written."""
     normal = unit(here.gradient)
     move = here.u - before.u

@@ -35,24 +35,26 @@ class Differences:
     """Where each value brings its gradient along: in how many directions the turn of that may be measured."""
 
     @property
-    def blur(self) -> float:
+    def noise_distance(self) -> float:
         """The noise as a distance in u."""
         return min(self.noise / self.slope, 1.0) if self.slope > 0 else float(self.noise > 0)
 
     @property
     def step(self) -> float:
         """Balances the error from noise against the error from curvature."""
-        best = 2 * self.blur ** (1 / 3) if self._central else 2 * math.sqrt(self.blur)
-        return float(min(max(best if self.blur > 1e-13 else 0.0, _SMALLEST_STEP), self.longest_step))
+        best = 2 * self.noise_distance ** (1 / 3) if self._central else 2 * math.sqrt(self.noise_distance)
+        return float(
+            min(max(best if self.noise_distance > 1e-13 else 0.0, _SMALLEST_STEP), self.longest_step)
+        )
 
     @property
     def wide_step(self) -> float:
         """The step for second differences."""
-        return float(np.clip(3 * self.blur**0.25, 0.1, 0.8))
+        return float(np.clip(3 * self.noise_distance**0.25, 0.1, 0.8))
 
     @property
     def _central(self) -> bool:
-        return self.always_central or self.blur > 1e-8
+        return self.always_central or self.noise_distance > 1e-8
 
     def measure_noise(self, u: Array, rng: np.random.Generator) -> Task[None]:
         """Take the scatter about a cubic along a short line near u.
@@ -85,7 +87,7 @@ class Differences:
             if not 0.2 < self.step / step < 5:
                 gradient = yield from self._difference(u, value)
             # A smooth bend fades as the step shrinks, and a kink is located more sharply.
-            while self.straddles_kink and self.step > max(100 * self.blur, 1e-3):
+            while self.straddles_kink and self.step > max(100 * self.noise_distance, 1e-3):
                 self.longest_step = self.step / 2
                 gradient = yield from self._difference(u, value)
         self._note(gradient)

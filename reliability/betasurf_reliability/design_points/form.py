@@ -6,11 +6,12 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from scipy.special import log_ndtr, ndtri_exp
 
-from betasurf_reliability.design_points.exploration import Exploration
+from betasurf_reliability.design_points.global_search import GlobalSearch
 from betasurf_reliability.design_points.importance_measures import describe
 from betasurf_reliability.design_points.minimum import Minimum
 from betasurf_reliability.limit_state import FARTHEST, BudgetSpentError, StandardLimitState
 from betasurf_reliability.result import REMOTE_BETA, Interval, ReliabilityResult, probability_of
+from betasurf_surrogates.diagnostics import Diagnostic
 from betasurf_surrogates.inputs.random_inputs import RandomInputs
 from betasurf_surrogates.protocols import BatchFunction, Progress, Seed, no_progress
 from betasurf_surrogates.status import Status
@@ -18,9 +19,8 @@ from betasurf_surrogates.status import Status
 _THOROUGH_CALLS = 50_000
 _MOST_POINTS = 20
 _NEGLIGIBLE_BEYOND = 3.5
-_ERROR_WORTH_TELLING = 0.005
+_NOTABLE_ERROR = 0.005
 _LARGEST_ERROR = 0.05
-USE_SAMPLING = 'Use method "auto" for the true Pf.'
 
 
 def form(
@@ -44,26 +44,23 @@ def form(
     limit_state = StandardLimitState(g, inputs, max_calls=max_calls)
     thorough = thorough and limit_state.remaining >= _THOROUGH_CALLS
     rng = np.random.default_rng(seed)
-    search = Exploration(limit_state, rng, progress, thorough=thorough, every_curvature=every_curvature)
+    search = GlobalSearch(limit_state, rng, progress, thorough=thorough, every_curvature=every_curvature)
     try:
         search.run()
         status, interval, warnings = _verdict(search, limit_state)
     except BudgetSpentError:
         status, interval = Status.BUDGET_EXHAUSTED, _at_most(search)
-        warnings = [f"The search for design points did not finish within {max_calls} calls. Allow more."]
+        warnings = [Diagnostic("form.too_few_calls", calls=max_calls)]
 
     minima = [m for m in search.minima if m.distance <= search.distance + _NEGLIGIBLE_BEYOND][:_MOST_POINTS]
     distance = search.nearest_crossing if search.contradicted else search.distance
     beta = search.sign * distance + 0.0 if math.isfinite(distance) else None
-    caveats: tuple[str, ...] = ()
+    caveats: tuple[Diagnostic, ...] = ()
     if minima and not search.contradicted:
         caveats = tuple(first_order_limits(minima, search.sign))
         warnings += caveats
-        if search.rugged and not (thorough or search.is_guided):
-            warnings.append(
-                "The limit state is not linear, and to save runs only a few starts were tried, "
-                "so a nearer design point could have been missed. A surrogate allows a full search."
-            )
+        if search.is_irregular and not (thorough or search.is_guided):
+            warnings.append(Diagnostic("form.few_starts"))
     return ReliabilityResult(
         "form",
         beta,
@@ -79,46 +76,30 @@ def form(
 
 
 def _verdict(
-    search: Exploration, limit_state: StandardLimitState
-) -> tuple[Status, Interval | None, list[str]]:
+    search: GlobalSearch, limit_state: StandardLimitState
+) -> tuple[Status, Interval | None, list[Diagnostic]]:
     if math.isnan(search.at_origin):
-        warning = "The limit state gave no answer at the medians of the inputs. Check the model there."
-        return Status.NOT_CONVERGED, (None, None), [warning]
+        return Status.NOT_CONVERGED, (None, None), [Diagnostic("gaps.at_medians")]
     if search.contradicted:
-        warning = (
-            f"g changes sign at distance {search.nearest_crossing:.3f}, but no search settled on a design "
-            f"point that near, so beta is only a bound. g may jump or be noisy there. {USE_SAMPLING}"
-        )
+        warning = Diagnostic("form.nearer_crossing", distance=search.nearest_crossing)
         return Status.NOT_CONVERGED, _at_most(search), [warning]
     if search.nearest_gap < min(search.distance, REMOTE_BETA):
-        warning = (
-            f"{limit_state.describe_gaps()} The nearest is at distance {search.nearest_gap:.3f}, and a "
-            "design point may hide there. Mend the model, or declare that such runs are a collapse."
+        warning = Diagnostic(
+            "gaps.may_hide_design_point", gaps=limit_state.describe_gaps(), distance=search.nearest_gap
         )
         return Status.NOT_CONVERGED, _at_most(search), [warning]
     if not search.minima:
-        finding = "No failure was found" if search.sign > 0 else "Every point failed"
-        warning = (
-            f"{finding} in a search of up to {FARTHEST:g} standard deviations, so there is no design point. "
-            "Check the sign and the units of the limit state: failure is g <= 0."
-        )
-        return (
-            Status.NO_FAILURE_FOUND,
-            (REMOTE_BETA, None) if search.sign > 0 else (None, -REMOTE_BETA),
-            [warning],
-        )
+        warning = Diagnostic("form.no_failure" if search.sign > 0 else "form.all_failed", radius=FARTHEST)
+        bound = (REMOTE_BETA, None) if search.sign > 0 else (None, -REMOTE_BETA)
+        return Status.NO_FAILURE_FOUND, bound, [warning]
     error, beta = search.minima[0].error, search.sign * search.distance
-    if error < _ERROR_WORTH_TELLING:
+    if error < _NOTABLE_ERROR:
         return Status.CONVERGED, None, []
-    warning = (
-        f"The output is noisy, kinked or has few digits, which leaves beta uncertain by about ±{error:.2g}. "
-        "Print more digits, or fit a surrogate to smooth it."
-    )
     status = Status.CONVERGED if error <= _LARGEST_ERROR else Status.NOT_CONVERGED
-    return status, (beta - error, beta + error), [warning]
+    return status, (beta - error, beta + error), [Diagnostic("form.noisy", error=error)]
 
 
-def _at_most(search: Exploration) -> Interval:
+def _at_most(search: GlobalSearch) -> Interval:
     """Any point on the other side bounds the size of beta."""
     size = min(search.nearest_crossing, search.distance)
     if math.isinf(size):
@@ -126,22 +107,19 @@ def _at_most(search: Exploration) -> Interval:
     return (None, size) if search.sign > 0 else (-size, None)
 
 
-def first_order_limits(minima: Sequence[Minimum], sign: float) -> Iterator[str]:
+def first_order_limits(minima: Sequence[Minimum], sign: float) -> Iterator[Diagnostic]:
     """Why Phi(-beta) may be far from Pf although the index itself is right."""
     nearest = minima[0]
     log_tails = log_ndtr([-minimum.distance for minimum in minima])
     rivals = int(np.count_nonzero(log_tails > log_tails[0] + math.log(0.03)))
     if rivals > 1:
-        yield f"{rivals} design points matter, and FORM's Pf counts only the nearest. {USE_SAMPLING}"
+        yield Diagnostic("form.several_design_points", count=rivals)
     if nearest.slope is None:
-        yield f"At a corner or a jump of g, as here, FORM's Pf can be far off. {USE_SAMPLING}"
+        yield Diagnostic("form.corner")
     # Hohenbichler's second-order correction, as a gauge only.
     hazard = math.exp(-(nearest.distance**2) / 2 - log_tails[0]) / math.sqrt(2 * math.pi)
     stretch = np.maximum(1 + hazard * nearest.curvatures, 0.01)
     log_tail = min(log_tails[0] - np.log(stretch).sum() / 2, -1e-9)
     shift = sign * (-ndtri_exp(log_tail) - nearest.distance)
     if abs(shift) > 0.05:
-        yield (
-            "The limit state is curved at the design point, so FORM's Pf is probably too "
-            f"{'high' if shift > 0 else 'low (unsafe)'}. {USE_SAMPLING}"
-        )
+        yield Diagnostic("form.pf_too_high" if shift > 0 else "form.pf_too_low")

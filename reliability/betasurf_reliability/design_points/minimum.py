@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from betasurf_reliability.design_points.descent import Stationary
+from betasurf_reliability.design_points.descent import StationaryPoint
 from betasurf_reliability.design_points.differences import Differences
 from betasurf_reliability.design_points.lockstep import Task, value_at
 from betasurf_surrogates.protocols import Array
@@ -26,12 +26,12 @@ class Minimum:
 
 
 def confirm(
-    found: Stationary, differences: Differences, rng: np.random.Generator, *, thorough: bool
+    found: StationaryPoint, differences: Differences, rng: np.random.Generator, *, thorough: bool
 ) -> Task[tuple[Minimum | None, list[Array]]]:
     """The minimum, or else None and the points beside a saddle from which to search again."""
     distance, corner = float(np.linalg.norm(found.u)), len(found.normals) > 1
     direction = found.u / distance if corner else -found.normals[0]
-    error = 3 * differences.blur + found.precision**2 / max(2 * distance, found.precision)
+    error = 3 * differences.noise_distance + found.precision**2 / max(2 * distance, found.precision)
     inward = np.linalg.lstsq(found.normals, -np.ones(len(found.normals)), rcond=1e-3)[0]
     if corner or differences.straddles_kink:
         error += differences.step

@@ -7,15 +7,15 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import log_ndtr, ndtri_exp
 
-from betasurf_reliability.design_points.form import USE_SAMPLING
 from betasurf_reliability.result import DesignPoint, ReliabilityResult, probability_of
 from betasurf_reliability.second_opinion import checked_approximation
 from betasurf_reliability.simulation.estimate import finite
 from betasurf_reliability.systems.polytopes import Polytope, union_beta
+from betasurf_surrogates.diagnostics import Diagnostic
 from betasurf_surrogates.status import Status
 
 # Where nothing checks it, the correction to FORM is trusted up to this share of itself.
-_DOUBTED_SHARE = 0.3
+_UNCERTAIN_SHARE = 0.3
 
 
 def second_order(
@@ -34,16 +34,12 @@ def second_order(
     beta = valid[-1] if valid else search.beta if first_order is None else first_order
     warnings = list(search.index_warnings)
     if len(valid) < len(by_formula):
-        used = "the one formula that holds" if valid else "first order only"
-        warnings.append(
-            "The limit state has a corner at a design point, or bends too sharply towards the origin for "
-            f"the second-order formulas. Beta is by {used}."
-        )
+        warnings.append(Diagnostic("sorm.one_formula" if valid else "sorm.first_order_only"))
     noise = search.beta - ((search.beta_interval or (None,))[0] or search.beta)
     if check is not None:
         error = noise
     elif valid and first_order is not None:
-        error = noise + max(valid) - min(valid) + _DOUBTED_SHARE * abs(beta - first_order) + 0.005
+        error = noise + max(valid) - min(valid) + _UNCERTAIN_SHARE * abs(beta - first_order) + 0.005
     else:
         error = math.inf
     result = replace(
@@ -57,15 +53,10 @@ def second_order(
     )
     if check is not None:
         return checked_approximation(result, check, tolerance)
-    warning = "No sampling has checked this approximation; its interval rests on the curvatures alone."
     if error <= tolerance:
-        return replace(result, warnings=(*warnings, warning))
-    warning = (
-        f"The limit state is too curved or cornered for SORM to fix beta to ±{tolerance:g}. {USE_SAMPLING}"
-    )
-    return replace(
-        result, beta_interval=(None, None), status=Status.NOT_CONVERGED, warnings=(*warnings, warning)
-    )
+        return replace(result, warnings=(*warnings, Diagnostic("sorm.unchecked")))
+    warnings.append(Diagnostic("sorm.too_curved", tolerance=tolerance))
+    return replace(result, beta_interval=(None, None), status=Status.NOT_CONVERGED, warnings=tuple(warnings))
 
 
 def _joined(points: Sequence[DesignPoint], index: Callable[[DesignPoint], float | None]) -> float | None:

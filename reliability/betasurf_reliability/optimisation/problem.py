@@ -74,7 +74,7 @@ class DesignProblem:
 
 
 @dataclass(frozen=True)
-class Step:
+class DesignStep:
     """One design on the way to the answer."""
 
     design: Mapping[str, float]
@@ -82,5 +82,7 @@ class Step:
     betas: Mapping[str, float | None]
 
 
-StepCallback: TypeAlias = Callable[[Step], bool | None]
+Step = DesignStep
+
+StepCallback: TypeAlias = Callable[[DesignStep], bool | None]
 """Is shown every step. It returns True to stop the search."""

@@ -1,23 +1,37 @@
 """The sensitivity analysis of one output, by the best method that applies."""
 
 import sys
+from collections.abc import Sequence
+from itertools import combinations
+from typing import TypeVar
 
 import numpy as np
 
 from betasurf_reliability.limit_state import require_count
-from betasurf_reliability.sensitivity.coefficients import chaos_shares
-from betasurf_reliability.sensitivity.naming import named_result
+from betasurf_reliability.sensitivity.coefficients import chaos_estimates
+from betasurf_reliability.sensitivity.estimates import (
+    IndexEstimates,
+    constant_estimates,
+    leading_columns,
+    varying_columns,
+)
 from betasurf_reliability.sensitivity.partial_cov import USUAL_SLICES, partial_covs
-from betasurf_reliability.sensitivity.result import Method, SensitivityResult
-from betasurf_reliability.sensitivity.sampling import sampled_shares
+from betasurf_reliability.sensitivity.result import (
+    Interval,
+    Pair,
+    PartialCov,
+    SensitivityMethod,
+    SensitivityResult,
+)
+from betasurf_reliability.sensitivity.sampling import sampled_estimates
 from betasurf_reliability.sensitivity.schemes import KucherenkoScheme, SobolScheme
-from betasurf_reliability.sensitivity.shares import Shares, constant_shares, leading_columns, varying_columns
 from betasurf_reliability.sensitivity.spearman import spearman
 from betasurf_reliability.sensitivity.surrogate_error import (
     check_input_tails,
     joint_samples,
     with_surrogate_error,
 )
+from betasurf_surrogates.diagnostics import Diagnostic
 from betasurf_surrogates.doe.plans import design
 from betasurf_surrogates.errors import InputError
 from betasurf_surrogates.inputs.random_inputs import RandomInputs
@@ -35,6 +49,7 @@ from betasurf_surrogates.protocols import (
 
 _WIDEST_HALF_WIDTH = 0.05
 _SPEARMAN_POINTS = 2**14
+Key = TypeVar("Key", str, Pair)
 
 
 @np.errstate(all="ignore")  # values that are not finite are reported in the result
@@ -59,20 +74,20 @@ def sensitivity(
     require_count("max_calls", max_calls)
     rng, counted = np.random.default_rng(seed), _Counted(function, max_calls or sys.maxsize)
     varying = varying_columns(inputs)
-    method: Method = "sampling" if inputs.independent else "kucherenko"
+    method: SensitivityMethod = "sampling" if inputs.independent else "kucherenko"
     # The two simple measures get a twentieth of the calls each.
     spare = counted.calls_left // 20
     partial = partial_covs(counted, inputs, slices=min(USUAL_SLICES, spare // len(inputs.factors)))
     ranks = _sampled_spearman(counted, inputs, min(_SPEARMAN_POINTS, spare), rng)
     if not varying.size:
-        shares = constant_shares(0, float(counted(inputs.means[None])[0]))
+        shares = constant_estimates(0, float(counted(inputs.means[None])[0]))
     elif isinstance(function, PolynomialChaos) and inputs.independent and function.inputs == inputs:
-        method, shares = "chaos", chaos_shares(function, varying[:, None] == leading_columns(inputs), rng)
+        method, shares = "chaos", chaos_estimates(function, varying[:, None] == leading_columns(inputs), rng)
     else:
         shares = _sample(counted, inputs, varying, samples, rng, progress)
     if isinstance(function, Uncertain):
         shares = check_input_tails(shares, inputs)
-    return named_result(method, _check_widths(shares), inputs, ranks, partial, counted.calls)
+    return _named_result(method, _check_widths(shares), inputs, ranks, partial, counted.calls)
 
 
 class _Counted:
@@ -86,10 +101,7 @@ class _Counted:
         self.calls += len(x)
         y = np.asarray(self.function(x), dtype=float)
         if y.shape not in ((len(x),), (len(x), 1)):
-            raise InputError(
-                f"The function must return one value for each row, but {len(x)} rows gave shape {y.shape}. "
-                "Write it for a table of points, as in x[:, 0] * x[:, 1]."
-            )
+            raise InputError.of("sobol.wrong_shape", rows=len(x), shape=y.shape)
         return y.ravel()
 
     @property
@@ -113,12 +125,12 @@ def _sample(
     samples: int | None,
     rng: np.random.Generator,
     progress: Progress,
-) -> Shares:
+) -> IndexEstimates:
     scheme = (SobolScheme if inputs.independent else KucherenkoScheme)(inputs, varying)
     surrogate = counted.function if isinstance(counted.function, Uncertain) else None
     affordable = counted.calls_left // scheme.blocks
     joint = 0 if surrogate is None else min(joint_samples(surrogate, scheme), affordable // 3)
-    shares = sampled_shares(
+    shares = sampled_estimates(
         counted, inputs, scheme, samples=samples, affordable=affordable - joint, rng=rng, progress=progress
     )
     if surrogate is None or np.isnan(shares.values).all():
@@ -126,12 +138,72 @@ def _sample(
     return with_surrogate_error(shares, counted, surrogate, scheme, samples=joint, rng=rng)
 
 
-def _check_widths(shares: Shares) -> Shares:
+def _check_widths(shares: IndexEstimates) -> IndexEstimates:
     half_widths = (np.clip(shares.upper, 0.0, 1.0) - np.clip(shares.lower, 0.0, 1.0)) / 2
     widest = np.max(half_widths, initial=0.0, where=~np.isnan(half_widths))
     if widest <= _WIDEST_HALF_WIDTH:
         return shares
-    return shares.downgrade(
-        f"The sensitivity indices are rough: the widest 95 % interval is ±{widest:.3f}. "
-        "Give the surrogate more runs or, if there is none, allow more samples."
+    return shares.downgrade(Diagnostic("sobol.rough", half_width=widest))
+
+
+def _named_result(
+    method: SensitivityMethod,
+    shares: IndexEstimates,
+    inputs: RandomInputs,
+    ranks: list[float | None],
+    partial: dict[str, PartialCov],
+    calls: int,
+) -> SensitivityResult:
+    """The result for every input, constants included, with the shares kept between 0 and 1."""
+    names = list(inputs.factors)
+    led = {columns[0]: name for name, columns in inputs.factors.items()}
+    varying = [led[column] for column in varying_columns(inputs).tolist()]
+    k = len(varying)
+    table = np.clip([shares.values, shares.lower, shares.upper], 0.0, 1.0).T
+    # A constant input explains nothing, unless there is nothing to explain.
+    idle = np.full(3, np.nan if np.isnan(shares.values).all() else 0.0)
+    first, first_interval = _named(names, varying, table[:k], idle)
+    total, total_interval = _named(names, varying, table[k : 2 * k], idle)
+    if inputs.independent:
+        pairs = list(combinations(names, 2))
+        stated = set(pairs)
+        estimated = [pair if pair in stated else pair[::-1] for pair in combinations(varying, 2)]
+        second, second_interval = _named(pairs, estimated, table[2 * k :], idle)
+        shapley: dict[str, float | None] = {}
+        shapley_interval: dict[str, Interval | None] = {}
+    else:
+        second, second_interval = {}, {}
+        shapley, shapley_interval = _named(names, varying, table[2 * k :], idle)
+    return SensitivityResult(
+        method=method,
+        mean=_defined(shares.mean),
+        variance=_defined(shares.variance),
+        first=first,
+        total=total,
+        second=second,
+        shapley=shapley,
+        first_interval=first_interval,
+        total_interval=total_interval,
+        second_interval=second_interval,
+        shapley_interval=shapley_interval,
+        spearman={name: None if name in inputs.groups else ranks[column] for column, name in led.items()},
+        partial_cov=partial,
+        status=shares.status,
+        warnings=shares.warnings + (() if inputs.independent else (Diagnostic("sobol.correlated"),)),
+        calls=calls,
     )
+
+
+def _named(
+    keys: Sequence[Key], estimated: Sequence[Key], table: Array, idle: Array
+) -> tuple[dict[Key, float | None], dict[Key, Interval | None]]:
+    """Values and intervals for all `keys`, from rows of (value, lower, upper) for the `estimated` ones."""
+    rows = dict.fromkeys(keys, idle) | dict(zip(estimated, table, strict=True))
+    return (
+        {key: _defined(row[0]) for key, row in rows.items()},
+        {key: None if np.isnan(row[0]) else (float(row[1]), float(row[2])) for key, row in rows.items()},
+    )
+
+
+def _defined(value: float) -> float | None:
+    return float(value) if np.isfinite(value) else None

@@ -2,14 +2,19 @@
 
 import numpy as np
 
-from betasurf_reliability.sensitivity.shares import QUANTILES, Shares, constant_shares, is_rounding
+from betasurf_reliability.sensitivity.estimates import (
+    QUANTILES,
+    IndexEstimates,
+    constant_estimates,
+    is_rounding,
+)
 from betasurf_surrogates.polynomial.chaos import PolynomialChaos
 from betasurf_surrogates.protocols import Array, Indices, Mask
 
 _DRAWS = 400
 
 
-def chaos_shares(chaos: PolynomialChaos, members: Mask, rng: np.random.Generator) -> Shares:
+def chaos_estimates(chaos: PolynomialChaos, members: Mask, rng: np.random.Generator) -> IndexEstimates:
     """Exact indices of the expansion, with intervals from the uncertainty of its coefficients.
 
     Each row of `members` marks the inputs that have one index together.
@@ -19,11 +24,11 @@ def chaos_shares(chaos: PolynomialChaos, members: Mask, rng: np.random.Generator
     mean, variance = float(coefficients[constant].sum()), float(np.sum(coefficients[~constant] ** 2))
     values = sobol_indices(terms, coefficients[None])[0]
     if is_rounding(np.sqrt(variance), mean):
-        return constant_shares(len(values), mean)
+        return constant_estimates(len(values), mean)
     drawn_terms, draws = chaos.coefficient_draws(_DRAWS, rng)
     lower, upper = np.quantile(sobol_indices(drawn_terms @ members.T, draws), QUANTILES, axis=0)
     # Every draw gives an unused input some variance, yet the fit's own answer of zero stays plausible.
-    return Shares(mean, variance, values, np.minimum(lower, values), np.maximum(upper, values))
+    return IndexEstimates(mean, variance, values, np.minimum(lower, values), np.maximum(upper, values))
 
 
 def sobol_indices(terms: Indices, coefficients: Array) -> Array:

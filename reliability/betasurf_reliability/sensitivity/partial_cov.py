@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from betasurf_reliability.sensitivity.estimates import is_rounding
 from betasurf_reliability.sensitivity.result import PartialCov
-from betasurf_reliability.sensitivity.shares import is_rounding
 from betasurf_surrogates.doe.latin_hypercube import slice_means
 from betasurf_surrogates.doe.plans import design
 from betasurf_surrogates.inputs.random_inputs import RandomInputs

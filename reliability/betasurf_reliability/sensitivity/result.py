@@ -3,9 +3,10 @@
 from dataclasses import dataclass
 from typing import Literal, TypeAlias
 
+from betasurf_surrogates.diagnostics import Diagnostic
 from betasurf_surrogates.status import Status
 
-Method: TypeAlias = Literal["chaos", "sampling", "kucherenko"]
+SensitivityMethod: TypeAlias = Literal["chaos", "sampling", "kucherenko"]
 Interval: TypeAlias = tuple[float, float]
 Pair: TypeAlias = tuple[str, str]
 
@@ -29,7 +30,7 @@ class SensitivityResult:
     correlated ones (method "kucherenko") `first` and `total` are Kucherenko indices, and `second` is empty.
     """
 
-    method: Method
+    method: SensitivityMethod
     mean: float | None
     variance: float | None
     first: dict[str, float | None]
@@ -43,7 +44,7 @@ class SensitivityResult:
     spearman: dict[str, float | None]
     partial_cov: dict[str, PartialCov]
     status: Status
-    warnings: tuple[str, ...]
+    warnings: tuple[Diagnostic, ...]
     calls: int
     """Points at which the function was evaluated."""
 

@@ -11,12 +11,12 @@ from typing import Protocol
 
 import numpy as np
 
-from betasurf_reliability.sensitivity.shares import leading_columns
+from betasurf_reliability.sensitivity.estimates import leading_columns
 from betasurf_surrogates.inputs.random_inputs import RandomInputs
 from betasurf_surrogates.protocols import Array, Indices
 
 
-class Scheme(Protocol):
+class PickFreezeScheme(Protocol):
     """A sampling plan. Each base sample takes `normals` random numbers and gives `blocks` points."""
 
     normals: int
@@ -94,13 +94,13 @@ class KucherenkoScheme:
         a, b = (u @ self._factor.T for u in np.hsplit(normals[:, : 2 * len(self._varying)], 2))
         gap, order = b - a, self._orders(normals)
         # All that an input tells about the others, and then only what the others cannot tell about it.
-        told = gap.T[:, :, None] * self._correlation[:, None, :]
-        untold = (gap @ self._precision / np.diag(self._precision)).T[:, :, None] * np.eye(len(gap.T))[
+        full = gap.T[:, :, None] * self._correlation[:, None, :]
+        unique = (gap @ self._precision / np.diag(self._precision)).T[:, :, None] * np.eye(len(gap.T))[
             :, None
         ]
         chains = [b - self._revealed(gap, each) for each in (order, order[:, ::-1])]
         return self._to_physical(
-            np.concatenate([[a, b], a + told, b - told, a + untold, b - untold, *chains]), normals
+            np.concatenate([[a, b], a + full, b - full, a + unique, b - unique, *chains]), normals
         )
 
     def sums(self, values: Array, normals: Array) -> Array:
@@ -174,3 +174,14 @@ def _exchange_sums(a: Array, b: Array, a_hybrids: Array, b_hybrids: Array) -> tu
     alone = -np.sum(a_changes * b_changes, axis=1) / 2
     involved = np.sum(a_changes**2 + b_changes**2, axis=1) / 4
     return alone, involved, np.sum((a - b) ** 2 + (a_hybrids - b_hybrids) ** 2, axis=1) / 4
+
+
+def complete_sums(scheme: PickFreezeScheme, values: Array, normals: Array) -> Array:
+    """The scheme's sums over the base samples that have all their values."""
+    complete = np.isfinite(values).all(axis=0)
+    return scheme.sums(values[:, complete], normals[complete])
+
+
+def ratios(sums: Array) -> Array:
+    """Shares from (..., 2, shares) sums; NaN where no variance was seen."""
+    return np.asarray(sums[..., 0, :] / sums[..., 1, :])

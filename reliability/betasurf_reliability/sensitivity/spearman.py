@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from betasurf_reliability.sensitivity.shares import is_rounding
+from betasurf_reliability.sensitivity.estimates import is_rounding
 from betasurf_surrogates.errors import InputError
 from betasurf_surrogates.protocols import Array
 
@@ -15,10 +15,7 @@ def spearman(x: Array, y: Array) -> list[float | None]:
     """
     x, y = np.asarray(x, dtype=float), np.asarray(y, dtype=float)
     if x.ndim != 2 or y.shape != (len(x),):
-        raise InputError(
-            f"Spearman's coefficient needs a table of runs and one output per row, "
-            f"but their shapes are {x.shape} and {y.shape}."
-        )
+        raise InputError.of("sobol.spearman_shapes", x=x.shape, y=y.shape)
     table = np.column_stack([x, y])
     table = table[~np.isnan(table).any(axis=1)]
     if len(table) < 3:

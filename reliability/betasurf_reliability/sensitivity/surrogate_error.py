@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from betasurf_reliability.sensitivity.schemes import Scheme
-from betasurf_reliability.sensitivity.shares import QUANTILES, Shares
-from betasurf_reliability.sensitivity.tally import complete_sums, ratios
+from betasurf_reliability.sensitivity.estimates import QUANTILES, IndexEstimates
+from betasurf_reliability.sensitivity.schemes import PickFreezeScheme, complete_sums, ratios
+from betasurf_surrogates.diagnostics import Diagnostic
 from betasurf_surrogates.doe.sobol_sequence import SobolNormals
 from betasurf_surrogates.fitting.base import Surrogate
 from betasurf_surrogates.inputs.random_inputs import RandomInputs
@@ -18,14 +18,14 @@ _FEW_POINTS = 2**12  # a joint draw of unknown make may need the covariance matr
 
 
 def with_surrogate_error(
-    shares: Shares,
+    shares: IndexEstimates,
     function: BatchFunction,
     surrogate: Uncertain,
-    scheme: Scheme,
+    scheme: PickFreezeScheme,
     *,
     samples: int,
     rng: np.random.Generator,
-) -> Shares:
+) -> IndexEstimates:
     """Widen the intervals by how the shares move between plausible true functions on one small sample."""
     normals = SobolNormals(scheme.normals, rng).take(samples)
     points = scheme.points(normals)
@@ -41,17 +41,12 @@ def with_surrogate_error(
     )
 
 
-def joint_samples(surrogate: Uncertain, scheme: Scheme) -> int:
+def joint_samples(surrogate: Uncertain, scheme: PickFreezeScheme) -> int:
     """The number of base samples on which a surrogate's error is judged."""
     return max((_POINTS if isinstance(surrogate, Surrogate) else _FEW_POINTS) // scheme.blocks, 8)
 
 
-def check_input_tails(shares: Shares, inputs: RandomInputs) -> Shares:
+def check_input_tails(shares: IndexEstimates, inputs: RandomInputs) -> IndexEstimates:
     """A surrogate always has tame tails, which can hide that the model's variance is infinite."""
     heavy = [name for name, std in zip(inputs.names, inputs.stds, strict=True) if not np.isfinite(std)]
-    if not heavy:
-        return shares
-    return shares.downgrade(
-        f"The variance of {', '.join(heavy)} is infinite, so the output's may be too, and a surrogate "
-        "cannot show that. Truncate the input."
-    )
+    return shares.downgrade(Diagnostic("sobol.heavy_tailed_inputs", names=heavy)) if heavy else shares

@@ -9,10 +9,11 @@ from betasurf_reliability.limit_state import StandardLimitState
 from betasurf_reliability.result import ReliabilityResult
 from betasurf_reliability.simulation.estimate import Estimate, summarise
 from betasurf_reliability.simulation.importance import DesignPointRegions
-from betasurf_reliability.simulation.monte_carlo import Tally
+from betasurf_reliability.simulation.monte_carlo import FailureCount
 from betasurf_reliability.simulation.subset import SubsetRuns
+from betasurf_surrogates.diagnostics import Diagnostic
 from betasurf_surrogates.protocols import Progress
-from betasurf_surrogates.status import Status
+from betasurf_surrogates.status import Status, downgrade
 
 _FINE_HALF_WIDTH = 0.005
 # Subset simulation's first round costs about this much, so Monte Carlo wins below it.
@@ -30,7 +31,7 @@ def checked_subset(
     runs = SubsetRuns(limit_state, rng, progress)
     runs.run(samples, tolerance)
     rival = _cross_check(runs, search, min(10_000, limit_state.remaining), rng)
-    return _doubt(runs.result(tolerance), rival, search)
+    return _checked_by_design_points(runs.result(tolerance), rival, search)
 
 
 def simulate(
@@ -43,14 +44,14 @@ def simulate(
 ) -> ReliabilityResult:
     """Meet the tolerance, then spend up to `effort` calls on doing better."""
     aim = min(tolerance, _FINE_HALF_WIDTH) if effort else tolerance
-    tally = Tally(limit_state, rng, progress)
-    tally.draw(min(max(effort // 50, 2000), limit_state.remaining / 4))
+    counter = FailureCount(limit_state, rng, progress)
+    counter.draw(min(max(effort // 50, 2000), limit_state.remaining / 4))
     affordable = min(max(effort, _SUBSET_START_CALLS), limit_state.remaining)
     too_few_for_levels = limit_state.remaining < 2000
-    if too_few_for_levels or tally.samples_needed(min(tolerance, 1.5 * aim)) <= affordable:
-        tally.refine(aim, most=effort)
-        tally.refine(tolerance, most=limit_state.allowance)
-        return tally.result(tolerance)
+    if too_few_for_levels or counter.samples_needed(min(tolerance, 1.5 * aim)) <= affordable:
+        counter.refine(aim, most=effort)
+        counter.refine(tolerance, most=limit_state.allowance)
+        return counter.result(tolerance)
 
     runs = SubsetRuns(limit_state, rng, progress)
     check_calls = int(min(max(effort // 10, 4000), limit_state.remaining / 5))
@@ -58,11 +59,11 @@ def simulate(
         runs.refine(aim, most=min(effort, limit_state.remaining - check_calls))
     else:
         runs.refine(tolerance, most=min(5 * _SUBSET_START_CALLS, limit_state.remaining - check_calls))
-    mended = _cross_check(runs, search, min(check_calls, limit_state.remaining), rng)
-    if mended is not None and mended.half_width <= tolerance and not limit_state.gap_count:
-        return summarise("is", limit_state, mended, tolerance=tolerance)
+    corrected = _cross_check(runs, search, min(check_calls, limit_state.remaining), rng)
+    if corrected is not None and corrected.half_width <= tolerance and not limit_state.gap_count:
+        return summarise("is", limit_state, corrected, tolerance=tolerance)
     runs.refine(tolerance, most=limit_state.allowance)
-    return _doubt(runs.result(tolerance), mended, search)
+    return _checked_by_design_points(runs.result(tolerance), corrected, search)
 
 
 def _cross_check(
@@ -91,24 +92,19 @@ def _cross_check(
     return None
 
 
-def _doubt(
-    result: ReliabilityResult, mended: Estimate | None, search: ReliabilityResult
+def _checked_by_design_points(
+    result: ReliabilityResult, corrected: Estimate | None, search: ReliabilityResult
 ) -> ReliabilityResult:
     """Withdraw what subset simulation claims when the design points speak against it."""
     low, high = result.beta_interval or (None, None)
-    if mended is not None and result.beta is not None:
-        agreed = (low is None or low <= mended.high) and (high is None or mended.low <= high)
-        rival = None if agreed else mended.beta
+    if corrected is not None and result.beta is not None:
+        agreed = (low is None or low <= corrected.high) and (high is None or corrected.low <= high)
+        rival = None if agreed else corrected.beta
     else:
         bound = abs(low or high or 0.0)
         contradicted = result.beta is None and search.beta is not None and abs(search.beta) < bound
         rival = search.beta if contradicted else None
     if rival is None:
         return result
-    warning = (
-        f"The design points indicate beta near {rival:.2f}, from a region that subset simulation did not "
-        'sample well. Use method "auto" with enough calls, or give each failure mode its own limit state.'
-    )
-    return replace(
-        result, beta_interval=(None, None), status=Status.NOT_CONVERGED, warnings=(warning, *result.warnings)
-    )
+    warning = Diagnostic("simulation.subset_missed_region", beta=rival)
+    return downgrade(replace(result, beta_interval=(None, None)), Status.NOT_CONVERGED, (warning,))

@@ -6,7 +6,9 @@ from dataclasses import dataclass, replace
 from scipy.special import ndtri
 
 from betasurf_reliability.limit_state import StandardLimitState, require_count
+from betasurf_reliability.method_table import method_named
 from betasurf_reliability.result import ReliabilityResult, probability_of
+from betasurf_surrogates.diagnostics import Diagnostic
 from betasurf_surrogates.errors import InputError
 from betasurf_surrogates.limits import require_drawable
 from betasurf_surrogates.status import Status
@@ -46,7 +48,7 @@ def check_options(samples: int | None, tolerance: float) -> None:
     require_count("samples", samples)
     require_drawable(samples)
     if not 0 < tolerance < math.inf:
-        raise InputError(f"tolerance is {tolerance!r}; give the half-width wanted on beta, such as 0.05.")
+        raise InputError.of("reliability.bad_tolerance", tolerance=tolerance)
 
 
 def summarise(
@@ -65,13 +67,10 @@ def summarise(
         least, most = sorted(probability_of(beta) for beta in (best.beta, estimate.beta))
         bracket = limit_state.describe_gaps()
         if not math.isnan(least + most):
-            bracket += (
-                f" Pf lies between {least:.4g}, if all of those are safe, and {most:.4g}, if all fail; "
-                "the result counts them as failures."
-            )
+            bracket = Diagnostic("gaps.bracket", gaps=bracket, least=least, most=most)
         if best.beta - estimate.beta > tolerance:
             status, warnings = Status.NOT_CONVERGED, ()
-            bracket += " Mend the model there, or declare that such runs are a collapse."
+            bracket = Diagnostic("gaps.too_many", gaps=bracket)
         elif status is Status.CONVERGED:
             status, warnings = _judge(method, estimate, tolerance)
         warnings = (bracket, *warnings)
@@ -88,30 +87,26 @@ def summarise(
     )
 
 
-def _judge(method: str, estimate: Estimate, tolerance: float) -> tuple[Status, tuple[str, ...]]:
-    cure = (
-        'Use method "subset" or "auto", which reach rare events.'
-        if method in ("mc", "lhs")
-        else "Check the sign and the units of the limit state: failure is g <= 0."
-    )
+def _judge(method: str, estimate: Estimate, tolerance: float) -> tuple[Status, tuple[Diagnostic, ...]]:
+    is_crude = not method_named(method).has_design_points
+    cure = Diagnostic("simulation.use_rare_event_method" if is_crude else "simulation.check_sign")
     if estimate.beta == math.inf:
-        return Status.NO_FAILURE_FOUND, (
-            f"No failure was found, so there is only a bound: Pf < {probability_of(estimate.low):.3g} and "
-            f"beta > {estimate.low:.3f}, with 95 % confidence. {cure}",
+        warning = Diagnostic(
+            "simulation.no_failure", pf=probability_of(estimate.low), beta=estimate.low, cure=cure
         )
+        return Status.NO_FAILURE_FOUND, (warning,)
     if estimate.beta == -math.inf:
-        return Status.NO_FAILURE_FOUND, (
-            "Every point failed, so there is only a bound: the chance of survival is below "
-            f"{probability_of(-estimate.high):.3g} and beta < {estimate.high:.3f}, "
-            f"with 95 % confidence. {cure}",
-        )
+        survival = probability_of(-estimate.high)
+        warning = Diagnostic("simulation.all_failed", survival=survival, beta=estimate.high, cure=cure)
+        return Status.NO_FAILURE_FOUND, (warning,)
     if estimate.half_width <= tolerance:
         return Status.CONVERGED, ()
-    known = f"only to ±{estimate.half_width:.2g}" if math.isfinite(estimate.half_width) else "too roughly"
-    return Status.BUDGET_EXHAUSTED, (
-        f"The samples allowed fix beta {known}, where ±{tolerance:g} was asked. "
-        "Allow more samples or calls, or widen the tolerance.",
+    warning = Diagnostic(
+        "simulation.too_wide" if math.isfinite(estimate.half_width) else "simulation.unbounded",
+        half_width=estimate.half_width,
+        tolerance=tolerance,
     )
+    return Status.BUDGET_EXHAUSTED, (warning,)
 
 
 def finite(value: float) -> float | None:

@@ -36,15 +36,15 @@ def monte_carlo(
     """
     check_options(samples, tolerance)
     limit_state = StandardLimitState(g, inputs, max_calls=max_calls)
-    tally = Tally(limit_state, np.random.default_rng(seed), progress, latin=latin)
+    counter = FailureCount(limit_state, np.random.default_rng(seed), progress, latin=latin)
     if samples is None:
-        tally.refine(tolerance, most=limit_state.allowance)
+        counter.refine(tolerance, most=limit_state.allowance)
     else:
-        tally.draw(samples)
-    return tally.result(tolerance)
+        counter.draw(samples)
+    return counter.result(tolerance)
 
 
-class Tally:
+class FailureCount:
     """A running count of failures, which can be looked at and then continued."""
 
     def __init__(

@@ -10,7 +10,7 @@ from betasurf_reliability.result import DesignPoint
 from betasurf_reliability.simulation.estimate import Estimate
 from betasurf_surrogates.protocols import Array
 
-_SCOUTS = 50
+_PILOT_SAMPLES = 50
 
 
 class RareSide:
@@ -21,8 +21,8 @@ class RareSide:
         self._gaps_fail = gaps_fail
         self.is_survival = False
         with suppress(BudgetSpentError):
-            scouts = self(rng.standard_normal((_SCOUTS, limit_state.dimension)))
-            self.is_survival = bool(np.mean(scouts <= 0) > 0.5)
+            pilot = self(rng.standard_normal((_PILOT_SAMPLES, limit_state.dimension)))
+            self.is_survival = bool(np.mean(pilot <= 0) > 0.5)
 
     def __call__(self, u: Array) -> Array:
         values = self._limit_state(u)

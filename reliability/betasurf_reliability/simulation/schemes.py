@@ -22,14 +22,14 @@ _WIDE_SHARE = 0.5
 
 
 @dataclass(frozen=True)
-class Scheme:
+class TermSampler:
     terms: Callable[[int], Array]
     calls_per_term: int
     samples_per_term: int = 1
     largest_term: float = 1.0
 
 
-def importance(margin: BatchFunction, centres: Array, rng: np.random.Generator) -> Scheme:
+def importance(margin: BatchFunction, centres: Array, rng: np.random.Generator) -> TermSampler:
     """Unit normals on the design points. One more on the origin bounds the weights."""
     shares = np.ones(1)
     if len(centres):
@@ -40,10 +40,10 @@ def importance(margin: BatchFunction, centres: Array, rng: np.random.Generator) 
         u = rng.choice(centres, size=count, p=shares) + rng.standard_normal((count, centres.shape[1]))
         return np.asarray(np.exp(log_weights(u, centres, shares)) * (margin(u) <= 0))
 
-    return Scheme(terms, 1, largest_term=1 / shares[-1])
+    return TermSampler(terms, 1, largest_term=1 / shares[-1])
 
 
-def directional(margin: BatchFunction, centres: Array, rng: np.random.Generator) -> Scheme:
+def directional(margin: BatchFunction, centres: Array, rng: np.random.Generator) -> TermSampler:
     """Random lines through the origin. The probability along each is integrated."""
     dimension = centres.shape[1]
     stations = _stations(dimension, centres)
@@ -54,10 +54,10 @@ def directional(margin: BatchFunction, centres: Array, rng: np.random.Generator)
             lambda lines, t: margin(t[:, None] * directions[lines]) <= 0, count, stations, dimension, rng
         )
 
-    return Scheme(terms, _calls_per_line(stations))
+    return TermSampler(terms, _calls_per_line(stations))
 
 
-def conditional(margin: BatchFunction, centres: Array, rng: np.random.Generator) -> Scheme:
+def conditional(margin: BatchFunction, centres: Array, rng: np.random.Generator) -> TermSampler:
     """The variable that points at a design point is integrated, given a sample of all the others.
 
     With several design points, the lines of each count only the part of space that is nearest to its plane.
@@ -85,10 +85,10 @@ def conditional(margin: BatchFunction, centres: Array, rng: np.random.Generator)
         excess = _along_lines(inside, count, stations, 1, rng) - if_flat
         return np.asarray((if_flat + weights * excess) / shares[owners])
 
-    return Scheme(terms, _calls_per_line(stations), largest_term=1 / shares.min() / (1 - _WIDE_SHARE))
+    return TermSampler(terms, _calls_per_line(stations), largest_term=1 / shares.min() / (1 - _WIDE_SHARE))
 
 
-def stratified(margin: BatchFunction, centres: Array, rng: np.random.Generator) -> Scheme:
+def stratified(margin: BatchFunction, centres: Array, rng: np.random.Generator) -> TermSampler:
     """One point in each of a row of strata whose probabilities halve towards the tail.
 
     The strata are slabs across the line on which the design points lie, or else spherical shells.
@@ -112,7 +112,7 @@ def stratified(margin: BatchFunction, centres: Array, rng: np.random.Generator) 
             u = radii * unit(u)
         return np.asarray((margin(u) <= 0).reshape(count, -1) @ weights)
 
-    return Scheme(terms, len(tails), samples_per_term=len(tails))
+    return TermSampler(terms, len(tails), samples_per_term=len(tails))
 
 
 SCHEMES = {"is": importance, "directional": directional, "conditional": conditional, "stratified": stratified}

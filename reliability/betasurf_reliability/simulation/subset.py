@@ -12,6 +12,7 @@ from betasurf_reliability.result import ReliabilityResult
 from betasurf_reliability.simulation.estimate import UNKNOWN, Estimate, check_options, summarise
 from betasurf_reliability.simulation.rare_event import EventSample, sample_event
 from betasurf_reliability.simulation.rare_side import RareSide
+from betasurf_surrogates.diagnostics import Diagnostic
 from betasurf_surrogates.inputs.random_inputs import RandomInputs
 from betasurf_surrogates.protocols import Array, BatchFunction, Mask, Progress, Seed, no_progress
 from betasurf_surrogates.status import Status
@@ -148,7 +149,7 @@ class SubsetRuns:
             if_gaps_are_safe=self._with_safe_gaps() if self._limit_state.gap_count else None,
         )
         if result.status is Status.CONVERGED and self._excess(math.inf) > 2:
-            warning = "The independent runs disagree too much to trust their interval. Allow more samples."
+            warning = Diagnostic("simulation.subset_runs_disagree")
             return replace(result, status=Status.NOT_CONVERGED, warnings=(*result.warnings, warning))
         return result
 

@@ -13,6 +13,7 @@ from betasurf_reliability.simulation.estimate import finite
 from betasurf_reliability.systems.cut_sets import CutSets
 from betasurf_reliability.systems.first_order import Region, all_of, any_of, linearised
 from betasurf_reliability.systems.polytopes import Polytope, ditlevsen_bounds, union_probability
+from betasurf_surrogates.diagnostics import Diagnostic
 from betasurf_surrogates.status import Status, downgrade
 
 _SLACK = 0.03  # in beta
@@ -49,10 +50,7 @@ def bounded_simulation(
     allowed = finite(-float(ndtri(most))), finite(-float(ndtri(least)))
     if distance_between(result.beta_interval, allowed) <= _SLACK:
         return result
-    warning = (
-        f"The components put the system's Pf between {least:.3g} and {most:.3g}, so sampling has missed a "
-        'failure mode. Use method "auto" with more samples.'
-    )
+    warning = Diagnostic("simulation.outside_system_bounds", least=least, most=most)
     widened = replace(result, beta_interval=hull(result.beta_interval, allowed))
     return downgrade(widened, Status.NOT_CONVERGED, (warning,))
 

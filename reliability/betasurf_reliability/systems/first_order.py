@@ -9,11 +9,11 @@ from typing import TypeAlias
 
 import numpy as np
 
-from betasurf_reliability.design_points.form import USE_SAMPLING
 from betasurf_reliability.result import DesignPoint, Interval, ReliabilityResult, probability_of
 from betasurf_reliability.simulation.estimate import finite
 from betasurf_reliability.systems.cut_sets import CutSets
 from betasurf_reliability.systems.polytopes import Polytope, union_beta
+from betasurf_surrogates.diagnostics import Diagnostic
 from betasurf_surrogates.inputs.random_inputs import RandomInputs
 from betasurf_surrogates.protocols import BatchFunction
 from betasurf_surrogates.status import Status, worst
@@ -113,7 +113,7 @@ def any_of(regions: Sequence[Region]) -> Region:
 
 
 def first_order_system(cut_sets: Sequence[ReliabilityResult], region: Region) -> ReliabilityResult:
-    """The index of the linearised `region`, with the doubts of the results on which its cut sets rest."""
+    """The index of the linearised `region`, with the warnings of the results on which its cut sets rest."""
     possible = [each for each in cut_sets if not each.nothing_failed]
     if not possible:
         return replace(cut_sets[0], target_beta=None)
@@ -127,7 +127,7 @@ def first_order_system(cut_sets: Sequence[ReliabilityResult], region: Region) ->
     ]
     if beta is None:
         status = worst(status, Status.NOT_CONVERGED)
-        warnings.append(f"The components could not be linearised to a region of failure. {USE_SAMPLING}")
+        warnings.append(Diagnostic("form.system_not_linearised"))
     return ReliabilityResult(
         "form",
         beta,
@@ -144,12 +144,12 @@ def _interval(beta: float, cut_sets: Sequence[ReliabilityResult]) -> Interval | 
     """As wide as the widest among the cut sets that matter."""
     betas = [(each.beta, each.beta_interval) for each in cut_sets if each.beta is not None]
     least = min((own for own, _ in betas), default=math.inf)
-    reaches = [
+    half_widths = [
         (math.inf if ends[0] is None else own - ends[0], math.inf if ends[1] is None else ends[1] - own)
         for own, ends in betas
         if ends is not None and own < least + 1
     ]
-    if not reaches:
+    if not half_widths:
         return None
-    below, above = np.max(reaches, axis=0).tolist()
+    below, above = np.max(half_widths, axis=0).tolist()
     return finite(beta - below), finite(beta + above)

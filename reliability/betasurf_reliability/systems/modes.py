@@ -58,7 +58,9 @@ def likely_modes(
     likely: dict[ModeT, ReliabilityResult] = {}
     for turn in range(_ROUNDS):
         found = [*source.governing(inputs.to_physical(u)), *waiting]
-        waiting = _by_promise(source, inputs, [mode for mode in dict.fromkeys(found) if mode not in analysed])
+        waiting = _by_rough_index(
+            source, inputs, [mode for mode in dict.fromkeys(found) if mode not in analysed]
+        )
         analysed.update(_analysed(source, inputs, mode) for mode in waiting[:_MODES_PER_ROUND])
         before, likely = likely, _distinct(source, analysed)
         if turn and likely.keys() == before.keys():
@@ -76,7 +78,7 @@ def series_bounds(points: Sequence[DesignPoint]) -> SystemBounds:
     return SystemBounds((max(singles), min(1.0, sum(singles))), ditlevsen_bounds(planes))
 
 
-def _by_promise(source: ModeSource[ModeT], inputs: RandomInputs, modes: list[ModeT]) -> list[ModeT]:
+def _by_rough_index(source: ModeSource[ModeT], inputs: RandomInputs, modes: list[ModeT]) -> list[ModeT]:
     """In the order of a rough index, which takes one analysis for all."""
     axes = np.eye(inputs.dimension)
     values = source.margins(inputs.to_physical(_STEP * np.vstack([0 * axes[0], axes, -axes])), modes)

@@ -7,39 +7,47 @@ from itertools import combinations_with_replacement
 
 import numpy as np
 
-from betasurf_reliability.optimisation.criteria.pareto import non_dominated, sizes, weighted_scores
 from betasurf_reliability.optimisation.problem import DesignProblem, Measure
-from betasurf_reliability.optimisation.result import Compromise, Optimum
+from betasurf_reliability.optimisation.result import Compromise, Optimum, warned
 from betasurf_reliability.optimisation.searches.candidates import Candidate
-from betasurf_reliability.optimisation.searches.catalogue import MOST_LISTED, Catalogue, holding, none_will_do
-from betasurf_reliability.optimisation.searches.trials import Trials
-from betasurf_surrogates.protocols import Array
+from betasurf_reliability.optimisation.searches.catalogue import (
+    MOST_LISTED,
+    Catalogue,
+    active_constraints,
+    no_feasible_entry,
+)
+from betasurf_reliability.optimisation.searches.evaluator import DesignEvaluator
+from betasurf_surrogates.diagnostics import Diagnostic
+from betasurf_surrogates.protocols import Array, Mask
 from betasurf_surrogates.status import Status, worst
 
 _MOST_FRONT_POINTS = 15
 _TIE_BREAK = 1e-3  # the weight of the other criteria where one alone is wanted
 _SAME_DESIGN = 1e-3  # of the box
+_TIE = 1e-9  # of a criterion's size
 
 
-def compromise(trials: Trials, solve: Callable[[DesignProblem], Optimum]) -> Optimum:
+def compromise(evaluator: DesignEvaluator, solve: Callable[[DesignProblem], Optimum]) -> Optimum:
     """The design of the highest score, with the Pareto set. The answer's objective is minus that score.
 
     A catalogue is listed in full. Otherwise `solve` traces the front, with all criteria but the first as constraints.
     """
-    catalogue, weighing = Catalogue(trials.problem), _Weighing(trials)
+    catalogue, criteria = Catalogue(evaluator.problem), _WeightedCriteria(evaluator)
     if not catalogue.mixed and catalogue.size <= MOST_LISTED:
-        return trials.finished("catalogue", _listed(weighing, catalogue.all_designs()))
-    return _traced(weighing, solve)
+        return evaluator.finished("catalogue", _listed(criteria, catalogue.all_designs()))
+    return _traced(criteria, solve)
 
 
-class _Weighing:
-    def __init__(self, trials: Trials) -> None:
-        self.trials, self.aims = trials, trials.problem.aims
+class _WeightedCriteria:
+    def __init__(self, evaluator: DesignEvaluator) -> None:
+        self.evaluator, self.aims = evaluator, evaluator.problem.aims
         self.signs = np.array([1.0 if aim.maximised else -1.0 for aim in self.aims.values()])
         self.weights = np.array([aim.weight for aim in self.aims.values()])
 
     def values(self, designs: Array) -> Array:
-        rows = [[self.trials.value(aim.measure, design) for aim in self.aims.values()] for design in designs]
+        rows = [
+            [self.evaluator.value(aim.measure, design) for aim in self.aims.values()] for design in designs
+        ]
         return np.array(rows).reshape(len(designs), len(self.aims))
 
     def loss(self, factors: Array, offset: float = 0.0) -> Measure:
@@ -57,46 +65,45 @@ class _Weighing:
         )
 
 
-def _listed(weighing: _Weighing, designs: Array) -> Optimum:
+def _listed(criteria: _WeightedCriteria, designs: Array) -> Optimum:
     """Only the front needs the full analysis, but a design that fails it uncovers others."""
-    trials, inner = weighing.trials, weighing.trials.inner
+    evaluator, inner = criteria.evaluator, criteria.evaluator.inner
     values, first_order = (
-        np.full((len(designs), len(weighing.aims)), math.nan),
+        np.full((len(designs), len(criteria.aims)), math.nan),
         np.full(len(designs), math.inf),
     )
     for row, design in enumerate(designs):
-        trials.progress("Trying designs", row, len(designs))
-        if not trials.plain_violation(design):
-            values[row], first_order[row] = weighing.values(design[None])[0], inner.first_order_miss(design)
+        evaluator.progress("Trying designs", row, len(designs))
+        if not evaluator.plain_violation(design):
+            values[row], first_order[row] = criteria.values(design[None])[0], inner.first_order_miss(design)
     alive = np.all(np.isfinite(values), axis=1)
     while True:
         allowance = inner.allowance
         rows = np.flatnonzero(alive & (first_order <= allowance))
         if not len(rows):
-            return none_will_do(trials, inner.ranges())
-        front = rows[non_dominated(values[rows], weighing.signs)]
-        failed = [row for row in front if trials.violation(designs[row], strict=True)]
+            return no_feasible_entry(evaluator, inner.ranges())
+        front = rows[non_dominated(values[rows], criteria.signs)]
+        failed = [row for row in front if evaluator.violation(designs[row], strict=True)]
         alive[failed] = False
         if not failed and allowance == inner.allowance:
             break
     averaged = np.union1d(front, rows[first_order[rows] <= 0])
-    answers = [trials.described(Candidate(0.0, 0.0, designs[row])) for row in front]
+    answers = [evaluator.described(Candidate(0.0, 0.0, designs[row])) for row in front]
     scales = sizes(values[averaged])
-    answer = _chosen(weighing, answers, values[front], scales)
-    chosen = trials.candidate(answer, trials.start).point
-    answer = replace(answer, active=holding(trials, chosen, weighing.loss(weighing.weights / scales)))
+    answer = _chosen(criteria, answers, values[front], scales)
+    chosen = evaluator.candidate(answer, evaluator.start).point
+    answer = replace(
+        answer, active=active_constraints(evaluator, chosen, criteria.loss(criteria.weights / scales))
+    )
     if not (unvalued := np.count_nonzero(~np.isfinite(values).all(axis=1) & (first_order <= 0))):
         return answer
-    warning = f"{unvalued} design(s) have no finite value for some criterion, and were left out. Check the criteria."
-    return replace(
-        answer, status=worst(answer.status, Status.NOT_CONVERGED), warnings=(*answer.warnings, warning)
-    )
+    return warned(answer, Diagnostic("optimiser.no_criterion_value", count=unvalued), Status.NOT_CONVERGED)
 
 
-def _traced(weighing: _Weighing, solve: Callable[[DesignProblem], Optimum]) -> Optimum:
+def _traced(criteria: _WeightedCriteria, solve: Callable[[DesignProblem], Optimum]) -> Optimum:
     """The best by each criterion, then points between those (the ε-constraint method), then the weighted best."""
-    trials, answers = weighing.trials, list[Optimum]()
-    axes, problem = np.eye(len(weighing.aims)), trials.problem
+    evaluator, answers = criteria.evaluator, list[Optimum]()
+    axes, problem = np.eye(len(criteria.aims)), evaluator.problem
 
     def add(objective: Measure, limits: Mapping[str, Measure]) -> None:
         answers.append(
@@ -105,11 +112,11 @@ def _traced(weighing: _Weighing, solve: Callable[[DesignProblem], Optimum]) -> O
 
     def found() -> tuple[list[Optimum], Array, Array]:
         usable = [answer for answer in answers if answer.design is not None]
-        designs = np.array([trials.candidate(answer, trials.start).point for answer in usable])
-        return usable, designs, weighing.values(designs)
+        designs = np.array([evaluator.candidate(answer, evaluator.start).point for answer in usable])
+        return usable, designs, criteria.values(designs)
 
     for axis in axes:
-        add(weighing.loss(axis), {})
+        add(criteria.loss(axis), {})
         if answers[-1].design is None:
             return answers[-1]
     ends = found()[2]
@@ -117,26 +124,26 @@ def _traced(weighing: _Weighing, solve: Callable[[DesignProblem], Optimum]) -> O
     for shares in _simplex(len(axes)):
         # An end may be needlessly bad in the criteria that it ignored, so it is sought again, among the others.
         first = 0 if shares[0] < 1 else 1
-        levels = weighing.signs * (shares @ ends) - 1e-4 * spans
+        levels = criteria.signs * (shares @ ends) - 1e-4 * spans
         limits = {
-            f"the level of {name}": weighing.loss(-axes[column], -levels[column])
-            for column, name in enumerate(weighing.aims)
+            f"the level of {name}": criteria.loss(-axes[column], -levels[column])
+            for column, name in enumerate(criteria.aims)
             if column != first
         }
-        add(weighing.loss((axes[first] + _TIE_BREAK) / spans), limits)
+        add(criteria.loss((axes[first] + _TIE_BREAK) / spans), limits)
     del answers[: len(axes) * any(answer.design for answer in answers[len(axes) :])]
     scales = sizes(found()[2])
-    add(weighing.loss(weighing.weights / scales), {})
+    add(criteria.loss(criteria.weights / scales), {})
     usable, designs, values = found()
     # A point that repeats a later one goes, so the weighted best stays.
-    reach = _SAME_DESIGN * (trials.upper - trials.lower)
+    resolution = _SAME_DESIGN * (evaluator.upper - evaluator.lower)
     rows = [
         i
         for i, each in enumerate(designs)
-        if not (np.abs(designs[i + 1 :] - each) <= reach).all(axis=1).any()
+        if not (np.abs(designs[i + 1 :] - each) <= resolution).all(axis=1).any()
     ]
-    rows = [rows[i] for i in np.flatnonzero(non_dominated(values[rows], weighing.signs))]
-    answer = _chosen(weighing, [usable[row] for row in rows], values[rows], scales)
+    rows = [rows[i] for i in np.flatnonzero(non_dominated(values[rows], criteria.signs))]
+    answer = _chosen(criteria, [usable[row] for row in rows], values[rows], scales)
     active = tuple(name for name in answer.active if name in (*problem.targets, *problem.constraints))
     return replace(answer, history=(), active=active, analyses=sum(each.analyses for each in answers))
 
@@ -150,26 +157,48 @@ def _simplex(corners: int) -> Array:
     return np.array([np.bincount(pick, minlength=corners) for pick in picks]) / parts
 
 
-def _chosen(weighing: _Weighing, answers: list[Optimum], values: Array, scales: Array) -> Optimum:
-    scores = weighted_scores(values, weighing.signs, weighing.weights, scales)
+def _chosen(criteria: _WeightedCriteria, answers: list[Optimum], values: Array, scales: Array) -> Optimum:
+    scores = weighted_scores(values, criteria.signs, criteria.weights, scales)
     points = [
         Compromise(
             answer.design or {},
-            dict(zip(weighing.aims, row.tolist(), strict=True)),
+            dict(zip(criteria.aims, row.tolist(), strict=True)),
             float(score),
             answer.betas,
         )
         for answer, row, score in zip(answers, values, scores, strict=True)
     ]
     winner = int(scores.argmax())
-    status, warnings = answers[winner].status, answers[winner].warnings
-    if status is Status.CONVERGED and (doubtful := [each for each in answers if each.status is not status]):
-        status = worst(*(each.status for each in doubtful))
-        warnings = (
-            *warnings,
-            f"{len(doubtful)} design(s) of the Pareto set are not sure. {doubtful[0].warnings[0]}",
-        )
     pareto = tuple(sorted(points, key=lambda point: -point.score))
-    return replace(
-        answers[winner], objective=-points[winner].score, pareto=pareto, status=status, warnings=warnings
-    )
+    answer = replace(answers[winner], objective=-points[winner].score, pareto=pareto)
+    unsure = [each for each in answers if each.status is not Status.CONVERGED]
+    if answer.status is not Status.CONVERGED or not unsure:
+        return answer
+    warning = Diagnostic("optimiser.pareto_unsure", count=len(unsure), reason=unsure[0].warnings[0])
+    return warned(answer, warning, worst(*(each.status for each in unsure)))
+
+
+def non_dominated(values: Array, signs: Array) -> Mask:
+    """The Pareto set: the designs for which no other is as good in every criterion and better in one.
+
+    Rows are designs and columns are criteria; `signs` is +1 where more is better.
+    """
+    merits = signs * values
+    ties = _TIE * np.abs(values).max(axis=0, initial=0.0)
+    kept = np.ones(len(values), dtype=bool)
+    for row in np.argsort(-(merits / sizes(values)).sum(axis=1)):  # the strongest strike out the most
+        if kept[row]:
+            leads = merits[row] - merits
+            kept &= ~((leads >= -ties).all(axis=1) & (leads > ties).any(axis=1))
+    return kept
+
+
+def sizes(values: Array) -> Array:
+    """What makes criteria of different units comparable: the average magnitude of each."""
+    averages = np.abs(values).mean(axis=0)
+    return np.where(averages > 0, averages, 1.0)
+
+
+def weighted_scores(values: Array, signs: Array, weights: Array, scales: Array) -> Array:
+    """The weighted sum of the criteria, each as a share of its scale. The highest score wins."""
+    return np.asarray(values / scales @ (signs * weights))

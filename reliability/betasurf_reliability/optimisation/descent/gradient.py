@@ -3,9 +3,13 @@
 import numpy as np
 
 from betasurf_reliability.limit_state import require_count
+from betasurf_reliability.optimisation.descent.infeasibility import infeasible
 from betasurf_reliability.optimisation.descent.local_search import LocalSearch
-from betasurf_reliability.optimisation.descent.reach import infeasible
-from betasurf_reliability.optimisation.descent.verified_search import Settled, StoppedError, VerifiedSearch
+from betasurf_reliability.optimisation.descent.verified_search import (
+    StoppedError,
+    VerifiedEndPoint,
+    VerifiedSearch,
+)
 from betasurf_reliability.optimisation.problem import DesignProblem, StepCallback
 from betasurf_reliability.optimisation.result import Optimum
 from betasurf_surrogates.errors import InputError
@@ -15,7 +19,7 @@ _NAME = "auto"
 _STARTS = 6
 _SPARE_STARTS = 4
 _MOST_FLIPS = 4
-_MOST_SETTLED = 3
+_MOST_VERIFIED = 3
 
 
 def optimise(
@@ -36,9 +40,9 @@ def optimise(
     Unless `thorough`, the answer is verified with few calls, which suits a step of an outer loop.
     """
     if problem.objective is None:
-        raise InputError("there is nothing to minimise. Give an objective, or solve the inverse problem.")
+        raise InputError.of("optimiser.no_objective")
     require_count("starts", starts)
-    quest = VerifiedSearch(
+    search = VerifiedSearch(
         problem,
         LocalSearch.minimise,
         resolution=0.01,
@@ -51,41 +55,41 @@ def optimise(
         progress=progress,
     )
     try:
-        _explore(quest, starts)
-        best = _best(quest)
+        _explore(search, starts)
+        best = _best(search)
     except StoppedError:
-        return quest.stopped(_NAME)
-    return infeasible(_NAME, quest, best) if quest.is_out_of_reach(best) else quest.answer(_NAME, best)
+        return search.stopped(_NAME)
+    return infeasible(_NAME, search, best) if search.is_out_of_reach(best) else search.answer(_NAME, best)
 
 
-def _explore(quest: VerifiedSearch, starts: int | None) -> None:
-    landscape = quest.landscape
-    if landscape.free and quest.analysis.is_bewildering(landscape.design(landscape.start)):
-        _explore_promising(quest)
-    if not any(end.feasible for end in quest.ends):
-        quest.explore([landscape.start])
-    if landscape.free:
+def _explore(search: VerifiedSearch, starts: int | None) -> None:
+    scaled = search.scaled
+    if scaled.free and search.analysis.has_unreliable_slopes(scaled.design(scaled.start)):
+        _explore_promising(search)
+    if not any(end.feasible for end in search.ends):
+        search.explore([scaled.start])
+    if scaled.free:
         if starts != 1:
-            quest.explore(landscape.spread((starts or _STARTS) - 1, quest.rng))
-        if starts is None and quest.ends:
-            quest.explore(_flipped(quest.ends[0].z))
+            search.explore(scaled.spread((starts or _STARTS) - 1, search.rng))
+        if starts is None and search.ends:
+            search.explore(_flipped(search.ends[0].z))
         # Rival optima hint at more of them, and "infeasible" should not be said lightly.
-        feasible = sum(end.feasible for end in quest.ends)
-        if not quest.ends or (starts is None and feasible != 1):
-            quest.explore(landscape.spread(_SPARE_STARTS if feasible else 3 * _SPARE_STARTS, quest.rng))
-        elif starts == 1 and not feasible and quest.analysis.is_linearisable:
-            _explore_promising(quest)
-    quest.require_ends()
+        feasible = sum(end.feasible for end in search.ends)
+        if not search.ends or (starts is None and feasible != 1):
+            search.explore(scaled.spread(_SPARE_STARTS if feasible else 3 * _SPARE_STARTS, search.rng))
+        elif starts == 1 and not feasible and search.analysis.is_linearisable:
+            _explore_promising(search)
+    search.require_ends()
 
 
-def _explore_promising(quest: VerifiedSearch) -> None:
+def _explore_promising(search: VerifiedSearch) -> None:
     """Of designs spread over the box, start from the one nearest its targets, and from the next if need be."""
-    landscape = quest.landscape
-    spread = [(landscape.values(z), z) for z in landscape.spread(2 * _SPARE_STARTS, quest.rng)]
+    scaled = search.scaled
+    spread = [(scaled.values(z), z) for z in scaled.spread(2 * _SPARE_STARTS, search.rng)]
     margins = [(float(values[1:].min(initial=np.inf)), z) for values, z in spread if values is not None]
     for _, z in sorted(margins, key=lambda each: -each[0])[:2]:
-        if not any(end.feasible for end in quest.ends):
-            quest.explore([z])
+        if not any(end.feasible for end in search.ends):
+            search.explore([z])
 
 
 def _flipped(z: Array) -> list[Array]:
@@ -94,11 +98,11 @@ def _flipped(z: Array) -> list[Array]:
     return [np.where(np.arange(len(z)) == column, 1 - z.round(), z) for column in columns]
 
 
-def _best(quest: VerifiedSearch) -> Settled:
+def _best(search: VerifiedSearch) -> VerifiedEndPoint:
     """Verification can make the best end dearer, and then the next ones get their turn."""
-    first, *others = quest.ends[:_MOST_SETTLED]
-    best = quest.settle(first)
+    first, *others = search.ends[:_MOST_VERIFIED]
+    best = search.verify_and_correct(first)
     for end in others:
         if end.feasible and (not best.holds or end.objective < best.objective):
-            best = min(best, quest.settle(end), key=lambda each: each.rank)
+            best = min(best, search.verify_and_correct(end), key=lambda each: each.rank)
     return best

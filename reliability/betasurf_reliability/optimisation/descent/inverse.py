@@ -6,12 +6,17 @@ from itertools import pairwise
 import numpy as np
 from scipy.optimize import brentq
 
+from betasurf_reliability.optimisation.descent.infeasibility import infeasible
 from betasurf_reliability.optimisation.descent.local_search import LocalSearch
-from betasurf_reliability.optimisation.descent.reach import infeasible
 from betasurf_reliability.optimisation.descent.scaled_problem import ScaledProblem
-from betasurf_reliability.optimisation.descent.verified_search import Settled, StoppedError, VerifiedSearch
+from betasurf_reliability.optimisation.descent.verified_search import (
+    StoppedError,
+    VerifiedEndPoint,
+    VerifiedSearch,
+)
 from betasurf_reliability.optimisation.problem import DesignProblem, StepCallback
-from betasurf_reliability.optimisation.result import Optimum
+from betasurf_reliability.optimisation.result import Optimum, warned
+from betasurf_surrogates.diagnostics import Diagnostic
 from betasurf_surrogates.errors import InputError
 from betasurf_surrogates.protocols import Array, Progress, Seed, no_progress
 
@@ -34,7 +39,7 @@ def solve_inverse(
 
     Of several solutions the one nearest the start is returned, and a warning names the others.
     """
-    quest = VerifiedSearch(
+    search = VerifiedSearch(
         problem,
         LocalSearch.solve,
         resolution=0.001,
@@ -46,43 +51,39 @@ def solve_inverse(
         watcher=watcher,
         progress=progress,
     )
-    landscape = quest.landscape
-    _require_square(landscape)
+    scaled = search.scaled
+    _require_square(scaled)
     try:
-        size = len(landscape.free)
-        quest.explore(
-            [landscape.start, *(_scan(landscape) if size == 1 else landscape.spread(4 * size, quest.rng))]
-        )
-        quest.require_ends()
-        best, *others = _roots(quest)
+        size = len(scaled.free)
+        search.explore([scaled.start, *(_scan(scaled) if size == 1 else scaled.spread(4 * size, search.rng))])
+        search.require_ends()
+        best, *others = _roots(search)
     except StoppedError:
-        return quest.stopped(_NAME)
-    if quest.is_out_of_reach(best):
-        return infeasible(_NAME, quest, best)
+        return search.stopped(_NAME)
+    if search.is_out_of_reach(best):
+        return infeasible(_NAME, search, best)
+    answer = search.answer(_NAME, best)
     rivals = [
-        ", ".join(f"{k} = {v:.6g}" for k, v in landscape.named(each.candidate.z).items()) for each in others
-    ]
-    note = (
-        f"The solution is not unique: the targets are also met at {'; and at '.join(rivals)}. "
-        "This one is nearest the start; narrow the bounds to get another."
-    )
-    return quest.answer(_NAME, best, [note] if rivals else [])
-
-
-def _require_square(landscape: ScaledProblem) -> None:
-    unknowns, targets = [variable.name for variable in landscape.free], list(landscape.problem.targets)
-    if not targets or len(unknowns) != len(targets):
-        raise InputError(
-            f"an inverse problem needs as many unknowns as targets, but the unknowns are {unknowns} and the "
-            f"targets are {targets}. Fix a design variable, change which limit states have a target, or optimise."
+        Diagnostic(
+            "optimiser.last_solution" if each is others[-1] else "optimiser.other_solution",
+            design=scaled.named(each.candidate.z),
         )
+        for each in others
+    ]
+    return warned(answer, Diagnostic("optimiser.not_unique", solutions=rivals)) if rivals else answer
 
 
-def _scan(landscape: ScaledProblem) -> list[Array]:
+def _require_square(scaled: ScaledProblem) -> None:
+    unknowns, targets = [variable.name for variable in scaled.free], list(scaled.problem.targets)
+    if not targets or len(unknowns) != len(targets):
+        raise InputError.of("optimiser.not_square", unknowns=unknowns, targets=targets)
+
+
+def _scan(scaled: ScaledProblem) -> list[Array]:
     """Starts for one unknown: each crossing of the target, and beside each turn of beta towards it."""
 
     def margin(z: float) -> float:
-        values = landscape.values(np.array([z]))
+        values = scaled.values(np.array([z]))
         return math.nan if values is None else float(values[1])
 
     grid = [(z, value) for z in np.linspace(0, 1, _SCAN) if math.isfinite(value := margin(z))]
@@ -99,18 +100,18 @@ def _scan(landscape: ScaledProblem) -> list[Array]:
     return [np.array([z]) for z in starts + nearest]
 
 
-def _roots(quest: VerifiedSearch) -> list[Settled]:
+def _roots(search: VerifiedSearch) -> list[VerifiedEndPoint]:
     """The distinct verified solutions, nearest the start first; or else the best that was found."""
 
     def distance(z: Array) -> float:
-        return float(np.linalg.norm(z - quest.landscape.start))
+        return float(np.linalg.norm(z - search.scaled.start))
 
-    ends = sorted((end for end in quest.ends if end.feasible), key=lambda end: distance(end.z))
-    settled = [quest.settle(end) for end in ends[:_MOST_ROOTS] or quest.ends[:1]]
-    roots: list[Settled] = []
-    for each in sorted(settled, key=lambda each: distance(each.candidate.z)):
+    ends = sorted((end for end in search.ends if end.feasible), key=lambda end: distance(end.z))
+    checked = [search.verify_and_correct(end) for end in ends[:_MOST_ROOTS] or search.ends[:1]]
+    roots: list[VerifiedEndPoint] = []
+    for each in sorted(checked, key=lambda each: distance(each.candidate.z)):
         if each.holds and not any(
-            root.candidate.is_near(each.candidate.z, quest.resolution) for root in roots
+            root.candidate.is_near(each.candidate.z, search.resolution) for root in roots
         ):
             roots.append(each)
-    return roots or [min(settled, key=lambda each: each.rank)]
+    return roots or [min(checked, key=lambda each: each.rank)]

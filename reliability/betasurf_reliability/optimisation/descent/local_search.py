@@ -22,7 +22,7 @@ _MOST_STRIDES = 8
 
 
 @dataclass(frozen=True, eq=False)
-class End:
+class EndPoint:
     """Where a search ended. `violation` is the worst miss, in multiples of what is let pass."""
 
     z: Array
@@ -45,29 +45,29 @@ class End:
 
 
 class LocalSearch:
-    """`visit` is shown each iterate. The start must be a design at which the landscape has values."""
+    """`visit` is shown each iterate. The start must be a design at which the problem has values."""
 
-    def __init__(self, landscape: ScaledProblem, start: Array, visit: Callable[[Array], None]) -> None:
-        self._landscape = landscape
+    def __init__(self, scaled: ScaledProblem, start: Array, visit: Callable[[Array], None]) -> None:
+        self._scaled = scaled
         self._start = start
         self._visit = visit
-        self._rows = landscape.rows(start)
-        self._values = lru_cache(64)(lambda key: landscape.values(np.frombuffer(key)))
+        self._rows = scaled.rows(start)
+        self._values = lru_cache(64)(lambda key: scaled.values(np.frombuffer(key)))
         self._slopes = lru_cache(8)(lambda key: self._new_slopes(np.frombuffer(key)))
 
-    def judge(self, z: Array) -> End:
+    def judge(self, z: Array) -> EndPoint:
         if (values := self._values(z.tobytes())) is None:
-            return End(z)
-        slacks = np.where(self._rows.is_target, self._landscape.slack, _PLAIN_SLACK * self._scales(z)[1:])
+            return EndPoint(z)
+        slacks = np.where(self._rows.is_target, self._scaled.slack, _PLAIN_SLACK * self._scales(z)[1:])
         misses = np.abs(self._misses(values[1:])) / slacks
 
         def named(chosen: Mask) -> tuple[str, ...]:
             return tuple(dict.fromkeys(self._rows.names[i] for i in np.flatnonzero(chosen)))
 
         active = named(np.abs(values[1:]) < _ACTIVE_WITHIN * slacks)
-        return End(z, float(values[0]), float(misses.max(initial=0.0)), named(misses > 1), active)
+        return EndPoint(z, float(values[0]), float(misses.max(initial=0.0)), named(misses > 1), active)
 
-    def solve(self, z: Array | None = None) -> End:
+    def solve(self, z: Array | None = None) -> EndPoint:
         """The least-squares fit of what is missed, by Gauss-Newton steps within the bounds."""
         z = self._start if z is None else z
         if not len(z) or not self._rows.names or self._values(z.tobytes()) is None:
@@ -97,7 +97,7 @@ class LocalSearch:
             )
         return self.judge(fit.x - 1)
 
-    def minimise(self) -> End:
+    def minimise(self) -> EndPoint:
         """SLSQP, started afresh while it gains, since its scales and curvature go stale.
 
         Where it gains nothing it may have cycled, and it gets a smaller box to move in.
@@ -120,7 +120,7 @@ class LocalSearch:
                     break
         return replace(best, stationary=self._is_balanced(best.z, 0.03) or self._is_lowest(best))
 
-    def _round(self, start: End, radius: float) -> End:
+    def _round(self, start: EndPoint, radius: float) -> EndPoint:
         end = self._descend(start.z, radius)
         if not end.feasible:
             end = self.solve(end.z)
@@ -129,7 +129,7 @@ class LocalSearch:
             end = replace(end, stationary=not end.feasible)
         return self._stride(start.z, end) if start.feasible and not end.stationary else end
 
-    def _stride(self, before: Array, end: End) -> End:
+    def _stride(self, before: Array, end: EndPoint) -> EndPoint:
         """Go on the same way in doubling strides. SLSQP creeps along a curved constraint where the cost is flat."""
         stride = end.z - before
         for _ in range(_MOST_STRIDES):
@@ -139,14 +139,14 @@ class LocalSearch:
             end, stride = replace(ahead, stationary=False), 2 * (ahead.z - end.z)
         return end
 
-    def _is_lowest(self, end: End) -> bool:
+    def _is_lowest(self, end: EndPoint) -> bool:
         """At a kink the derivatives do not balance. It is a minimum if no nearby design does better."""
         size, scale = len(end.z), self._scales(end.z)[0]
         ways = np.vstack([np.eye(size), unit(np.random.default_rng(0).standard_normal((2 * size, size)))])
         nearby = (self.solve(np.clip(end.z + 0.003 * way, 0, 1)) for way in np.vstack([ways, -ways]))
         return not any(each.feasible and each.objective < end.objective - 3e-5 * scale for each in nearby)
 
-    def _descend(self, start: Array, radius: float) -> End:
+    def _descend(self, start: Array, radius: float) -> EndPoint:
         scales = self._scales(start)
         scales[1:][self._rows.is_target] = 100.0
         offset = self._or_barred(start)[0]
@@ -182,7 +182,7 @@ class LocalSearch:
         """The Karush-Kuhn-Tucker test: the active rows and bounds can hold the pull of the objective."""
         values, scales = self._or_barred(z), self._scales(z)
         slopes = self._slopes(z.tobytes()) / scales[:, None]
-        active = np.abs(values[1:]) < 1e-5 * scales[1:] + self._landscape.slack * self._rows.is_target
+        active = np.abs(values[1:]) < 1e-5 * scales[1:] + self._scaled.slack * self._rows.is_target
         axes = np.eye(len(z))
         holds = [slopes[1:][active], -slopes[1:][self._rows.is_equality], axes[z < 1e-7], -axes[z > 1 - 1e-7]]
         matrix = np.vstack([*holds, 0 * z]).T
@@ -209,4 +209,4 @@ class LocalSearch:
         values = self._values(z.tobytes())
         if values is None:
             return np.zeros((1 + len(self._rows.names), len(z)))
-        return self._landscape.slopes(z, values)
+        return self._scaled.slopes(z, values)

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.stats import qmc
 
 from betasurf_reliability.optimisation.indices.analysis import DesignAnalysis
-from betasurf_reliability.optimisation.problem import Step
+from betasurf_reliability.optimisation.problem import DesignStep
 from betasurf_surrogates.errors import InputError
 from betasurf_surrogates.protocols import Array, Mask
 
@@ -17,7 +17,7 @@ _LOGARITHMIC_FROM = 30.0
 
 
 @dataclass(frozen=True)
-class Rows:
+class ConstraintRows:
     """What each value after the objective stands for. A value is beta less its target, or a plain constraint."""
 
     names: tuple[str, ...]
@@ -37,9 +37,7 @@ class ScaledProblem:
         self._free = upper > self._lower
         self.free = tuple(v for v in variables if v.is_free)
         if listed := [v.name for v in self.free if v.values]:
-            raise InputError(
-                f"'{listed[0]}' comes from a catalogue; give it `lower` and `upper` for this search."
-            )
+            raise InputError.of("optimiser.not_continuous", name=listed[0])
         self._bounds = self._lower[self._free], upper[self._free]
         self._logarithmic = (self._bounds[0] > 0) & (self._bounds[1] >= _LOGARITHMIC_FROM * self._bounds[0])
         self._low, high = map(self._warped, self._bounds)
@@ -49,7 +47,7 @@ class ScaledProblem:
     @property
     def slack(self) -> float:
         """By how much an index may miss its target."""
-        return max(_SLACK, 2 * self.analysis.blur)
+        return max(_SLACK, 2 * self.analysis.noise_distance)
 
     def design(self, z: Array) -> Array:
         free = self._low + self._width * z
@@ -68,10 +66,10 @@ class ScaledProblem:
         """Positions that cover the box."""
         return np.asarray(qmc.LatinHypercube(len(self.free), rng=rng).random(count))
 
-    def step(self, z: Array) -> Step:
+    def step(self, z: Array) -> DesignStep:
         objective = self.objective(z)
         known = self.problem.objective is not None and math.isfinite(objective)
-        return Step(self.named(z), objective if known else None, self.analysis.betas(self.design(z)))
+        return DesignStep(self.named(z), objective if known else None, self.analysis.betas(self.design(z)))
 
     def objective(self, z: Array, beside: Array | None = None) -> float:
         objective = self.problem.objective
@@ -87,20 +85,22 @@ class ScaledProblem:
         values = np.concatenate([[self.objective(z, beside)], *margins, plain])
         return values if np.isfinite(values).all() else None
 
-    def rows(self, z: Array) -> Rows:
+    def rows(self, z: Array) -> ConstraintRows:
         """These change only when a verification finds another design point."""
         design = self.design(z)
         targets = [name for name in self.problem.targets for _ in self._margins(name, design, None)]
         names = (*targets, *self.problem.constraints)
         is_target = np.arange(len(names)) < len(targets)
-        return Rows(names, is_target, is_target & self._equal)
+        return ConstraintRows(names, is_target, is_target & self._equal)
 
     def slopes(self, z: Array, values: Array) -> Array:
         """The derivatives of `values` by z, with no new search: central, or one-sided where a side is barred."""
         slopes, design = np.zeros((len(values), len(z))), self.design(z)
         # A value near 0 in a wide range needs a nudge in proportion to itself.
         sizes = np.where(self._logarithmic, 1.0, np.abs(design[self._free])) / self._width
-        for column, nudge in enumerate(max(_NUDGE, 10 * self.analysis.blur) * np.clip(sizes, 1e-3, 1.0)):
+        for column, nudge in enumerate(
+            max(_NUDGE, 10 * self.analysis.noise_distance) * np.clip(sizes, 1e-3, 1.0)
+        ):
             ends = []
             for side in (nudge, -nudge):
                 moved = z.copy()

@@ -6,13 +6,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from betasurf_reliability.optimisation.descent.local_search import End, LocalSearch
+from betasurf_reliability.method_table import Index, method_named
+from betasurf_reliability.optimisation.descent.local_search import EndPoint, LocalSearch
 from betasurf_reliability.optimisation.descent.scaled_problem import ScaledProblem
 from betasurf_reliability.optimisation.indices.analysis import DesignAnalysis
-from betasurf_reliability.optimisation.problem import DesignProblem, Step, StepCallback
-from betasurf_reliability.optimisation.result import STOPPED, Optimum
-from betasurf_reliability.result import ReliabilityResult
+from betasurf_reliability.optimisation.problem import DesignProblem, DesignStep, StepCallback
+from betasurf_reliability.optimisation.result import Optimum, as_stopped
+from betasurf_reliability.result import REMOTE_BETA, ReliabilityResult
 from betasurf_reliability.simulation.estimate import finite
+from betasurf_surrogates.diagnostics import Diagnostic
 from betasurf_surrogates.errors import InputError
 from betasurf_surrogates.protocols import Array, Progress, Seed
 from betasurf_surrogates.status import Status, worst
@@ -21,11 +23,10 @@ _MOST_ROUNDS = 8
 _LEAST_STEP = 1e-6
 _SAMPLED_AGREEMENT = 0.005
 _MOST_NOISE = 0.02
-_BEYOND_DOUBT = 8.0
 
 
 class StoppedError(Exception):
-    """The watcher asked to stop."""
+    """The callback asked to stop."""
 
 
 class _KnownEndError(Exception):
@@ -33,10 +34,10 @@ class _KnownEndError(Exception):
 
 
 @dataclass(frozen=True)
-class Settled:
+class VerifiedEndPoint:
     """An end with its full analysis. `agreed` is whether that bears out the indices the search went by."""
 
-    candidate: End
+    candidate: EndPoint
     results: Mapping[str, ReliabilityResult]
     agreed: bool
     objective: float
@@ -59,7 +60,7 @@ class VerifiedSearch:
     def __init__(
         self,
         problem: DesignProblem,
-        local: Callable[[LocalSearch], End],
+        local: Callable[[LocalSearch], EndPoint],
         *,
         resolution: float,
         equal: bool,
@@ -72,25 +73,25 @@ class VerifiedSearch:
     ) -> None:
         self.rng = np.random.default_rng(seed)
         self.analysis = DesignAnalysis(problem, tolerance=tolerance, seed=seed)
-        self.landscape = ScaledProblem(self.analysis, equal=equal)
+        self.scaled = ScaledProblem(self.analysis, equal=equal)
         self.problem = problem
-        self.ends: list[End] = []
+        self.ends: list[EndPoint] = []
         """The distinct ends of the searches, best first."""
         self.resolution = resolution
         self._local = local
         self.equal = equal
         self._method = method
         self._thorough = thorough
-        self._watcher = watcher
+        self._callback = watcher
         self._progress = progress
-        self._paths: dict[End, list[Step]] = {}
-        self._path: list[Step] = []
-        self._here = self.landscape.start
+        self._paths: dict[EndPoint, list[DesignStep]] = {}
+        self._path: list[DesignStep] = []
+        self._here = self.scaled.start
         self._has_learnt = False
 
     def explore(self, starts: Iterable[Array]) -> None:
         for start in starts:
-            if self.landscape.values(start) is None:
+            if self.scaled.values(start) is None:
                 continue
             self._path = []
             try:
@@ -104,52 +105,51 @@ class VerifiedSearch:
 
     def require_ends(self) -> None:
         if not self.ends:
-            raise self.analysis.refusal or InputError(
-                "no design that was tried gives a value for the objective, every constraint and every limit "
-                "state. Check them at the start design, and narrow the bounds."
-            )
+            raise self.analysis.refusal or InputError.of("optimiser.no_values")
 
-    def settle(self, candidate: End) -> Settled:
+    def verify_and_correct(self, candidate: EndPoint) -> VerifiedEndPoint:
         """Verify, and search on from there for as long as the verification tells something new."""
-        settled = None
+        checked = None
         for _ in range(_MOST_ROUNDS):
             self._path, self._here = self._paths[candidate], candidate.z
-            if self._has_learnt and self.landscape.values(candidate.z) is not None:
+            if self._has_learnt and self.scaled.values(candidate.z) is not None:
                 candidate = self._search(candidate.z, known=[])
-            if settled and candidate.is_near(settled.candidate.z, 1e-9):
+            if checked and candidate.is_near(checked.candidate.z, 1e-9):
                 # Held by bounds or by other constraints, the design stays, and so does its verification.
                 return replace(
-                    settled, candidate=candidate, agreed=self._bears_out(settled.results, candidate)
+                    checked, candidate=candidate, agreed=self._confirms(checked.results, candidate)
                 )
-            if (settled := self._verified(candidate)).agreed:
+            if (checked := self._verified(candidate)).agreed:
                 break
-        assert settled is not None
-        return settled
+        assert checked is not None
+        return checked
 
     def verify(self, z: Array) -> dict[str, ReliabilityResult]:
         self._has_learnt = True
-        return self.analysis.verify(self.landscape.design(z), method=self._method, thorough=self._thorough)
+        return self.analysis.verify(self.scaled.design(z), method=self._method, thorough=self._thorough)
 
-    def answer(self, name: str, settled: Settled, notes: Iterable[str] = ()) -> Optimum:
-        candidate, results = settled.candidate, settled.results
-        doubts = [] if settled.agreed else [self._disagreement(results)]
-        if not candidate.stationary:
-            doubts.append(
-                "The search stalled here, so a cheaper design may exist. The objective or a limit state may jump "
-                'or be noisy; method "double-loop" needs no derivatives.'
+    def answer(self, name: str, checked: VerifiedEndPoint) -> Optimum:
+        candidate, results = checked.candidate, checked.results
+        warnings = []
+        if not checked.agreed:
+            missed = self._missed(results)
+            warnings.append(
+                Diagnostic("optimiser.unverified_miss" if missed else "optimiser.unverified", names=missed)
             )
-        statuses = [Status.NOT_CONVERGED] if doubts else []
+        if not candidate.stationary:
+            warnings.append(Diagnostic("optimiser.stalled"))
+        statuses = [Status.NOT_CONVERGED] if warnings else []
         for subject, result in results.items():
-            if result.status is not Status.CONVERGED and not self._is_beyond_doubt(subject, result):
+            if result.status is not Status.CONVERGED and not self._is_clear_of_target(subject, result):
                 statuses.append(result.status)
-                doubts += [f"{subject}: {warning}" for warning in result.warnings]
+                warnings += [warning.at(subject) for warning in result.warnings]
         return Optimum(
             name,
-            self.landscape.named(candidate.z),
-            finite(settled.objective) if self.problem.objective else None,
+            self.scaled.named(candidate.z),
+            finite(checked.objective) if self.problem.objective else None,
             {subject: results[subject].beta for subject in self.problem.targets},
             worst(*statuses),
-            (*doubts, *notes),
+            tuple(warnings),
             active=candidate.active,
             history=self.history(candidate),
             analyses=self.analysis.analyses,
@@ -157,69 +157,68 @@ class VerifiedSearch:
 
     def stopped(self, name: str) -> Optimum:
         """The best design so far that meets the targets, or else the last one."""
-        last = LocalSearch(self.landscape, self._here, lambda _: None).judge(self._here)
+        last = LocalSearch(self.scaled, self._here, lambda _: None).judge(self._here)
         self._paths[last] = self._path
         best = min([last, *self.ends], key=lambda each: each.rank)
-        optimum = self.answer(name, replace(self._verified(best), agreed=True))
-        return replace(optimum, status=Status.NOT_CONVERGED, warnings=(STOPPED, *optimum.warnings))
+        return as_stopped(self.answer(name, replace(self._verified(best), agreed=True)))
 
-    def is_out_of_reach(self, settled: Settled) -> bool:
+    def is_out_of_reach(self, checked: VerifiedEndPoint) -> bool:
         """Only if the full analysis, too, finds something missed."""
-        plain = set(settled.candidate.missed) - set(self.problem.targets)
-        return not settled.candidate.feasible and bool(plain or self._missed(settled.results))
+        plain = set(checked.candidate.missed) - set(self.problem.targets)
+        return not checked.candidate.feasible and bool(plain or self._missed(checked.results))
 
-    def history(self, candidate: End) -> tuple[Step, ...]:
+    def history(self, candidate: EndPoint) -> tuple[DesignStep, ...]:
         return tuple(self._paths[candidate])
 
-    def _search(self, start: Array, known: list[End]) -> End:
+    def _search(self, start: Array, known: list[EndPoint]) -> EndPoint:
         def visit(z: Array) -> None:
             if any(each.is_near(z, self.resolution / 3) for each in known):
                 raise _KnownEndError
             self._record(z)
 
-        end = self._local(LocalSearch(self.landscape, start, visit))
+        end = self._local(LocalSearch(self.scaled, start, visit))
         # A search stalls on a kink of beta, where two design points tie. Followed apart, each is smooth.
         if end.feasible and not end.stationary and self._finds_modes(end.z):
-            end = self._local(LocalSearch(self.landscape, end.z, visit))
+            end = self._local(LocalSearch(self.scaled, end.z, visit))
         self._record(end.z)
         self._paths[end] = self._path
         return end
 
     def _finds_modes(self, z: Array) -> bool:
-        found = self.analysis.find_modes(self.landscape.design(z), thorough=self._thorough)
+        found = self.analysis.find_modes(self.scaled.design(z), thorough=self._thorough)
         self._has_learnt |= found
-        return found and self.landscape.values(z) is not None
+        return found and self.scaled.values(z) is not None
 
     def _record(self, z: Array) -> None:
-        if self.landscape.values(z) is None:
+        if self.scaled.values(z) is None:
             return
         moved = not self._path or np.abs(z - self._here).max(initial=0.0) > _LEAST_STEP
-        self._here, step = z.copy(), self.landscape.step(z)
+        self._here, step = z.copy(), self.scaled.step(z)
         self._progress("Searching for the design", self.analysis.analyses, None)
         self._path = [*(self._path if moved else self._path[:-1]), step]
-        if moved and self._watcher and self._watcher(step):
+        if moved and self._callback and self._callback(step):
             raise StoppedError
 
-    def _verified(self, candidate: End) -> Settled:
-        design = self.landscape.design(candidate.z)
+    def _verified(self, candidate: EndPoint) -> VerifiedEndPoint:
+        design = self.scaled.design(candidate.z)
         believed = {
             name: float(self.analysis.mode_betas(name, design).min()) for name in self.analysis.subjects
         }
-        rows = self.landscape.rows(candidate.z).names
+        rows = self.scaled.rows(candidate.z).names
         results = self.verify(candidate.z)
-        objective = self.landscape.objective(candidate.z)
+        objective = self.scaled.objective(candidate.z)
         agreed = all(self._agrees(name, believed[name], result) for name, result in results.items())
         # A design point that is new may open a way on, although the index is right.
-        agreed = agreed and rows == self.landscape.rows(candidate.z).names
-        return Settled(candidate, results, agreed and self._bears_out(results, candidate), objective)
+        agreed = agreed and rows == self.scaled.rows(candidate.z).names
+        return VerifiedEndPoint(candidate, results, agreed and self._confirms(results, candidate), objective)
 
     def _agrees(self, name: str, believed: float, result: ReliabilityResult) -> bool:
         verified, allowed = result.signed_index, self._allowed(result)
-        least = _BEYOND_DOUBT if name in self.analysis.priced else -math.inf
+        least = REMOTE_BETA if name in self.analysis.priced else -math.inf
         least = max(least, self.problem.targets.get(name, -math.inf) + 0.01)
         return abs(verified - believed) <= allowed or (believed > least and verified > least)
 
-    def _bears_out(self, results: Mapping[str, ReliabilityResult], candidate: End) -> bool:
+    def _confirms(self, results: Mapping[str, ReliabilityResult], candidate: EndPoint) -> bool:
         """Whether the full analysis and the candidate agree on whether a target is missed."""
         claimed = math.isinf(candidate.violation) or any(
             name in self.problem.targets for name in candidate.missed
@@ -235,28 +234,20 @@ class VerifiedSearch:
         ]
 
     def _allowed(self, result: ReliabilityResult) -> float:
-        least = 2.5 * self.landscape.slack
-        if result.method in ("cornell", "sorm"):
+        least, method = 2.5 * self.scaled.slack, method_named(result.method)
+        if method.index in (Index.CORNELL, Index.SECOND_ORDER):
             return least
         low, high = result.beta_interval or (None, None)
         noise = 0.0 if low is None or high is None else min((high - low) / 4, _MOST_NOISE)
         if self.analysis.is_linearisable and not self._thorough and low is not None and high is not None:
             # Sampling stopped at the tolerance, and no search can agree with it better.
             noise = (high - low) / 2
-        return max(least, noise, 0.0 if result.method == "form" else _SAMPLED_AGREEMENT)
+        return max(least, noise, 0.0 if method.is_form else _SAMPLED_AGREEMENT)
 
-    def _is_beyond_doubt(self, name: str, result: ReliabilityResult) -> bool:
+    def _is_clear_of_target(self, name: str, result: ReliabilityResult) -> bool:
         """An index that is far above its target, or known to be above it, need not be exact."""
-        target = self.problem.targets.get(name, _BEYOND_DOUBT)
+        target = self.problem.targets.get(name, REMOTE_BETA)
         low = (result.beta_interval or (None, None))[0]
         if low is None:
-            return result.signed_index > max(_BEYOND_DOUBT, target + 2)
+            return result.signed_index > max(REMOTE_BETA, target + 2)
         return low > target and name not in self.analysis.priced
-
-    def _disagreement(self, results: Mapping[str, ReliabilityResult]) -> str:
-        missed = self._missed(results)
-        outcome = f"misses the target of {', '.join(missed)}" if missed else "may not be the best"
-        return (
-            f"The search and the full analysis did not come to agree, and this design {outcome}. "
-            "Give each failure mode a limit state of its own, or narrow the bounds."
-        )

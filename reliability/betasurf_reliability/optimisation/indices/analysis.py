@@ -8,18 +8,18 @@ from functools import cache, lru_cache
 import numpy as np
 
 from betasurf_reliability.limit_state import StandardLimitState
-from betasurf_reliability.method_table import METHODS
+from betasurf_reliability.method_table import method_named
 from betasurf_reliability.optimisation.indices.equivalent_plane import system_beta
-from betasurf_reliability.optimisation.indices.modes import Mode
+from betasurf_reliability.optimisation.indices.modes import TrackedMode
 from betasurf_reliability.optimisation.indices.tracking import Tracker
 from betasurf_reliability.optimisation.indices.verification import Verification
 from betasurf_reliability.optimisation.problem import DesignProblem, Measure, Situation
 from betasurf_reliability.result import ReliabilityResult, probability_of
 from betasurf_surrogates.doe.sobol_sequence import SobolNormals
-from betasurf_surrogates.errors import InputError, suggest
+from betasurf_surrogates.errors import InputError
 from betasurf_surrogates.protocols import Array, Linearisable, Seed
 
-_REACH = 10.0
+_RADIUS = 10.0
 _SAMPLES = 4096
 _DESIGNS_KEPT = 4096
 _RIVALS_WITHIN = 1.0
@@ -31,7 +31,7 @@ class _State:
     """What is known of one design. `situation` is None where the inputs cannot be formed."""
 
     situation: Situation | None
-    modes: dict[str, list[Mode]] = field(default_factory=dict)
+    modes: dict[str, list[TrackedMode]] = field(default_factory=dict)
     at_probes: dict[str, Array] = field(default_factory=dict)
     physical: dict[bytes, Array] = field(default_factory=dict)  # of the probes
     betas: dict[str, float] = field(default_factory=dict)
@@ -62,8 +62,7 @@ class DesignAnalysis:
     def __init__(
         self, problem: DesignProblem, *, method: str = "form", tolerance: float = 0.05, seed: Seed = 0
     ) -> None:
-        if method not in METHODS:
-            raise InputError(f"unknown reliability method '{method}'. {suggest(method, METHODS)}")
+        self._is_form = method_named(method).is_form
         self.problem = problem
         self.analyses = 0
         """How many designs had their reliability analysed."""
@@ -80,15 +79,15 @@ class DesignAnalysis:
         self._method = method
         self._tolerance = tolerance
         self._seed = seed if isinstance(seed, int) else int(np.random.default_rng(seed).integers(2**32))
-        self._reach = max([_REACH, *(abs(target) + 2 for target in problem.targets.values())])
+        self._radius = max([_RADIUS, *(abs(target) + 2 for target in problem.targets.values())])
         self._trackers: dict[str, Tracker] = {}
         self._calibrations: dict[str, _Calibration] = {}
         self._states = lru_cache(_DESIGNS_KEPT)(self._new_state)
 
     @property
-    def blur(self) -> float:
+    def noise_distance(self) -> float:
         """How much noise or rounding in the limit states moves an index."""
-        return max((tracker.blur or 0.0 for tracker in self._trackers.values()), default=0.0)
+        return max((tracker.noise_distance or 0.0 for tracker in self._trackers.values()), default=0.0)
 
     def betas(self, design: Array) -> dict[str, float | None]:
         """The index of each target. It is infinite where sampling saw nothing fail, or everything."""
@@ -107,7 +106,7 @@ class DesignAnalysis:
         """The quick index of each design point that is followed, or the single one of a system."""
         return self._calibrations.get(name, _Calibration())(self._quick(name, design, beside))
 
-    def is_bewildering(self, design: Array) -> bool:
+    def has_unreliable_slopes(self, design: Array) -> bool:
         """Whether a solver's structure fails there with no design point found, so that slopes can point anywhere."""
         self.betas(design)
         modes = [mode for each in self._state(design).modes.values() for mode in each]
@@ -131,7 +130,7 @@ class DesignAnalysis:
 
     def _verification(self, design: Array, thorough: bool) -> Verification:
         if (situation := self._state(design).situation) is None:
-            raise self.refusal or InputError("the design cannot be analysed.")
+            raise self.refusal or InputError.of("optimiser.no_analysis")
         return Verification(situation, self.problem.systems, thorough=thorough, seed=self._seed)
 
     def _adopt(self, design: Array, verification: Verification) -> bool:
@@ -146,7 +145,7 @@ class DesignAnalysis:
 
     def _calibrate(self, name: str, quick: float, verified: float) -> None:
         last = self._calibrations.pop(name, None)
-        if not (abs(quick) < self._reach and math.isfinite(verified)):
+        if not (abs(quick) < self._radius and math.isfinite(verified)):
             return
         gain = last.gain if last else 1.0
         if last and abs(quick - last.quick) > 0.1:  # a shorter secant would measure sampling noise
@@ -178,7 +177,7 @@ class DesignAnalysis:
         return beta if kind == "beta" else probability_of(beta)
 
     def _beta(self, name: str, design: Array, beside: Array | None) -> float:
-        if self._method == "form":
+        if self._is_form:
             return float(self.mode_betas(name, design, beside=beside).min())
         state = self._state(design)
         if state.situation and name not in state.betas:
@@ -211,11 +210,11 @@ class DesignAnalysis:
         with np.errstate(invalid="ignore"):
             return np.asarray(betas + (_responses(modes, base, here, name) - base.at_probes[name]))
 
-    def _modes(self, name: str, state: _State) -> list[Mode]:
+    def _modes(self, name: str, state: _State) -> list[TrackedMode]:
         if state.situation and name not in state.modes:
             self._count(state)
             if name not in self._trackers:
-                self._trackers[name] = Tracker(self._reach, self._seed)
+                self._trackers[name] = Tracker(self._radius, self._seed)
             limit_state = _limit_state(state, name)
             self.is_linearisable |= limit_state.is_linearisable
             state.modes[name] = self._trackers[name].modes(limit_state)
@@ -237,7 +236,7 @@ def _limit_state(state: _State, name: str) -> StandardLimitState:
     return StandardLimitState(state.situation.limit_states[name], state.situation.inputs)
 
 
-def _responses(modes: list[Mode], base: _State, here: _State, name: str) -> Array:
+def _responses(modes: list[TrackedMode], base: _State, here: _State, name: str) -> Array:
     """A solver's derivatives at the design points of `base` spare the runs at a design beside it."""
     before, now = _limit_state(base, name), _limit_state(here, name)
 

@@ -15,13 +15,13 @@ TOLERANCE = 1e-4
 _STEP = 1e-3
 _LONGEST_MOVE = 3.4
 _MOST_ITERATIONS = 30
-_MOST_AT_REACH = 4
+_MOST_AT_RADIUS = 4
 _LEAST_FALL = 1e-4
 _MOST_INPUTS_BY_SIGN = 6  # on a solver, since each step takes 80 runs an input
 
 
 @dataclass(frozen=True, eq=False)
-class Mode:
+class TrackedMode:
     """A design point. At a design close by, its index differs from `beta` by the change in `response`."""
 
     beta: float
@@ -29,7 +29,7 @@ class Mode:
     probes: Array
     weights: Array
     remote: bool = False
-    """Beyond the reach of the search, so that `beta` is extrapolated."""
+    """Beyond the radius of the search, so that `beta` is extrapolated."""
     jumps: bool = False
     """G has no slope here, and the distance to the surface stands in for it."""
 
@@ -50,12 +50,12 @@ class Mode:
             return float(self.weights @ margin(self.probes))
 
 
-def iterate(margin: BatchFunction, u: Array, at_origin: float, reach: float) -> Mode | None:
-    """Rackwitz-Fiessler steps within `reach`, with a secant estimate of how far to go along the surface."""
+def iterate(margin: BatchFunction, u: Array, at_origin: float, radius: float) -> TrackedMode | None:
+    """Rackwitz-Fiessler steps within `radius`, with a secant estimate of how far to go along the surface."""
     sign = 1.0 if at_origin > 0 else -1.0
     before: tuple[Array, Array] | None = None
     share = 1.0
-    at_reach: list[Mode] = []
+    at_radius: list[TrackedMode] = []
     for _ in range(_MOST_ITERATIONS):
         (value,), (gradient,) = _linearise(margin, u[None], _STEP)
         slope = math.hypot(*gradient)
@@ -63,47 +63,51 @@ def iterate(margin: BatchFunction, u: Array, at_origin: float, reach: float) -> 
             break
         alpha = -gradient / slope
         beta = float(alpha @ u + value / slope)
-        step = min(max(beta, -reach), reach) * alpha - u
+        step = min(max(beta, -radius), radius) * alpha - u
         length = math.hypot(*step)
-        if sign * beta > reach and math.hypot(*u) > 0.9999 * reach:
-            at_reach.append(extrapolated(u, float(value), at_origin))
-            if length < 0.02 or len(at_reach) == _MOST_AT_REACH:
-                return min(at_reach, key=lambda mode: abs(mode.beta))
+        if sign * beta > radius and math.hypot(*u) > 0.9999 * radius:
+            at_radius.append(extrapolated(u, float(value), at_origin))
+            if length < 0.02 or len(at_radius) == _MOST_AT_RADIUS:
+                return min(at_radius, key=lambda mode: abs(mode.beta))
         elif length < TOLERANCE:
             # Where the slope is boundless, as at a bifurcation, the step is short however far off the surface is.
             if abs(value) > 0.01 * abs(at_origin) and not sign * margin(u[None] + 0.01 * sign * alpha)[0] < 0:
                 return None
             # A root of the wrong sign is the far side of the region, or lies behind a pole.
-            return Mode(beta, alpha, u[None], np.array([1 / slope])) if sign * beta > -TOLERANCE else None
+            return (
+                TrackedMode(beta, alpha, u[None], np.array([1 / slope])) if sign * beta > -TOLERANCE else None
+            )
         sideways = step - (step @ alpha) * alpha
         if before is not None:
             share = _secant_share(u - before[0], sideways - before[1], alpha) or share
         before = u, sideways
         step += (share - 1) * sideways
         u = u + step * min(1.0, _LONGEST_MOVE / max(math.hypot(*step), TOLERANCE))
-        if abs(beta) > reach and math.hypot(*u) > 0.9 * reach:
-            u *= reach / math.hypot(*u)
+        if abs(beta) > radius and math.hypot(*u) > 0.9 * radius:
+            u *= radius / math.hypot(*u)
     return None
 
 
-def across_jump(margin: StandardLimitState, u: Array, at_origin: float, reach: float) -> Mode | None:
+def across_jump(margin: StandardLimitState, u: Array, at_origin: float, radius: float) -> TrackedMode | None:
     """The search from a point u near the surface, by the sign of G alone."""
     if margin.is_linearisable and len(u) > _MOST_INPUTS_BY_SIGN:
         return None
-    signed_reach = reach if at_origin > 0 else -reach
-    mode = iterate(_radial(margin, signed_reach), u, at_origin, math.inf)
+    signed_radius = radius if at_origin > 0 else -radius
+    mode = iterate(_radial(margin, signed_radius), u, at_origin, math.inf)
     return mode and replace(mode, jumps=True)
 
 
-def extrapolated(u: Array, value: float, at_origin: float) -> Mode:
+def extrapolated(u: Array, value: float, at_origin: float) -> TrackedMode:
     """Where the chord from the origin through u meets 0. It stays finite for inputs with bounded ranges."""
     sign, distance = 1.0 if at_origin > 0 else -1.0, float(np.linalg.norm(u))
     fall = sign * max(sign * (at_origin - value), _LEAST_FALL * abs(at_origin), 1e-150)
     weights = sign * distance / fall * np.array([1 - at_origin / fall, at_origin / fall])
-    return Mode(sign * distance * at_origin / fall, sign * u / distance, np.array([0 * u, u]), weights, True)
+    return TrackedMode(
+        sign * distance * at_origin / fall, sign * u / distance, np.array([0 * u, u]), weights, True
+    )
 
 
-def mode_at(margin: BatchFunction, u: Array, sign: float, rng: np.random.Generator) -> Mode | None:
+def mode_at(margin: BatchFunction, u: Array, sign: float, rng: np.random.Generator) -> TrackedMode | None:
     """In a corner each face has its own gradient, and the weights are the multipliers that balance them.
 
     None where the gradients do not balance, as at a jump.
@@ -116,9 +120,9 @@ def mode_at(margin: BatchFunction, u: Array, sign: float, rng: np.random.Generat
         return None
     alpha = unit(sign * u if distance > _STEP else -gradients[0])
     if (unit(gradients) @ alpha).max() < -0.999:
-        return Mode(sign * distance, alpha, u[None], np.array([1 / slopes.mean()]))
+        return TrackedMode(sign * distance, alpha, u[None], np.array([1 / slopes.mean()]))
     multipliers, imbalance = nnls(-unit(gradients).T, alpha, maxiter=1000)
-    return Mode(sign * distance, alpha, probes, multipliers / slopes) if imbalance < 0.2 else None
+    return TrackedMode(sign * distance, alpha, probes, multipliers / slopes) if imbalance < 0.2 else None
 
 
 def _radial(margin: BatchFunction, beta: float) -> BatchFunction:

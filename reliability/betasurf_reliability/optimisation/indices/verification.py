@@ -7,14 +7,12 @@ import numpy as np
 from scipy.special import chdtrc
 
 from betasurf_reliability.design_points.form import form
-from betasurf_reliability.learning.assessment import FIRST_ORDER_METHODS
+from betasurf_reliability.method_table import method_named
 from betasurf_reliability.methods import failure_probability
 from betasurf_reliability.optimisation.problem import Situation
 from betasurf_reliability.result import ReliabilityResult
 from betasurf_reliability.systems.cut_sets import CutSets, margin_scale
-from betasurf_reliability.systems.first_order import (
-    Linearisation,
-)
+from betasurf_reliability.systems.first_order import Linearisation
 from betasurf_surrogates.protocols import Array, BatchFunction
 
 _NEGLIGIBLE_PF = 1e-18
@@ -33,13 +31,15 @@ class Verification:
         self.form = cache(self._form)
 
     def result(self, name: str, method: str, tolerance: float) -> ReliabilityResult:
-        cut_sets = self._systems.get(name, ((name,),))
-        if name in self._systems and method in FIRST_ORDER_METHODS:
+        cut_sets, traits = self._systems.get(name, ((name,),)), method_named(method)
+        if name in self._systems and not traits.is_sampled:
             planes = Linearisation(
                 self._situation.inputs, self._situation.limit_states.__getitem__, self.form
             )
             return planes.system(cut_sets, lambda part: self.form((part,)))[0]
-        if name not in self._systems and (method == "form" or self._is_negligible(name, method)):
+        if name not in self._systems and (
+            traits.is_form or (traits.is_sampled and self._is_negligible(name))
+        ):
             return self.form((name,))
         return failure_probability(
             self._margin(cut_sets),
@@ -50,9 +50,9 @@ class Verification:
             seed=self._seed,
         )
 
-    def _is_negligible(self, name: str, method: str) -> bool:
+    def _is_negligible(self, name: str) -> bool:
         """Whether all that lies beyond FORM's distance is too unlikely to be worth sampling."""
-        if method in FIRST_ORDER_METHODS or not (distance := self.form((name,)).signed_index) > 0:
+        if not (distance := self.form((name,)).signed_index) > 0:
             return False
         return bool(chdtrc(self._situation.inputs.dimension, distance**2) < _NEGLIGIBLE_PF)
 

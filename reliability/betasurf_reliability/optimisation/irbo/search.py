@@ -9,12 +9,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from betasurf_reliability.optimisation.irbo.inverse_network import InverseNetwork, strongest_columns
-from betasurf_reliability.optimisation.irbo.proposals import is_elsewhere, proposals
+from betasurf_reliability.optimisation.irbo.inverse_network import (
+    InverseNetwork,
+    is_elsewhere,
+    proposals,
+    strongest_columns,
+)
 from betasurf_reliability.optimisation.problem import DesignProblem
-from betasurf_reliability.optimisation.result import Optimum
+from betasurf_reliability.optimisation.result import Optimum, warned
 from betasurf_reliability.optimisation.searches.candidates import Candidate, spread_over
-from betasurf_reliability.optimisation.searches.trials import Trials
+from betasurf_reliability.optimisation.searches.evaluator import DesignEvaluator
+from betasurf_surrogates.diagnostics import Diagnostic
 from betasurf_surrogates.errors import InputError, suggest
 from betasurf_surrogates.neural.regressor import NO_TORCH, torch_is_installed
 from betasurf_surrogates.protocols import Array, Indices
@@ -31,59 +36,60 @@ _SLACK = 0.005
 class Irbo:
     """Trains once, on the limit states that have a target, and then answers any targets for them."""
 
-    def __init__(self, trials: Trials, *, dependent: Sequence[str] = (), designs: int | None = None) -> None:
+    def __init__(
+        self, evaluator: DesignEvaluator, *, dependent: Sequence[str] = (), designs: int | None = None
+    ) -> None:
         if not torch_is_installed():
-            raise InputError(f'{NO_TORCH} Or leave out method = "irbo": the default method needs no network.')
-        self._trials, self._subjects = trials, tuple(trials.problem.targets)
-        self._varied = np.flatnonzero(trials.lower < trials.upper)
+            raise InputError.of("irbo.no_torch", reason=NO_TORCH)
+        self._evaluator, self._subjects = evaluator, tuple(evaluator.problem.targets)
+        self._varied = np.flatnonzero(evaluator.lower < evaluator.upper)
         self._network = self._trained(self._stated(dependent), designs or _TRAINING_DESIGNS)
 
     def knows(self, problem: DesignProblem) -> bool:
         """Whether the problem differs from the one it was trained on only in targets, objective and constraints."""
-        own = self._trials.problem
+        own = self._evaluator.problem
         return (problem.at, problem.variables, tuple(problem.targets)) == (
             own.at,
             own.variables,
             self._subjects,
         )
 
-    def solve(self, trials: Trials) -> Optimum:
+    def solve(self, evaluator: DesignEvaluator) -> Optimum:
         """Each β is held at its target, unless letting one exceed it saves a cost worth having."""
         network = self._network
-        if network is None or not (proposed := proposals(trials, network)):
-            return trials.finished("irbo", self._without_network(trials))
-        polished = [(proposal, trials.descend(proposal, equal=True)) for proposal in proposed]
-        proposal, answer = min(polished, key=lambda pair: _rank(trials, pair[1]))
-        if not trials.stopped:
-            answer = _checked(trials, answer, proposal)
-        dependent = tuple(trials.names[column] for column in network.dependent)
-        return trials.finished("irbo", replace(answer, unpolished=trials.step(proposal), dependent=dependent))
+        if network is None or not (proposed := proposals(evaluator, network)):
+            return evaluator.finished("irbo", self._without_network(evaluator))
+        polished = [(proposal, evaluator.descend(proposal, equal=True)) for proposal in proposed]
+        proposal, answer = min(polished, key=lambda pair: _rank(evaluator, pair[1]))
+        if not evaluator.stopped:
+            answer = _checked(evaluator, answer, proposal)
+        dependent = tuple(evaluator.names[column] for column in network.dependent)
+        return evaluator.finished(
+            "irbo", replace(answer, unpolished=evaluator.step(proposal), dependent=dependent)
+        )
 
     def _stated(self, dependent: Sequence[str]) -> Indices | None:
         if not dependent:
             return None
-        names = [self._trials.names[column] for column in self._varied]
+        names = [self._evaluator.names[column] for column in self._varied]
         for name in dependent:
             if name not in names:
-                raise InputError(
-                    f"dependent: '{name}' is not a design value that may change. {suggest(name, names)}"
-                )
+                raise InputError.of("irbo.unknown_dependent", name=name, suggestion=suggest(name, names))
         if len(set(dependent)) != len(self._subjects):
-            raise InputError(
-                f"dependent needs one design value for each of the {len(self._subjects)} target(s), but names "
-                f"{len(set(dependent))}. Leave it out to have them chosen."
+            raise InputError.of(
+                "irbo.dependent_count", targets=len(self._subjects), named=len(set(dependent))
             )
-        return np.unique([self._trials.names.index(name) for name in dependent])
+        return np.unique([self._evaluator.names.index(name) for name in dependent])
 
     def _trained(self, dependent: Indices | None, count: int) -> InverseNetwork | None:
-        trials = self._trials
+        evaluator = self._evaluator
         if not 0 < len(self._subjects) <= len(self._varied):
             return None
-        designs = _training_designs(trials, count)
+        designs = _training_designs(evaluator, count)
         betas = np.full((count, len(self._subjects)), math.nan)
         for row, design in enumerate(designs):
-            trials.progress("Teaching the inverse network", row, count)
-            betas[row] = trials.inner.first_order(design)
+            evaluator.progress("Teaching the inverse network", row, count)
+            betas[row] = evaluator.inner.first_order(design)
         usable = (np.abs(betas) < _LARGEST_BETA).all(axis=1)
         if usable.sum() < _FEWEST_TRAINING_DESIGNS:
             return None
@@ -91,67 +97,62 @@ class Irbo:
         if dependent is None:
             dependent = self._varied[strongest_columns(designs[:, self._varied], betas)]
         free = np.setdiff1d(self._varied, dependent)
-        return InverseNetwork.train(designs, betas, self._subjects, free, dependent, trials.seed)
+        return InverseNetwork.train(designs, betas, self._subjects, free, dependent, evaluator.seed)
 
-    def _without_network(self, trials: Trials) -> Optimum:
+    def _without_network(self, evaluator: DesignEvaluator) -> Optimum:
         if self._network is not None:
-            reason = "The inverse network has no design for these targets"
+            warning = Diagnostic("irbo.no_proposal")
         elif 0 < len(self._subjects) <= len(self._varied):
-            reason = "Too few designs within the bounds have a β that an inverse network could learn from"
+            warning = Diagnostic("irbo.too_few_designs")
         else:
-            reason = "An inverse network needs at least one target, and a design value for each"
-        answer = trials.descend(trials.start, starts=None, equal=trials.equal)
-        return replace(
-            answer, warnings=(*answer.warnings, f"{reason}, so the default method searched instead.")
-        )
+            warning = Diagnostic("irbo.too_few_values")
+        return warned(evaluator.descend(evaluator.start, starts=None, equal=evaluator.equal), warning)
 
 
-def _training_designs(trials: Trials, count: int) -> Array:
+def _training_designs(evaluator: DesignEvaluator, count: int) -> Array:
     """A Latin hypercube and some corners, where β has its extremes and optima often lie."""
-    rng, lower, upper = np.random.default_rng(trials.seed), trials.lower, trials.upper
+    rng, lower, upper = np.random.default_rng(evaluator.seed), evaluator.lower, evaluator.upper
     corners = np.unique(np.where(rng.random((count // 4, len(lower))) < 0.5, lower, upper), axis=0)
     return np.vstack([spread_over(lower, upper, count - len(corners), rng), corners])
 
 
-def _rank(trials: Trials, answer: Optimum) -> tuple[bool, Candidate]:
-    return answer.status is not Status.CONVERGED, trials.candidate(answer, trials.start)
+def _rank(evaluator: DesignEvaluator, answer: Optimum) -> tuple[bool, Candidate]:
+    return answer.status is not Status.CONVERGED, evaluator.candidate(answer, evaluator.start)
 
 
-def _checked(trials: Trials, exact: Optimum, proposal: Array) -> Optimum:
+def _checked(evaluator: DesignEvaluator, exact: Optimum, proposal: Array) -> Optimum:
     """The design with every β on its target is the optimum only if no target is slack."""
-    held = trials.candidate(exact, proposal)
+    held = evaluator.candidate(exact, proposal)
     # A network that missed by much may have chosen the wrong valley, and so may one that met a slack target.
-    miss = np.abs(trials.inner.first_order(proposal) - list(trials.problem.targets.values())).max()
+    miss = np.abs(evaluator.inner.first_order(proposal) - list(evaluator.problem.targets.values())).max()
     settled = exact.status is Status.CONVERGED
-    trusted = settled and miss < _TRUSTED_MISS and not is_elsewhere(trials, held.point, proposal)
-    if trials.equal:
-        return exact if trusted else trials.descend(held.point, starts=None, equal=True)
+    trusted = settled and miss < _TRUSTED_MISS and not is_elsewhere(evaluator, held.point, proposal)
+    if evaluator.equal:
+        return exact if trusted else evaluator.descend(held.point, starts=None, equal=True)
 
     def saves_nothing(answer: Optimum) -> bool:
-        return settled and held.cost - trials.candidate(answer, proposal).cost <= _negligible(
-            trials, held.cost
+        return settled and held.cost - evaluator.candidate(answer, proposal).cost <= _negligible(
+            evaluator, held.cost
         )
 
-    if trusted and saves_nothing(trials.descend(held.point)):
+    if trusted and saves_nothing(evaluator.descend(held.point)):
         return exact
-    freed = trials.descend(held.point, starts=None)
+    freed = evaluator.descend(held.point, starts=None)
     if saves_nothing(freed):
         return exact
     slack = [
-        name for name, target in trials.problem.targets.items() if _exceeds(freed.betas.get(name), target)
+        name for name, target in evaluator.problem.targets.items() if _exceeds(freed.betas.get(name), target)
     ]
     if freed.design is None or not slack:
         return freed
-    warning = (
-        f"The best design exceeds the target of {', '.join(slack)}. The inverse network assumes that each target "
-        "is just met, so the default method went on from its proposal. Set equal = true to hold every β at its target."
-    )
-    return replace(freed, warnings=(*freed.warnings, warning))
+    return warned(freed, Diagnostic("irbo.slack_target", names=slack))
 
 
-def _negligible(trials: Trials, cost: float) -> float:
+def _negligible(evaluator: DesignEvaluator, cost: float) -> float:
     """A small share of the cost, and of its range too, so that a large fixed part hides no saving."""
-    ends = [trials.value(trials.problem.objective, corner) for corner in (trials.lower, trials.upper)]
+    ends = [
+        evaluator.value(evaluator.problem.objective, corner) for corner in (evaluator.lower, evaluator.upper)
+    ]
     spread = np.ptp([each for each in (cost, *ends) if math.isfinite(each)])
     return _NEGLIGIBLE_SAVING * min(abs(cost), 4 * float(spread))
 

@@ -4,14 +4,14 @@ import math
 
 import numpy as np
 
-from betasurf_reliability.optimisation.searches.candidates import Candidate, Judge, spread_over
+from betasurf_reliability.optimisation.searches.candidates import Candidate, Selector, spread_over
 from betasurf_surrogates.protocols import Array, Seed
 
 _LEVELS = 30
 
 
 def aimed_multilevel_sampling(
-    judge: Judge,
+    select: Selector,
     lower: Array,
     upper: Array,
     *,
@@ -33,5 +33,5 @@ def aimed_multilevel_sampling(
         widths = share * (upper - lower)
         corner = np.clip(best.point - widths / 2, lower, upper - widths)
         points = np.clip(spread_over(corner, corner + widths, samples, rng), lower, upper)
-        best = min(best, judge(points, best.ceiling))
+        best = min(best, select(points, best.ceiling))
     return best

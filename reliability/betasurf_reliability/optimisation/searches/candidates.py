@@ -28,7 +28,7 @@ class Candidate:
         return self.cost if self.feasible else math.inf
 
 
-Judge: TypeAlias = Callable[[Array, float], Candidate]
+Selector: TypeAlias = Callable[[Array, float], Candidate]
 """Gives the best of (n, d) points. Those that cost more than the ceiling it may reject unseen."""
 
 

@@ -4,9 +4,11 @@ import math
 
 import numpy as np
 
+from betasurf_reliability.method_table import method_named
 from betasurf_reliability.optimisation.indices.analysis import DesignAnalysis
 from betasurf_reliability.optimisation.problem import DesignProblem
 from betasurf_reliability.result import ReliabilityResult
+from betasurf_surrogates.diagnostics import Diagnostic
 from betasurf_surrogates.protocols import Array
 from betasurf_surrogates.status import Status, worst
 
@@ -24,12 +26,10 @@ class InnerLoop:
     ) -> None:
         self._thorough = thorough
         self._screen = DesignAnalysis(problem, tolerance=tolerance, seed=seed)
-        is_form = method == "form"
-        self.analysis = (
-            self._screen
-            if is_form
-            else DesignAnalysis(problem, method=method, tolerance=tolerance, seed=seed)
-        )
+        is_form = method_named(method).is_form
+        self.analysis = self._screen
+        if not is_form:
+            self.analysis = DesignAnalysis(problem, method=method, tolerance=tolerance, seed=seed)
         self.allowance = _FORM_NOISE if is_form else _FORM_ERROR
         """A design is screened out if FORM's β misses a target by more than this."""
         self._noise = _FORM_NOISE if is_form else 2 * tolerance
@@ -92,19 +92,16 @@ class InnerLoop:
                 ranges[name] = float(low), float(high)
         return ranges
 
-    def doubts(self, design: Array | None) -> tuple[Status, tuple[str, ...]]:
+    def assessment(self, design: Array | None) -> tuple[Status, tuple[Diagnostic, ...]]:
         """Why a design that was chosen with no polish, or the lack of one, might not be the answer."""
         statuses, warnings = [], []
         for name, result in self._full.get(b"" if design is None else design.tobytes(), {}).items():
             if result.status not in (Status.CONVERGED, Status.NO_FAILURE_FOUND):
                 statuses.append(result.status)
-                warnings += [f"{name}: {warning}" for warning in result.warnings]
+                warnings += [warning.at(name) for warning in result.warnings]
         if self._unknown:
             statuses.append(Status.NOT_CONVERGED)
-            warnings.append(
-                f"{len(self._unknown)} design(s) that might be better gave no β and were passed over. "
-                "Check that the limit states and the distributions have values for every design."
-            )
+            warnings.append(Diagnostic("optimiser.passed_over", count=len(self._unknown)))
         return worst(*statuses), tuple(warnings)
 
     def _known(self, design: Array) -> Array:

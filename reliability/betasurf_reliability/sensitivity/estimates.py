@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from betasurf_surrogates.diagnostics import Diagnostic
 from betasurf_surrogates.inputs.random_inputs import RandomInputs
 from betasurf_surrogates.protocols import Array, Indices, Mask
 from betasurf_surrogates.status import Status, worst
@@ -13,7 +14,7 @@ _ROUNDING_ULPS = 32
 
 
 @dataclass(frozen=True)
-class Shares:
+class IndexEstimates:
     """Estimates for the k inputs that vary. NaN is undefined.
 
     `values`, `lower` and `upper` hold k first-order indices, k total ones, and then either the second-order
@@ -26,9 +27,9 @@ class Shares:
     lower: Array
     upper: Array
     status: Status = Status.CONVERGED
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Diagnostic, ...] = ()
 
-    def downgrade(self, warning: str, status: Status = Status.NOT_CONVERGED) -> "Shares":
+    def downgrade(self, warning: Diagnostic, status: Status = Status.NOT_CONVERGED) -> "IndexEstimates":
         """The same shares with one more warning, and a status no better than `status`."""
         return replace(self, status=worst(self.status, status), warnings=(*self.warnings, warning))
 
@@ -50,26 +51,22 @@ def leading_columns(inputs: RandomInputs) -> Indices:
     return leaders
 
 
-def undefined_shares(
+def undefined_estimates(
     count: int,
-    reason: str,
+    reason: Diagnostic,
     *,
     mean: float = np.nan,
     variance: float = np.nan,
     status: Status = Status.NOT_CONVERGED,
-) -> Shares:
+) -> IndexEstimates:
     """`count` shares that have no value, and why."""
     nothing = np.full(count, np.nan)
-    return Shares(mean, variance, nothing, nothing, nothing, status, (reason,))
+    return IndexEstimates(mean, variance, nothing, nothing, nothing, status, (reason,))
 
 
-def constant_shares(count: int, value: float) -> Shares:
+def constant_estimates(count: int, value: float) -> IndexEstimates:
     """The shares of an output that has no variance to share."""
-    reason = (
-        f"The output is constant ({value:.6g}), so its sensitivity indices are undefined. "
-        "Check that it depends on the random inputs and is read with enough digits."
-    )
-    return undefined_shares(count, reason, mean=value, variance=0.0)
+    return undefined_estimates(count, Diagnostic("sobol.constant", value=value), mean=value, variance=0.0)
 
 
 def is_rounding(scatter: Array | float, size: Array | float) -> Mask:

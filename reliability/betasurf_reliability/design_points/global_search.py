@@ -8,10 +8,14 @@ import numpy as np
 
 from betasurf_reliability.design_points.descent import Descent
 from betasurf_reliability.design_points.differences import Differences, unit
-from betasurf_reliability.design_points.downhill import lowest_on_sphere
 from betasurf_reliability.design_points.lockstep import Task, run_together
 from betasurf_reliability.design_points.minimum import Minimum, confirm
-from betasurf_reliability.design_points.rays import first_crossings, radial_margin, spread_out
+from betasurf_reliability.design_points.rays import (
+    first_crossings,
+    lowest_on_sphere,
+    radial_margin,
+    spread_out,
+)
 from betasurf_reliability.limit_state import FARTHEST, StandardLimitState
 from betasurf_reliability.simulation.rare_event import sample_event
 from betasurf_surrogates.protocols import Array, BatchFunction, Progress
@@ -25,7 +29,7 @@ _GUIDED_STARTS = 16
 _RIVALS_WITHIN = 1.5
 
 
-class Exploration:
+class GlobalSearch:
     """Finds the points nearest the origin on the other side of g = 0, whichever side the origin is on."""
 
     def __init__(
@@ -53,8 +57,8 @@ class Exploration:
         self._rejected: list[Array] = []
         self._fresh_starts: list[Array] = []
         self._lost_starts: list[Array] = []
-        self._witness = self._origin
-        self._surprised = False
+        self._crossing_point = self._origin
+        self._is_nonlinear = False
         self.at_origin = math.nan
         self.sign = 1.0
         self.minima: list[Minimum] = []
@@ -72,10 +76,10 @@ class Exploration:
         return self.nearest_crossing < self._just_inside
 
     @property
-    def rugged(self) -> bool:
+    def is_irregular(self) -> bool:
         """Whether g has shown that one local search may not be enough."""
         stationary = len(self.minima) + len(self._rejected)
-        return self._surprised or stationary != 1 or any(minimum.slope is None for minimum in self.minima)
+        return self._is_nonlinear or stationary != 1 or any(minimum.slope is None for minimum in self.minima)
 
     def run(self) -> None:
         """Fill `minima`, nearest first. If the budget ends, what was found by then remains."""
@@ -94,7 +98,7 @@ class Exploration:
         self._search_other_modes()
         if self._limit_state.is_linearisable:
             self._search_downhill()
-        if self._thorough and self.rugged:
+        if self._thorough and self.is_irregular:
             self._search_likely_failures()
         for _ in range(_ROUNDS):
             if not self._search_nearer():
@@ -115,7 +119,7 @@ class Exploration:
         self.nearest_gap = lengths[np.isnan(values)].min(initial=self.nearest_gap)
         lengths[~(values <= 0)] = np.inf
         if lengths.min(initial=np.inf) < min(self.nearest_crossing, FARTHEST):
-            self.nearest_crossing, self._witness = float(lengths.min()), u[lengths.argmin()].copy()
+            self.nearest_crossing, self._crossing_point = float(lengths.min()), u[lengths.argmin()].copy()
         self._progress("FORM", self._limit_state.calls, None)
         return values
 
@@ -151,7 +155,7 @@ class Exploration:
         """Start where rays cross the surface: there the mode that fails is the one that sets g."""
         size = len(self._origin)
         directions = np.vstack([self._axes(), self._directions(_RAYS if size > 1 else 2)])
-        radii = first_crossings(self._margin, directions, _RADII, halvings=12, reach=2 + 3 * math.sqrt(size))
+        radii = first_crossings(self._margin, directions, _RADII, halvings=12, window=2 + 3 * math.sqrt(size))
         order = np.argsort(radii)[: np.isfinite(radii).sum()]
         crossings = spread_out(radii[order, None] * directions[order], len(order), cosine=0.98)
         self._search(crossings[:6])
@@ -159,9 +163,9 @@ class Exploration:
         for batch in range(3):
             # In few dimensions each crossing is the nearest of its neighbourhood, and so worth a search.
             rest = rest if size <= 3 else rest[np.argsort(self._explained(rest) >= 0.9, kind="stable")]
-            self._search(rest[:8], clinging=batch == 1)
+            self._search(rest[:8], short_steps=batch == 1)
             rest = rest[8:]
-            if not self.rugged:
+            if not self.is_irregular:
                 break
         if self._limit_state.is_linearisable:
             return  # the gradients find a lost mode, where the search by sign takes thousands of runs one by one
@@ -178,13 +182,13 @@ class Exploration:
         values = self._margin(radius * directions)
         explained = self._explained(radius * directions)
         with np.errstate(all="ignore"):
-            surprise = values / abs(self.at_origin) - (1 - explained)
-        self._surprised = bool((np.abs(surprise) > 0.3).any())
+            misfit = values / abs(self.at_origin) - (1 - explained)
+        self._is_nonlinear = bool((np.abs(misfit) > 0.3).any())
         crossed = np.flatnonzero((values <= 0) & (explained < 0.9))
         rays = spread_out(directions[crossed[np.argsort(values[crossed])]], most, cosine=0.9)
         radii = first_crossings(self._margin, rays, radius * np.array([0.5, 1.0]), halvings=4)
-        low = np.flatnonzero((values > 0) & (values < abs(self.at_origin)) & (surprise < -0.25))
-        starts = np.vstack([radii[:, None] * rays, radius * directions[low[np.argsort(surprise[low])]]])
+        low = np.flatnonzero((values > 0) & (values < abs(self.at_origin)) & (misfit < -0.25))
+        starts = np.vstack([radii[:, None] * rays, radius * directions[low[np.argsort(misfit[low])]]])
         self._search(spread_out(starts[np.isfinite(starts).all(axis=1)], most, cosine=0.9))
 
     def _search_downhill(self) -> None:
@@ -207,7 +211,7 @@ class Exploration:
         sample = sample_event(self._margin, len(self._origin), per_level=1000, rng=self._rng)
         points = self._rng.permutation(sample.points)[:200]
         points = points[np.argsort(self._explained(points))]
-        self._search(spread_out(points[self._explained(points) < 1], 8, cosine=0.9), clinging=True)
+        self._search(spread_out(points[self._explained(points) < 1], 8, cosine=0.9), short_steps=True)
 
     def _probe_inside(self) -> None:
         """Any point on the other side within the nearest minimum's distance refutes it."""
@@ -215,7 +219,7 @@ class Exploration:
         if 0 < self._just_inside < math.inf:
             # A few probes can cover a sphere only in few dimensions.
             few = 120 if size <= 4 and len(self.minima) > 1 else 30
-            count = 4000 if self._thorough else few if self.rugged else 0
+            count = 4000 if self._thorough else few if self.is_irregular else 0
             # Half lie on the sphere, and half fill the ball, where an island of failure may lie.
             depths = np.minimum(self._rng.uniform(0, 2, (count, 1)), 1) ** (1 / (size + 2))
             probes = self._just_inside * depths * self._directions(count)
@@ -232,12 +236,12 @@ class Exploration:
             self._probe_inside()
         if not self.contradicted:
             return self.distance < before[1]
-        self._search(self._witness[None])
+        self._search(self._crossing_point[None])
         if self.contradicted and self._thorough:
-            self._search(self._witness[None], radial=True)
+            self._search(self._crossing_point[None], radial=True)
         return (self.nearest_crossing, self.distance) != before
 
-    def _search(self, starts: Array, *, radial: bool = False, clinging: bool = False) -> None:
+    def _search(self, starts: Array, *, radial: bool = False, short_steps: bool = False) -> None:
         """Descend from every start, and again from beside each saddle that turns up."""
         margin: BatchFunction = self._margin
         differences, tolerance = self._differences, 1e-4 if self._thorough or self.is_guided else 2e-3
@@ -246,7 +250,7 @@ class Exploration:
             margin, differences = radial_margin(margin, farthest), Differences(1e-9 * farthest, slope=1.0)
         for _ in range(_ROUNDS):
             descents = (
-                Descent(replace(differences), self._rng, tolerance=tolerance, clinging=clinging)
+                Descent(replace(differences), self._rng, tolerance=tolerance, short_steps=short_steps)
                 for _ in starts
             )
             run_together(margin, map(partial(self._follow, radial=radial), descents, starts))
