@@ -11,7 +11,8 @@ from betasurf.version import __version__
 from betasurf_surrogates.diagnostics import MESSAGE_FOLDERS as _MESSAGE_FOLDERS
 
 if TYPE_CHECKING:
-    from betasurf.api import load_study
+    from betasurf.analyses.results import Results
+    from betasurf.api import Study, load_study
     from betasurf.columns import read_table
     from betasurf.design_functions import inverse, optimise
     from betasurf.functions import active_learning, design, failure_probability, sensitivity
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
     from betasurf_surrogates.neural.regressor import NeuralNetwork
     from betasurf_surrogates.polynomial.chaos import PolynomialChaos
     from betasurf_surrogates.polynomial.response_surface import ResponseSurface
+    from betasurf_surrogates.status import Status
     from betasurf_surrogates.storage import load_surrogate
 
 _MESSAGE_FOLDERS.append(Path(__file__).with_name("messages"))
@@ -34,6 +36,9 @@ __all__ = [
     "PolynomialChaos",
     "RandomInputs",
     "ResponseSurface",
+    "Results",
+    "Status",
+    "Study",
     "__version__",
     "active_learning",
     "design",
@@ -54,6 +59,9 @@ _MODULES = {
     "PolynomialChaos": "betasurf_surrogates.polynomial.chaos",
     "RandomInputs": "betasurf_surrogates.inputs.random_inputs",
     "ResponseSurface": "betasurf_surrogates.polynomial.response_surface",
+    "Results": "betasurf.analyses.results",
+    "Status": "betasurf_surrogates.status",
+    "Study": "betasurf.api",
     "active_learning": "betasurf.functions",
     "design": "betasurf.functions",
     "failure_probability": "betasurf.functions",

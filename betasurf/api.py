@@ -1,31 +1,33 @@
 """A study as a Python object. The command line and the library both go through it."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from contextlib import AbstractContextManager
 from copy import copy
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from betasurf.analyses.answers.kinks import needs_no_surrogate
 from betasurf.analyses.check import Check, check
-from betasurf.analyses.design.answer import find_design, for_search
-from betasurf.analyses.design.formulation import as_inverse, as_optimisation, as_stated, check_sections
+from betasurf.analyses.design.answer import find_design
 from betasurf.analyses.design.steering import Callback
 from betasurf.analyses.offline_runs import Collection, Plan, collect, plan
+from betasurf.analyses.reliability.kinks import needs_no_surrogate
 from betasurf.analyses.results import Results
-from betasurf.analyses.steps import analyse
+from betasurf.analyses.steps import analyse, check_sections, posed, stated
+from betasurf.analyses.table import ANALYSES
 from betasurf.report.files import prepare_folder, write_results
-from betasurf.runs.runner import Workbench
+from betasurf.runs.runner import Runner, open_runner
 from betasurf.study.definition import Definition, define
-from betasurf.study.questions.curve import Sweep, sweep_of
-from betasurf.study.questions.resistance import resistance_question
 from betasurf.study.source import Source
 from betasurf.study.validation import overridden, validate
 from betasurf_surrogates.diagnostics import PYTHON, Audience
-from betasurf_surrogates.errors import suggest
+from betasurf_surrogates.fitting.base import Surrogate
+from betasurf_surrogates.fitting.foreign import Regressor, as_surrogate
 from betasurf_surrogates.inputs.random_inputs import RandomInputs
 from betasurf_surrogates.protocols import Progress, no_progress
+
+_AT_A_DESIGN = "reliability", "sensitivity"
 
 
 def load_study(
@@ -33,20 +35,55 @@ def load_study(
     *,
     seed: int | None = None,
     workers: int | None = None,
-    surrogate: str | None = None,
+    surrogate: str | Surrogate | Regressor | None = None,
     out: str | PathLike[str] | None = None,
     retry_failed: bool = False,
     progress: Progress = no_progress,
 ) -> "Study":
     """Read and check a study file. The keywords override it, as the command line's flags do.
 
-    Runs and results are kept in `out`, by default `<study>.out` beside the file. `progress` is called with a
-    task's name, the work done and the total, if known. A fault in the study raises `InputError`.
+    Parameters
+    ----------
+    path : path
+        A TOML file, or a folder with a ``study.toml``.
+    seed, workers : int, optional
+    surrogate : str or estimator, optional
+        A kind such as ``"kriging"``, or an unfitted estimator as for `active_learning`.
+    out : path, optional
+        Where runs and results are kept; by default ``<study>.out`` beside the file.
+    retry_failed : bool
+        Whether the stored runs that crashed are made again.
+    progress : callable, optional
+        Is called with a task's name, the work done, and the total or None.
+
+    Returns
+    -------
+    Study
+        No run has been made yet. A fault in the file raises `InputError`.
+
+    Examples
+    --------
+    >>> with open("tie.toml", "w") as file:
+    ...     _ = file.write('variables.R = { dist = "normal", mean = 300, std = 30 }')
+    >>> bs.load_study("tie.toml", seed=1).inputs.names
+    ('R',)
     """
     source = Source.read(Path(path))
-    changes = {("seed",): seed, ("execution", "workers"): workers, ("surrogate", "kind"): surrogate}
-    folder = source.path.with_suffix(".out") if out is None else Path(out)
-    return Study(source, changes, folder, retry_failed, progress)
+    is_kind = surrogate is None or isinstance(surrogate, str)
+    # An estimator is used as any one kind is: alone, and with no comparison.
+    changes = {
+        ("seed",): seed,
+        ("execution", "workers"): workers,
+        ("surrogate", "kind"): surrogate if is_kind else "kriging",
+    }
+    study = Study(
+        source, changes, source.path.with_suffix(".out") if out is None else Path(out), retry_failed, progress
+    )
+    if surrogate is not None and not isinstance(surrogate, str):
+        study._definition = replace(
+            study._definition, estimator=as_surrogate(surrogate, study.inputs.dimension)
+        )
+    return study
 
 
 def addressed_to(audience: Audience, study: "Study") -> "Study":
@@ -56,14 +93,31 @@ def addressed_to(audience: Audience, study: "Study") -> "Study":
 
 
 class Study:
-    """Made by `load_study`. Each method makes only those runs that `out` does not hold yet."""
+    """A checked study file, as `load_study` gives it. Each method makes only the runs that `out` does not hold yet.
+
+    The analyses return `Results`, and write them to `out`. With ``report=False`` they leave out ``report.html``.
+
+    Attributes
+    ----------
+    inputs : RandomInputs
+    out : Path
+
+    Examples
+    --------
+    >>> with open("tie.toml", "w") as file:
+    ...     _ = file.write('''
+    ...         variables.R = { dist = "normal", mean = 300, std = 30 }
+    ...         variables.S = { dist = "normal", mean = 150, std = 40 }
+    ...         limit_states.tie = "R - S"''')
+    >>> results = bs.load_study("tie.toml").reliability(method="form", report=False)
+    >>> round(results.reliability["tie"].beta, 3)
+    3.0
+    """
 
     def __init__(
         self, source: Source, changes: dict[Any, Any], out: Path, retry_failed: bool, progress: Progress
     ) -> None:
         self._definition = define(source, overridden(validate(source, source.parse()), changes))
-        self._sweep = sweep_of(self._definition)
-        self._has_resistance = resistance_question(self._definition) is not None
         check_sections(self._definition)
         self.out = out
         self._retry_failed, self._progress = retry_failed, progress
@@ -78,142 +132,88 @@ class Study:
 
     def check(self) -> Check:
         """Run each model once, at the means."""
-        with self._workbench() as bench:
-            return check(bench)
+        with self._runner(self._definition) as runner:
+            return check(runner)
 
-    def run(self) -> Results:
+    def run(self, *, report: bool = True) -> Results:
         """The reliability of every limit state, and each other analysis that has a section."""
-        study = self._definition
-        if posed := as_stated(study):
-            return self._design(posed, None, every_section=True)
-        wanted = study.file.sensitivity is not None
-        if not wanted and not study.limit_states and not self._has_resistance:
-            raise study.source.error("there is nothing to compute. Add [limit_states] or [sensitivity].")
-        return self._analyse(
-            limit_states=list(study.limit_states),
-            sensitivity_outputs=self._sensitivity_outputs() if wanted else (),
-            sweep=self._sweep,
-            resistance=True,
+        if not (analyses := stated(self._definition)):
+            raise self._definition.source.error("analyses.nothing_to_compute")
+        return self._answer(self._definition, analyses, report)
+
+    def reliability(self, *, method: str | None = None, report: bool = True) -> Results:
+        """β and Pf of each limit state and system."""
+        return self._answer(self._with({("reliability", "method"): method}), ["reliability"], report)
+
+    def inverse(self, *, callback: Callback | None = None, report: bool = True) -> Results:
+        """The design at which each limit state has its target β, in `optimum`, and the reliability there."""
+        return self._answer(
+            self._definition, ["inverse", *stated(self._definition, _AT_A_DESIGN)], report, callback
         )
 
-    def reliability(self, *, method: str | None = None) -> Results:
-        """β and Pf of each limit state and system."""
-        study = self._definition
-        if not study.limit_states:
-            raise study.source.error(
-                'there is no limit state. Add [limit_states], with a line such as uls = "R - S".'
-            )
-        return self._analyse({("reliability", "method"): method}, limit_states=list(study.limit_states))
-
-    def inverse(self, *, callback: Callback | None = None) -> Results:
-        """The design at which each limit state has its target β, in `optimum`, and the reliability there."""
-        return self._design(as_inverse(self._definition), callback)
-
-    def optimise(self, *, callback: Callback | None = None) -> Results:
+    def optimise(self, *, callback: Callback | None = None, report: bool = True) -> Results:
         """The best design that meets every target, in `optimum`, and the reliability there.
 
         After each step, `callback` is given the running search, which it may read, steer or stop.
         """
-        return self._design(as_optimisation(self._definition), callback)
+        return self._answer(
+            self._definition, ["optimise", *stated(self._definition, _AT_A_DESIGN)], report, callback
+        )
 
     optimize = optimise
 
-    def sobol(self, outputs: Sequence[str] | None = None) -> Results:
+    def sobol(self, outputs: Sequence[str] | None = None, *, report: bool = True) -> Results:
         """The sensitivity of these outputs, formulas or limit states; by default of those in the study."""
-        if outputs:
-            return self._analyse({("sensitivity", "outputs"): list(outputs)}, sensitivity_outputs=outputs)
-        return self._analyse(sensitivity_outputs=self._sensitivity_outputs())
+        study = self._with({("sensitivity", "outputs"): list(outputs) if outputs else None})
+        return self._answer(study, ["sensitivity"], report)
 
-    def resistance(self) -> Results:
+    def resistance(self, *, report: bool = True) -> Results:
         """The design resistance by each safety format in `[resistance]`."""
-        if not self._has_resistance:
-            raise self._definition.source.error(
-                'there is no [resistance]. Add it, with lines such as output = "capacity" and '
-                'materials = { fc = "concrete", fy = "steel" }.'
-            )
-        return self._analyse(resistance=True)
+        return self._answer(self._definition, ["resistance"], report)
 
-    def fit(self, outputs: Sequence[str] | None = None) -> Results:
+    def fit(self, outputs: Sequence[str] | None = None, *, report: bool = True) -> Results:
         """Surrogates of these model outputs, by default of all, accurate over the inputs' whole distribution."""
-        study = self._definition
-        known = [name for model in study.file.models.values() for name in model.outputs]
-        if not known or study.file.surrogate.kind == "none":
-            raise study.source.error(
-                'there is nothing to fit. Add a model, and a surrogate kind other than "none".'
-            )
-        for name in outputs or ():
-            if name not in known:
-                raise study.source.error(f"'{name}' is not a model's output. {suggest(name, known)}")
-        return self._analyse(fitted_outputs=outputs or known)
+        return self._answer(replace(self._definition, fitted_outputs=tuple(outputs or ())), ["fit"], report)
 
     def plan(self) -> Plan:
         """Write the next runs that `run` needs as folders, with scripts, for a solver on another computer."""
-        planner, study = self._planner(), self._definition
-        has_sections = self._has_resistance or study.file.sensitivity is not None or as_stated(study)
-        with planner._workbench() as bench:
-            return plan(bench, planner.run if study.limit_states or has_sections else planner.fit)
+        planner = self._planner()
+        with planner._runner(self._definition) as runner:
+            return plan(runner, planner.run if stated(self._definition) else planner.fit)
 
     def collect(self, folder: str | PathLike[str] | None = None) -> Collection:
         """Store the planned runs that have ended: those where `plan` put them, and any under `folder`."""
-        with self._planner()._workbench() as bench:
-            return collect(bench, None if folder is None else Path(folder))
+        with self._planner()._runner(self._definition) as runner:
+            return collect(runner, None if folder is None else Path(folder))
 
     def _planner(self) -> "Study":
         planner = copy(self)
         planner._planning = True
         return planner
 
-    def _sensitivity_outputs(self) -> list[str]:
-        if not self._definition.sensitivity_outputs:
-            raise self._definition.source.error("there is no output to analyse. Add a model or a formula.")
-        return list(self._definition.sensitivity_outputs)
-
-    def _workbench(
-        self, changes: dict[Any, Any] | None = None, sweep: Sweep | None = None, *, fitting: bool = False
-    ) -> Workbench:
+    def _with(self, changes: Mapping[tuple[str, ...], object]) -> Definition:
         study = self._definition
-        if changes:
-            study = define(study.source, overridden(study.file, changes))
-        if needs_no_surrogate(study) and not fitting and not self._planning:
-            study = replace(study, file=study.file.without_surrogate())
-        if sweep:
-            study = replace(study, varied=sweep.varied)
-        return self._workbench_of(study)
+        file = overridden(study.file, changes)
+        return study if file is study.file else replace(define(study.source, file), estimator=study.estimator)
 
-    def _workbench_of(self, study: Definition) -> Workbench:
+    def _runner(self, study: Definition) -> AbstractContextManager[Runner]:
         prepare_folder(self.out)
-        return Workbench(
+        return open_runner(
             study, self.out, retry_failed=self._retry_failed, progress=self._progress, planning=self._planning
         )
 
-    def _analyse(
-        self,
-        changes: dict[Any, Any] | None = None,
-        sweep: Sweep | None = None,
-        resistance: bool = False,
-        **questions: Sequence[str],
+    def _answer(
+        self, study: Definition, analyses: list[str], report: bool, callback: Callback | None = None
     ) -> Results:
-        with self._workbench(changes, sweep, fitting="fitted_outputs" in questions) as bench:
-            results = analyse(bench, sweep=sweep, resistance=resistance, **questions)
-            return self._written(results, bench)
-
-    def _design(
-        self, study: Definition, callback: Callback | None, *, every_section: bool = False
-    ) -> Results:
-        wanted = study.file.sensitivity is not None
-
-        def analyse_design() -> Results:
-            return analyse(
-                bench,
-                limit_states=list(study.limit_states),
-                sensitivity_outputs=self._sensitivity_outputs() if wanted else (),
-                sweep=sweep_of(bench.study) if every_section else None,
-                resistance=every_section,
+        study, at_design = posed(study, analyses), [key for key in analyses if not ANALYSES[key].seeks_design]
+        if at_design == analyses and "fit" not in analyses and needs_no_surrogate(study):
+            study = replace(study, file=study.file.without_surrogate())
+        with self._runner(study) as runner:
+            if at_design == analyses:
+                results = analyse(runner, analyses)
+            else:
+                results, study = find_design(runner, callback, at_design)
+            self._progress("Writing the report", 0, None)
+            return replace(
+                results, report=write_results(results, self.out, study, self._audience, report=report)
             )
-
-        with self._workbench_of(for_search(study, self._sweep if every_section else None)) as bench:
-            return self._written(find_design(bench, callback, analyse_design), bench)
-
-    def _written(self, results: Results, bench: Workbench) -> Results:
-        self._progress("Writing the report", 0, None)
-        return replace(results, report=write_results(results, self.out, bench.study, self._audience))

@@ -1,12 +1,13 @@
 """Random series systems returned as one output: python -m experiments.hidden_modes_benchmark"""
 
-from functools import partial
+from functools import cache, partial
 from statistics import median
 
 import numpy as np
 from scipy.special import ndtr
 
 import betasurf as bs
+from experiments.learning_benchmark import judged
 
 SYSTEMS = 20
 
@@ -57,25 +58,27 @@ FAMILIES = {
 }
 
 
+@cache
+def reference(family, seed):
+    g, inputs = FAMILIES[family](seed)
+    return bs.failure_probability(g, inputs, seed=1000).beta, g, inputs
+
+
+def trial(family, seed):
+    return judged(family, "exact", *reference(family, seed), seed=seed)
+
+
 def main():
     print(
         "| modes | median runs | within 0.05 | inside the interval | worst error if converged |\n|---|--:|--:|--:|--:|"
     )
-    for label, system in FAMILIES.items():
-        runs, near, inside, worst = [], 0, 0, 0.0
-        for seed in range(SYSTEMS):
-            g, inputs = system(seed)
-            beta, result = (
-                bs.failure_probability(g, inputs, seed=1000).beta,
-                bs.active_learning(g, inputs, seed=seed),
-            )
-            low, high = result.beta_interval
-            runs.append(result.calls)
-            near += abs(result.beta - beta) <= 0.05
-            inside += (low is None or low <= beta) and (high is None or beta <= high)
-            worst = max(worst, abs(result.beta - beta) * (result.status == "converged"))
+    for family in FAMILIES:
+        trials = [trial(family, seed) for seed in range(SYSTEMS)]
         print(
-            f"| {label} | {median(runs):g} | {near}/{SYSTEMS} | {inside}/{SYSTEMS} | {worst:.3f} |",
+            f"| {family} | {median(each.runs for each in trials):g} "
+            f"| {sum(each.error <= 0.05 for each in trials)}/{SYSTEMS} "
+            f"| {sum(each.inside for each in trials)}/{SYSTEMS} "
+            f"| {max(each.error for each in trials if each.converged):.3f} |",
             flush=True,
         )
 

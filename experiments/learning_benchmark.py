@@ -44,19 +44,19 @@ def black_box(problem, variant):
 
 
 def trial(name, variant, seed):
-    problem, start = PROBLEMS[name], time.process_time()
+    problem = PROBLEMS[name]
     model, threshold = black_box(problem, variant)
-    result = bs.active_learning(model, problem.inputs, threshold=threshold, seed=seed)
-    low, high = result.beta_interval
-    return Trial(
-        name,
-        variant,
-        result.calls,
-        math.inf if result.beta is None else abs(result.beta - problem.beta),
-        (low is None or low <= problem.beta) and (high is None or problem.beta <= high),
-        result.status == "converged",
-        time.process_time() - start,
-    )
+    return judged(name, variant, problem.beta, model, problem.inputs, threshold=threshold, seed=seed)
+
+
+def judged(name, variant, beta, model, inputs, **options):
+    """An interval with an open end says too little to count as holding, unless the status owns up to that."""
+    start, result = time.process_time(), bs.active_learning(model, inputs, **options)
+    (low, high), converged = result.beta_interval, result.status == "converged"
+    inside = (low is None or low <= beta) and (high is None or beta <= high)
+    inside = inside and not (converged and None in (low, high))
+    error = math.inf if result.beta is None else abs(result.beta - beta)
+    return Trial(name, variant, result.calls, error, bool(inside), converged, time.process_time() - start)
 
 
 def print_problems(trials):

@@ -8,7 +8,9 @@ import numpy as np
 from betasurf.analyses.views.fields import FieldSummary, field_summaries, field_warnings
 from betasurf.graph.expressions import Expression
 from betasurf.graph.node import Role
-from betasurf.runs.runner import Workbench
+from betasurf.runs.fitted_graph import Response
+from betasurf.runs.runner import Runner
+from betasurf.study.definition import Definition
 from betasurf.study.questions.measures import criteria_of
 from betasurf_fe_adapters.runs.model import Outcome
 from betasurf_surrogates.inputs.random_inputs import RandomInputs
@@ -34,9 +36,9 @@ class Check:
     fields: Mapping[str, FieldSummary]
 
 
-def check(bench: Workbench) -> Check:
-    study = bench.study
-    outputs, warnings, status = _outputs_at_means(bench)
+def check(runner: Runner) -> Check:
+    study = runner.study
+    outputs, warnings, status = _outputs_at_means(runner)
 
     def value(expression: Expression) -> float | None:
         result = float(study.formula(expression)(study.centre, outputs)[0])
@@ -58,28 +60,28 @@ def check(bench: Workbench) -> Check:
     return Check(
         study.title,
         study.inputs,
-        bench.units,
+        runner.fitted().units,
         {name: study.graph.fixed[name] for name in (*study.file.constants, *study.file.design)},
         values(Role.MODEL),
         values(Role.FORMULA),
         margins,
-        sum(model.run_count for model in bench.models.values()),
-        sum(model.new_run_count for model in bench.models.values()),
+        runner.run_count,
+        sum(model.new_run_count for model in runner.models.values()),
         status,
-        (*warnings, *unused_variables(bench), *field_warnings(study)),
+        (*warnings, *unused_variables(study), *field_warnings(study)),
         field_summaries(study),
     )
 
 
-def _outputs_at_means(bench: Workbench) -> tuple[dict[str, Array], list[str], Status]:
+def _outputs_at_means(runner: Runner) -> tuple[dict[str, Array], list[str], Status]:
     outputs: dict[str, Array] = {}
     warnings: list[str] = []
-    status, centre = Status.CONVERGED, bench.study.centre
-    for model in bench.models.values():
+    status, centre = Status.CONVERGED, runner.study.centre
+    for model in runner.models.values():
         if model.campaign:
-            [run] = model.run(centre, bench.study)
+            [run] = model.run(runner.study.columns(model.inputs, centre))
             if run.outcome is Outcome.CRASHED:
-                raise bench.study.source.error(
+                raise runner.study.source.error(
                     f"the run at the means crashed: {run.message}", "models", model.name
                 )
             status = worst(
@@ -87,20 +89,17 @@ def _outputs_at_means(bench: Workbench) -> tuple[dict[str, Array], list[str], St
             )
             outputs |= {name: np.array([run.outputs.get(name, np.nan)]) for name in model.outputs}
         else:
-            emulator = bench.emulator(model)
-            with bench.study.source.at("models", model.name):
-                outputs |= {
-                    name: emulator.surrogate(name)(emulator.features(centre)) for name in model.outputs
-                }
+            node = runner.fitted(Response.of_output(runner.study, model.outputs[0])).nodes[model.name]
+            with runner.study.source.at("models", model.name):
+                outputs |= {name: node.surrogate(name)(node.features(centre)) for name in model.outputs}
             warnings.append(
                 f"Model {model.name} is {model.run_count} finished runs, so its values here are fitted ones."
             )
-        warnings += model.warnings()
+        warnings += model.warnings(runner.study)
     return outputs, warnings, status
 
 
-def unused_variables(bench: Workbench) -> list[str]:
-    study = bench.study
+def unused_variables(study: Definition) -> list[str]:
     questions = [*study.sensitivity_outputs.values(), *(entry.g for entry in study.limit_states.values())]
     if study.file.resistance:
         questions.append(Expression.parse(study.file.resistance.output))

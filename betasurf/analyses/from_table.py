@@ -40,14 +40,14 @@ def fit_runs(
     progress: Progress = no_progress,
 ) -> Results:
     prototypes = dict.fromkeys(runs.training.outputs, new_surrogate(settings, inputs, len(runs.training)))
-    emulator = FittedNode(runs.inputs, np.asarray, prototypes, runs.training)
+    node = FittedNode(runs.inputs, np.asarray, prototypes, runs.training)
     fits, qualities, comparisons = {}, {}, {}
     for done, output in enumerate(runs.training.outputs):
         progress("Fitting", done, len(runs.training.outputs))
         with located(runs.source):
             if settings.kind == "auto":
-                comparisons[output] = compare(*emulator.known_runs(output), inputs=inputs, progress=progress)
-            fits[output] = comparisons[output].best if comparisons else emulator.surrogate(output)
+                comparisons[output] = compare(*node.known_runs(output), inputs=inputs, progress=progress)
+            fits[output] = comparisons[output].best if comparisons else node.surrogate(output)
         quality = fits[output].quality(runs.inputs)
         notes = runs.notes + quality.notes + (comparisons[output].notes if comparisons else ())
         qualities[output] = replace(quality, warnings=quality.warnings + runs.warnings, notes=notes)

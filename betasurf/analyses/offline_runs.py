@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 
 from betasurf.runs.campaigns import OUTBOX, handed_over
-from betasurf.runs.runner import Workbench
+from betasurf.runs.runner import Runner
 from betasurf_fe_adapters.command.model import CommandModel
 from betasurf_fe_adapters.offline_runs import collecting
 from betasurf_fe_adapters.offline_runs.collecting import Finding, State
@@ -91,40 +91,42 @@ class Plan(Collection):
         return (*super().warnings, *self.advice)
 
 
-def collect(bench: Workbench, elsewhere: Path | None = None) -> Collection:
+def collect(runner: Runner, elsewhere: Path | None = None) -> Collection:
     if elsewhere and not elsewhere.is_dir():
         raise InputError.of("offline_runs.no_folder", path=elsewhere)
-    outbox = (bench.out / OUTBOX).resolve()
-    return Collection(outbox, tuple(collecting.collect(_campaigns(bench), outbox, elsewhere)))
+    outbox = (runner.out / OUTBOX).resolve()
+    return Collection(outbox, tuple(collecting.collect(_campaigns(runner), outbox, elsewhere)))
 
 
-def plan(bench: Workbench, attempt_study: Callable[[], object]) -> Plan:
+def plan(runner: Runner, attempt_study: Callable[[], object]) -> Plan:
     """The choice of runs depends on the stored ones alone, so the study goes as far as they take it."""
-    before = collect(bench)
+    before = collect(runner)
     try:
         attempt_study()
     except RunsPlanned as planned:
         written, done = tuple(folder.resolve() for folder in planned.written), False
     else:
         written, done = (), True
-    after = collect(bench)
+    after = collect(runner)
     untold = [State.MISSING, *(_TO_RUN if done else ())]
     findings = before.having(State.COLLECTED, State.CRASHED) + [
         one for one in after.findings if one.state not in untold
     ]
-    scripts = write_scripts(after.folder, [] if done else _calls(bench, after))
-    return Plan(after.folder, tuple(findings), written, scripts, done, _advice(bench, before, after, written))
+    scripts = write_scripts(after.folder, [] if done else _calls(runner, after))
+    return Plan(
+        after.folder, tuple(findings), written, scripts, done, _advice(runner, before, after, written)
+    )
 
 
-def _campaigns(bench: Workbench) -> list[Campaign]:
-    campaigns = handed_over(model.campaign for model in bench.models.values() if model.campaign)
+def _campaigns(runner: Runner) -> list[Campaign]:
+    campaigns = handed_over(model.campaign for model in runner.models.values() if model.campaign)
     if not campaigns:
-        raise bench.study.source.error("offline_runs.no_command_model")
+        raise runner.study.source.error("offline_runs.no_command_model")
     return campaigns
 
 
-def _calls(bench: Workbench, collection: Collection) -> list[Call]:
-    models = {campaign.name: campaign.model for campaign in _campaigns(bench)}
+def _calls(runner: Runner, collection: Collection) -> list[Call]:
+    models = {campaign.name: campaign.model for campaign in _campaigns(runner)}
     calls: dict[tuple[str, int | None], Call] = {}
     for one in collection.having(*_TO_RUN):
         model = models[one.model]
@@ -135,13 +137,13 @@ def _calls(bench: Workbench, collection: Collection) -> list[Call]:
 
 
 def _advice(
-    bench: Workbench, before: Collection, after: Collection, written: Sequence[Path]
+    runner: Runner, before: Collection, after: Collection, written: Sequence[Path]
 ) -> tuple[Diagnostic, ...]:
     missing = {(one.model, one.number) for one in before.having(State.MISSING)}
     again = [one for one in after.findings if one.folder in written and (one.model, one.number) in missing]
     if again:
         return (Diagnostic("offline_runs.written_anew", runs=after._abridged(again)),)
-    settings = bench.study.file.surrogate
+    settings = runner.study.file.surrogate
     if len(written) == settings.batch == 1 and settings.kind != "none":
         return (Diagnostic("offline_runs.one_at_a_time"),)
     return ()

@@ -4,10 +4,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from betasurf.analyses.answers.failure_modes import FailureModes
-from betasurf.analyses.answers.resistance import Resistance
 from betasurf.analyses.design.outline import Outline
 from betasurf.analyses.fitting.training import Learning
+from betasurf.analyses.reliability.failure_modes import FailureModes
+from betasurf.analyses.resistance import Resistance
 from betasurf.analyses.views.fields import FieldSummary
 from betasurf.analyses.views.run_map import RunMap
 from betasurf_fe_adapters.structures.drawing import Drawing
@@ -25,7 +25,33 @@ from betasurf_surrogates.storage import SurrogateSet
 
 @dataclass(frozen=True, repr=False)
 class Results:
-    """The sections of `results.json`, by limit state or output. A section that was not computed is empty."""
+    """The sections of `results.json`, by limit state or output. A section that was not computed is empty.
+
+    Attributes
+    ----------
+    status : Status
+        The worst of any section. Rely on the numbers only if it is ``"converged"``.
+    reliability : mapping
+        For each limit state and system: ``beta``, ``pf``, ``beta_interval``, ``design_points`` and ``meets_target``.
+    sensitivity : mapping
+        For each output: the Sobol indices ``first`` and ``total``, by input.
+    optimum, resistance, curves
+        The design that was sought, the design resistances, and β against a parameter.
+    surrogates : mapping
+        The quality of each output's fit. `surrogate` holds the fits themselves.
+    model_runs, new_runs : int
+    warnings : tuple of str
+        Each has a ``code``, ``params`` and study ``keys`` too, as have those of the sections.
+    report : Path or None
+
+    Examples
+    --------
+    >>> with open("tie.toml", "w") as file:
+    ...     _ = file.write('variables.R = { dist = "normal", mean = 4, std = 1 }\\nlimit_states.tie = "R - 1"')
+    >>> results = bs.load_study("tie.toml").run(report=False)
+    >>> results.status, round(results.reliability["tie"].beta, 1)
+    ('converged', 3.0)
+    """
 
     title: str
     seed: int

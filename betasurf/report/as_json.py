@@ -5,9 +5,9 @@ import math
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from betasurf.analyses.answers.resistance import Resistance
 from betasurf.analyses.check import Check
 from betasurf.analyses.design.outline import Outline
+from betasurf.analyses.resistance import Resistance
 from betasurf.analyses.results import Results
 from betasurf.analyses.views.fields import FieldSummary
 from betasurf.report import study_keys

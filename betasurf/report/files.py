@@ -18,16 +18,24 @@ def prepare_folder(folder: Path) -> None:
 
 
 def write_results(
-    results: Results, folder: Path, study: Definition | None, audience: Audience = PYTHON
-) -> Path:
+    results: Results,
+    folder: Path,
+    study: Definition | None,
+    audience: Audience = PYTHON,
+    *,
+    report: bool = True,
+) -> Path | None:
     """Write `results.json`, `surrogate.json` and `report.html`, and return the path of the last."""
-    from betasurf.report.page import render  # Matplotlib is slow to import
-
     prepare_folder(folder)
     write_whole(folder / "results.json", dumps(results_document(results, study), audience))
     if results.surrogate and all(model.can_be_saved for model in results.surrogate.models.values()):
         results.surrogate.save(folder / "surrogate.json")
     elif results.surrogate:  # an earlier one would pass for the surrogate behind these results
         (folder / "surrogate.json").unlink(missing_ok=True)
+    if not report:
+        (folder / "report.html").unlink(missing_ok=True)  # likewise
+        return None
+    from betasurf.report.page import render  # Matplotlib is slow to import
+
     write_whole(folder / "report.html", render(results, study, audience))
     return folder / "report.html"

@@ -1,1 +1,1 @@
-"""A study's models at work, for the length of one command."""
+"""A study's models at work: their runs, and the graph that is fitted to them."""

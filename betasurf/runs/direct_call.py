@@ -2,12 +2,13 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Self
 
 import numpy as np
 
 from betasurf.graph.expressions import Expression
+from betasurf.graph.graph import Values, as_table
 from betasurf.runs.model_runs import ModelRuns
 from betasurf.study.definition import Definition
 from betasurf_fe_adapters.structures.built_in import Magnification, Magnifying
@@ -32,12 +33,17 @@ class DirectCall:
     def __call__(self, x: Array) -> Array:
         if self.announce:
             self.announce(len(x))
-        given: dict[str, Array] = {}
         collapsed = np.zeros(len(x), dtype=bool)
-        for model, names in self._asked.items():
-            values, gave_way = model.call(x, self.study, names)
-            given |= values
-            collapsed |= gave_way
+
+        def call(model: ModelRuns, inputs: Values) -> dict[str, Array]:
+            outputs, gave_way = model.call(as_table(inputs, model.inputs, len(x)), self._asked[model])
+            collapsed[gave_way] = True
+            return outputs
+
+        names = [name for names in self.outputs.values() for name in names]
+        given = self.study.evaluate(
+            names, x, models={model.name: partial(call, model) for model in self.outputs}
+        )
         return np.where(collapsed & self.is_margin, -np.inf, self._formula(x, given))
 
     @cached_property
@@ -56,7 +62,7 @@ class DirectCall:
         more = {model: [*self.outputs[model], each.name] for model, each in self._magnifications.items()}
         return {**self.outputs, **more}
 
-    def _formula(self, x: Array, given: Mapping[str, Array]) -> Array:
+    def _formula(self, x: Array, given: Values) -> Array:
         """A margin that is left at collapse is lost just beyond it: steeply, yet so that a search can follow.
 
         The magnified response alone would not do that if it is zero, or points away from its limit.
@@ -64,7 +70,7 @@ class DirectCall:
         formula = self.study.formula(self.expression)
         values = formula(x, given)
         for magnification in self._magnifications.values():
-            factor = given[magnification.name]
+            factor = np.asarray(given[magnification.name])
             if (collapsed := factor > 1).any():
                 left = formula(x, {**given, **{name: given[name] / factor for name in magnification.outputs}})
                 left = left - _LOSS_OF_MARGIN * (factor - 1) * np.maximum(left, 0)

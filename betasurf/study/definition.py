@@ -29,6 +29,7 @@ from betasurf.study.schema.models import OnFailure
 from betasurf.study.schema.study_file import StudyFile
 from betasurf.study.source import Source
 from betasurf.study.variables import distribution_of, random_inputs_of
+from betasurf_surrogates.fitting.base import Surrogate
 from betasurf_surrogates.inputs.random_inputs import RandomInputs
 from betasurf_surrogates.protocols import Array
 
@@ -46,7 +47,9 @@ class Definition:
     sensitivity_outputs: Mapping[str, Expression]
     systems: Mapping[str, System] = field(default_factory=dict)
     fields: Fields = field(default_factory=dict)
-    varied: tuple[str, ...] = ()  # fixed names that some goal changes, so that surrogates must take them
+    varied: tuple[str, ...] = ()  # fixed names that some analysis changes, so that surrogates must take them
+    fitted_outputs: tuple[str, ...] = ()  # by default all
+    estimator: Surrogate | None = None  # given from Python, in place of a kind
 
     @property
     def title(self) -> str:
@@ -62,6 +65,10 @@ class Definition:
     @property
     def centre(self) -> Array:
         return self.inputs.centre[None]
+
+    @property
+    def model_outputs(self) -> list[str]:
+        return [name for model in self.file.models.values() for name in model.outputs]
 
     def target_of(self, name: str) -> float | None:
         """The target β of a limit state or a system."""
@@ -88,7 +95,7 @@ class Definition:
             else as_table(self.evaluate(names, x, fixed), names, len(x))
         )
 
-    def formula(self, expression: Expression) -> Callable[[Array, Mapping[str, Array]], Array]:
+    def formula(self, expression: Expression) -> Callable[[Array, Values], Array]:
         """The expression as a function of the random inputs and of the model outputs behind it."""
         return lambda x, outputs: expression(self.evaluate(expression.names, x, outputs)) + np.zeros(len(x))
 

@@ -2,23 +2,24 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import numpy as np
 
-from betasurf.analyses.design.answer import find_design, for_search
-from betasurf.analyses.design.formulation import as_inverse
+from betasurf.analyses.design.answer import find_design
 from betasurf.analyses.design.problem import study_at
 from betasurf.analyses.results import Results
-from betasurf.analyses.steps import analyse
+from betasurf.analyses.steps import analyse, posed, stated
 from betasurf.examples import copy_example
 from betasurf.graph.expressions import Expression
-from betasurf.runs.runner import Goal, Workbench
+from betasurf.runs.fitted_graph import Response
+from betasurf.runs.runner import Runner, open_runner
 from betasurf.study.definition import Definition
 from betasurf_reliability.limit_state import StandardLimitState
 from betasurf_reliability.result import ReliabilityResult
-from betasurf_surrogates.protocols import Array, no_progress
+from betasurf_surrogates.protocols import Array
 from experiments.published.figures import Example, Figure, relative, study_of
 from experiments.published.truss_studies import CANTILEVER_AREAS, cantilever, column, priced_cantilever
 
@@ -35,7 +36,7 @@ def von_mises() -> Iterator[Figure]:
     yield Figure("∂β/∂(mean A) at a fixed cov", slope, 0.605845, 1e-5)
     text = _changed(text, "mean = 10, std = 0.5", 'mean = "area", cov = 0.05')
     text = _changed(text, '"load_factor - 1"', '{ g = "load_factor - 1", target_beta = 3.7 }')
-    found = _design(as_inverse(study_of(text + "[design]\narea = { lower = 8, upper = 20 }\n")))
+    found = _design(study_of(text + "[inverse]\n[design]\narea = { lower = 8, upper = 20 }\n"))
     yield Figure("mean A for β = 3.7", found.optimum.design["area"], 11.46485, 1e-4)
 
 
@@ -191,22 +192,20 @@ def _changed(text: str, old: str, new: str) -> str:
 
 
 @contextmanager
-def _workbench(study: Definition) -> Iterator[Workbench]:
-    with (
-        TemporaryDirectory() as folder,
-        Workbench(study, Path(folder), retry_failed=False, progress=no_progress) as bench,
-    ):
-        yield bench
+def _runner(study: Definition) -> Iterator[Runner]:
+    with TemporaryDirectory() as folder, open_runner(study, Path(folder)) as runner:
+        yield runner
 
 
 def _reliability(study: Definition, names: Sequence[str] = ()) -> Mapping[str, ReliabilityResult]:
-    with _workbench(study) as bench:
-        return analyse(bench, limit_states=names or list(study.limit_states)).reliability
+    limit_states = {name: study.limit_states[name] for name in names or study.limit_states}
+    with _runner(replace(study, limit_states=limit_states)) as runner:
+        return analyse(runner, ["reliability"]).reliability
 
 
 def _design(study: Definition) -> Results:
-    with _workbench(for_search(study, None)) as bench:
-        return find_design(bench, None, lambda: analyse(bench, limit_states=list(study.limit_states)))
+    with _runner(posed(study, stated(study, ["inverse", "optimise"]))) as runner:
+        return find_design(runner, None, ["reliability"])[0]
 
 
 def _deflection(text: str, method: str = "form") -> ReliabilityResult:
@@ -214,13 +213,15 @@ def _deflection(text: str, method: str = "form") -> ReliabilityResult:
 
 
 def _at_means(study: Definition, formula: str) -> float:
-    with _workbench(study) as bench:
-        return float(bench.direct(Goal(study, Expression.parse(formula)))(study.centre)[0])
+    with _runner(study) as runner:
+        return float(runner.fitted().direct(Response(study, Expression.parse(formula)))(study.centre)[0])
 
 
 def _limit_state(study: Definition) -> StandardLimitState:
-    with _workbench(study) as bench:
-        return StandardLimitState(bench.direct(Goal(study, study.limit_states["deflection"].g)), study.inputs)
+    with _runner(study) as runner:
+        return StandardLimitState(
+            runner.fitted().direct(Response(study, study.limit_states["deflection"].g)), study.inputs
+        )
 
 
 def _linearised_beta(limit_state: StandardLimitState, u: Array) -> float:

@@ -1,16 +1,17 @@
 """The pieces of a search on surrogates, against closed forms."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from betasurf_reliability.optimisation.problem import DesignVariable
-from betasurf_reliability.optimisation.surrogate_assisted.inverse_form import Sphere
+from betasurf_reliability.optimisation.surrogate_assisted.inverse_form import inverse_form
 from betasurf_reliability.optimisation.surrogate_assisted.local_step import Box, best_position
 from betasurf_surrogates.inputs.random_inputs import RandomInputs
 
-NONE_KNOWN = np.empty(0)
 WHOLE = np.zeros(2), np.ones(2)
 
 
@@ -23,15 +24,15 @@ def normals(dimension):
 def test_the_slack_of_a_plane_is_its_beta_less_the_target_in_any_units(dimension, target, exponent):
     alpha = np.random.default_rng(dimension).standard_normal(dimension)
     alpha /= np.linalg.norm(alpha)
-    worst = Sphere(lambda u: 10.0**exponent * (3 - u @ alpha), normals(dimension), target).worst(NONE_KNOWN)
+    worst = inverse_form(lambda u: 10.0**exponent * (3 - u @ alpha), normals(dimension), target)
     assert worst.slack == pytest.approx(3 - target, abs=0.011)
 
 
 def test_a_wide_search_leaves_a_known_mode_for_a_worse_one():
-    sphere = Sphere(lambda u: np.minimum(4 - u[:, 0], 3.5 + u[:, 1]), normals(2), 3.0)
+    worst = partial(inverse_form, lambda u: np.minimum(4 - u[:, 0], 3.5 + u[:, 1]), normals(2), 3.0)
     known = np.array([[3.0, 0.0]])
-    assert sphere.worst(known).value == pytest.approx(1.0)
-    assert sphere.worst(known, wide=True).value == pytest.approx(0.5, abs=1e-4)
+    assert worst(known).value == pytest.approx(1.0)
+    assert worst(known, wide=True).value == pytest.approx(0.5, abs=1e-4)
 
 
 def test_a_box_keeps_frozen_values_and_puts_sizes_on_a_log_scale():

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.spatial import KDTree
 
-from betasurf_reliability.learning.fitted_node import FittedNode
+from betasurf_reliability.learning.failed_runs import FailedRuns
 from betasurf_reliability.methods import failure_probability
 from betasurf_reliability.sensitivity.analysis import sensitivity
 from betasurf_surrogates.doe.plans import design
@@ -143,8 +143,8 @@ def test_rows_that_differ_only_in_a_late_input_are_no_twins():
 def test_the_gaps_of_a_large_table_are_those_of_a_search_of_every_run():
     x, new = normal(5000, 2), np.random.default_rng(1).normal(size=(400, 2))
     y = np.where(x[:, 0] > 1.5, np.nan, 0.0)
-    emulator = FittedNode(("a", "b"), np.asarray, {}, TrainingSet.of(x, {"y": y}))
+    failures = FailedRuns(TrainingSet.of(x, {"y": y}), "y")
     nearest = KDTree(x / x.std(axis=0)).query(new / x.std(axis=0))[1]
-    expected = emulator.systematic_failures("y")[nearest]
+    expected = failures.systematic[nearest]
     assert expected.any()
-    assert np.array_equal(emulator.gaps("y", new), expected)
+    assert np.array_equal(failures.gaps(new), expected)

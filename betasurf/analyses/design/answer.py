@@ -1,34 +1,31 @@
 """From a study that asks for a design to its results: search, then analyse the design afresh."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from betasurf.analyses.design.cost_curve import curve_subjects
-from betasurf.analyses.design.direct import is_cheap
 from betasurf.analyses.design.formulation import frozen_names
 from betasurf.analyses.design.outline import Outline
 from betasurf.analyses.design.problem import (
     described,
     design_problem,
     design_variables,
+    is_cheap,
     is_maximised,
     searched_margins,
     study_at,
     targets_of,
-    varied_names,
 )
 from betasurf.analyses.design.region import feasible_region
 from betasurf.analyses.design.search import Search
 from betasurf.analyses.design.steering import Callback
 from betasurf.analyses.results import Results
 from betasurf.analyses.steps import analyse
-from betasurf.runs.runner import Workbench
+from betasurf.runs.runner import Runner
 from betasurf.study.definition import Definition
-from betasurf.study.questions.curve import Sweep
 from betasurf.study.questions.measures import criteria_of, objective_of
-from betasurf.study.structures.schema import BuiltInSection
 from betasurf_reliability.optimisation.indices.analysis import DesignAnalysis
 from betasurf_reliability.optimisation.result import Optimum
 from betasurf_reliability.result import ReliabilityResult
@@ -37,23 +34,12 @@ from betasurf_surrogates.status import Status, worst
 _SAFE_BETA = 3.0  # the yardstick in a study that has no target at all
 
 
-def for_search(study: Definition, sweep: Sweep | None) -> Definition:
-    """The study that the workbench must open. Built-in solvers need no surrogate, unless one is asked for."""
-    file = study.file
-    if not file.surrogate.model_fields_set and all(
-        isinstance(m, BuiltInSection) for m in file.models.values()
-    ):
-        file = file.without_surrogate()
-    varied = dict.fromkeys((*varied_names(study), *(sweep.varied if sweep else ())))
-    return replace(study, file=file, varied=tuple(varied))
-
-
 def find_design(
-    bench: Workbench, callback: Callback | None, analyse_design: Callable[[], Results]
-) -> Results:
-    """`analyse_design` is called with the workbench at the design found, and not at all if there is none."""
-    stated, search = bench.study.file.design, Search(bench, callback)
-    optimum, study = search.run(), bench.study
+    runner: Runner, callback: Callback | None, analyses: Sequence[str]
+) -> tuple[Results, Definition]:
+    """The `analyses` are made at the design found, and not at all if there is none. The study comes back at it."""
+    stated, search = runner.study.file.design, Search(runner, callback)
+    optimum, runner, study = search.run(), search.runner, search.runner.study
     objective = objective_of(study)
     outline = Outline(
         design_variables(study),
@@ -65,19 +51,19 @@ def find_design(
     )
     optimum = replace(optimum, warnings=(*optimum.warnings, *_cautions(study, search)))
     if optimum.design is None or search.stopped:
-        return replace(analyse(bench), optimum=optimum, outline=outline)
+        return replace(analyse(runner), optimum=optimum, outline=outline), study
     # With its stated ranges again, as a curve may run over a value that was frozen.
-    bench.move_to(
-        study_at(replace(study, file=study.file.model_copy(update={"design": stated})), optimum.design)
+    at_design = study_at(
+        replace(study, file=study.file.model_copy(update={"design": stated})), optimum.design
     )
-    results = analyse_design()
+    results = analyse(runner.at(at_design), analyses, search.effort)
     slack = study.file.reliability.tolerance
     reliability = {name: replace(each, target_slack=slack) for name, each in results.reliability.items()}
     reliability = {name: _as_remote(each) for name, each in reliability.items()}
     unsafe = _unsafe(study, reliability)
     optimum = _confirmed(study, replace(optimum, warnings=(*optimum.warnings, *unsafe.values())), reliability)
-    outline = _illustrated(bench, study, replace(outline, unsafe=tuple(unsafe)), optimum)
-    return replace(results, reliability=reliability, optimum=optimum, outline=outline)
+    outline = _illustrated(runner, study, replace(outline, unsafe=tuple(unsafe)), optimum)
+    return replace(results, reliability=reliability, optimum=optimum, outline=outline), at_design
 
 
 def _as_remote(result: ReliabilityResult) -> ReliabilityResult:
@@ -132,12 +118,12 @@ def _unsafe(study: Definition, reliability: Mapping[str, ReliabilityResult]) -> 
     return warnings
 
 
-def _illustrated(bench: Workbench, study: Definition, outline: Outline, optimum: Optimum) -> Outline:
+def _illustrated(runner: Runner, study: Definition, outline: Outline, optimum: Optimum) -> Outline:
     """With the values of the constraints and the feasible region, as far as they cost no run."""
     assert optimum.design is not None
     settings = study.file.reliability
-    is_free = is_cheap(bench)
-    problem = design_problem(study, bench.cheapest)
+    is_free = is_cheap(runner.fitted())
+    problem = design_problem(study, runner.fitted().function)
     analysis = DesignAnalysis(
         problem, method=settings.method, tolerance=settings.tolerance, seed=study.file.seed
     )
@@ -146,7 +132,7 @@ def _illustrated(bench: Workbench, study: Definition, outline: Outline, optimum:
         text: analysis.measure(measure, design) if is_free or not measure.figures else None
         for text, measure in problem.constraints.items()
     }
-    region = feasible_region(problem, optimum.design, optimum.betas, bench.progress) if is_free else None
+    region = feasible_region(problem, optimum.design, optimum.betas, runner.progress) if is_free else None
     if region and region.objective is not None and outline.maximised:
         region = replace(region, objective=-region.objective)
     return replace(outline, constraints=constraints, region=region)

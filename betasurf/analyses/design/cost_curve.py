@@ -7,7 +7,8 @@ import numpy as np
 from betasurf.analyses.design.methods import Methods
 from betasurf.analyses.design.problem import searched_margins, study_at, targets_of
 from betasurf.analyses.design.surrogate_assisted import search_on_surrogates
-from betasurf.runs.runner import Goal, Workbench
+from betasurf.runs.fitted_graph import Response
+from betasurf.runs.runner import Runner
 from betasurf.study.definition import Definition
 from betasurf_reliability.design_points.form import form
 from betasurf_reliability.optimisation.problem import DesignProblem
@@ -39,16 +40,13 @@ def on_cheap_functions(study: Definition, methods: Methods, problem: DesignProbl
     }
 
 
-def on_surrogates(bench: Workbench, methods: Methods) -> dict[float, Optimum]:
+def on_surrogates(runner: Runner, methods: Methods) -> dict[float, Optimum]:
     """Each point is confirmed by runs of its own, which the other points then profit from."""
-    study, curve = bench.study, {}
-    try:
-        for beta in _betas(study):
-            bench.move_to(_aiming_at(study, beta))
-            curve[beta] = _with_extrapolation(bench, search_on_surrogates(bench, methods.solve))
-    finally:
-        bench.move_to(study)
-    return curve
+    aiming = {beta: runner.at(_aiming_at(runner.study, beta)) for beta in _betas(runner.study)}
+    return {
+        beta: _with_extrapolation(each, search_on_surrogates(each, methods.solve)[0])
+        for beta, each in aiming.items()
+    }
 
 
 def _betas(study: Definition) -> list[float]:
@@ -71,14 +69,16 @@ def _aiming_at(study: Definition, beta: float) -> Definition:
     )
 
 
-def _with_extrapolation(bench: Workbench, point: Optimum) -> Optimum:
+def _with_extrapolation(runner: Runner, point: Optimum) -> Optimum:
     """No full analysis follows a point of the curve, so this is where leaving the runs is noticed."""
     if point.design is None:
         return point
-    study, outside = study_at(bench.study, point.design), []
-    for name, margin in searched_margins(study).items():
-        if bench.uses_surrogates(margin) and (name in point.active or not point.active):
-            g = bench.emulated(Goal(study, margin))
+    study, outside = study_at(runner.study, point.design), []
+    for name, expression in searched_margins(study).items():
+        if (margin := Response(study, expression)).has_surrogates and (
+            name in point.active or not point.active
+        ):
+            g = runner.fitted().surrogate(margin)
             points = form(g, study.inputs, seed=study.file.seed, thorough=False).design_points[:1]
             if any(g.extrapolates(np.array([list(each.x.values())]))[0] for each in points):
                 outside.append(name)

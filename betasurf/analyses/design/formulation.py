@@ -3,50 +3,62 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
+from betasurf.analyses.base import Analysis
 from betasurf.analyses.design.problem import (
     free_names,
     searched_margins,
     searched_outputs,
     study_at,
     targets_of,
+    varied_names,
 )
 from betasurf.graph.expressions import Expression
 from betasurf.graph.node import Role
 from betasurf.study.definition import Definition
 from betasurf.study.questions.measures import criteria_of
 from betasurf.study.schema.design import InverseSection
+from betasurf.study.structures.schema import BuiltInSection
 from betasurf_surrogates.errors import suggest
 
 _A_DESIGN_VALUE = "depth = { lower = 0.3, upper = 0.6 }"
 _A_TARGET = 'uls = { g = "R - S", target_beta = 3.8 }'
 
 
-def as_inverse(study: Definition) -> Definition:
-    sections = {"inverse": study.file.inverse or InverseSection(), "optimise": None}
-    return replace(study, file=study.file.model_copy(update=sections))
+class Inverse(Analysis):
+    @staticmethod
+    def is_stated(study: Definition) -> bool:
+        if study.file.inverse and study.file.optimise:
+            raise study.source.error("design.two_questions", "inverse")
+        return study.file.inverse is not None
+
+    @staticmethod
+    def posed(study: Definition) -> Definition:
+        return _for_search(study, inverse=study.file.inverse or InverseSection(), optimise=None)
 
 
-def as_optimisation(study: Definition) -> Definition:
-    if study.file.optimise is None:
-        raise study.source.error(
-            'there is nothing to optimise. Add [optimise], with a line such as minimise = "area * length"; '
-            "or use `betasurf inverse` for the design that just reaches the targets."
-        )
-    return replace(study, file=study.file.model_copy(update={"inverse": None}))
+class Optimisation(Analysis):
+    @staticmethod
+    def is_stated(study: Definition) -> bool:
+        return study.file.optimise is not None
+
+    @staticmethod
+    def posed(study: Definition) -> Definition:
+        if study.file.optimise is None:
+            raise study.source.error("design.no_objective")
+        return _for_search(study, inverse=None)
 
 
-def as_stated(study: Definition) -> Definition | None:
-    """The design question that has a section, if there is one."""
-    if study.file.inverse and study.file.optimise:
-        raise study.source.error(
-            "[inverse] and [optimise] ask for different designs. Remove one, or use the command of that name.",
-            "inverse",
-        )
-    return study if study.file.inverse or study.file.optimise else None
+def _for_search(study: Definition, **sections: InverseSection | None) -> Definition:
+    """Built-in solvers need no surrogate, unless one is asked for."""
+    file = study.file.model_copy(update=sections)
+    if not file.surrogate.model_fields_set and all(
+        isinstance(each, BuiltInSection) for each in file.models.values()
+    ):
+        file = file.without_surrogate()
+    return replace(study, file=file, varied=varied_names(study))
 
 
-def check_sections(study: Definition) -> None:
-    """The faults that every command should find."""
+def check_design_sections(study: Definition) -> None:
     criteria_of(study)
     for key, section in (("inverse", study.file.inverse), ("optimise", study.file.optimise)):
         for name in section.frozen if section else ():
@@ -112,10 +124,8 @@ def _behind(study: Definition, expressions: Iterable[Expression]) -> set[str]:
     """All that the expressions are computed from, through distributions and correlations too."""
     graph, file = study.graph, study.file
     names = [name for expression in expressions for name in expression.names]
-    numbers = [rho for _, _, rho in file.correlation.pairs]
-    for variable in graph.behind(names, Role.VARIABLE):
-        if variable in file.variables:  # a field's term is not
-            numbers += (file.variables[variable].model_extra or {}).values()
-    return set(
-        graph.behind([*names, *(name for number in numbers for name in Expression.parse(number).names)])
-    )
+    names += [name for _, _, rho in file.correlation.pairs for name in Expression.parse(rho).names]
+    parameters = [
+        name for each in graph.behind(names, Role.VARIABLE) for name in graph.producers[each].parameters
+    ]
+    return set(graph.behind([*names, *parameters]))

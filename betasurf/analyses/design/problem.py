@@ -6,15 +6,16 @@ from functools import lru_cache, partial
 from typing import TypeAlias
 
 from betasurf.graph.expressions import Expression
-from betasurf.runs.runner import Goal
+from betasurf.runs.fitted_graph import FittedGraph, Response
 from betasurf.study.definition import Definition, with_design
 from betasurf.study.questions.measures import Criterion, aims_of, constraints_of, criteria_of, objective_of
+from betasurf_reliability.method_table import METHODS
 from betasurf_reliability.optimisation.problem import Aim, DesignProblem, DesignVariable, Measure, Situation
 from betasurf_surrogates.errors import InputError
 from betasurf_surrogates.protocols import Array, BatchFunction
 
-FunctionOf: TypeAlias = Callable[[Goal], BatchFunction]
-"""Supplies a limit state or an output at the design of the goal's study."""
+FunctionOf: TypeAlias = Callable[[Response], BatchFunction]
+"""Supplies a limit state or an output at the design of the response's study."""
 
 
 def design_problem(study: Definition, function_of: FunctionOf) -> DesignProblem:
@@ -29,8 +30,8 @@ def design_problem(study: Definition, function_of: FunctionOf) -> DesignProblem:
         moved = moved_to(design)
         return Situation(
             moved.inputs,
-            {name: function_of(Goal(moved, g)) for name, g in margins.items()},
-            {name: function_of(Goal(moved, output, is_margin=False)) for name, output in outputs.items()},
+            {name: function_of(Response(moved, g)) for name, g in margins.items()},
+            {name: function_of(Response(moved, output, is_margin=False)) for name, output in outputs.items()},
         )
 
     objective, subjects = objective_of(study), _subjects(study)
@@ -106,6 +107,17 @@ def searched_outputs(study: Definition) -> dict[str, Expression]:
     return _described_outputs(study) | bare
 
 
+def searched_responses(study: Definition) -> list[Response]:
+    outputs = (Response(study, each, is_margin=False) for each in searched_outputs(study).values())
+    return [*(Response(study, g) for g in searched_margins(study).values()), *outputs]
+
+
+def is_cheap(graph: FittedGraph) -> bool:
+    """Whether the search's limit states and outputs can be evaluated without paying for runs."""
+    bypasses = METHODS[graph.study.file.reliability.method].bypasses_surrogates
+    return all(map(graph.are_cheap_models if bypasses else graph.is_cheap, searched_responses(graph.study)))
+
+
 def _measure(
     study: Definition,
     moved_to: Callable[[tuple[float, ...]], Definition],
@@ -121,9 +133,7 @@ def _measure(
             return float(criterion.expression(fixed | known))
         moved = moved_to(tuple(map(float, design)))
         for name in criterion.at_means:
-            known[name] = float(
-                function_of(Goal(moved, Expression.of_name(name), is_margin=False))(moved.centre)[0]
-            )
+            known[name] = float(function_of(Response.of_output(moved, name))(moved.centre)[0])
         return float(criterion.expression(moved.graph.fixed | known))
 
     return Measure(value, tuple(criterion.figures.values()))

@@ -5,9 +5,7 @@ from dataclasses import replace
 from functools import partial
 from typing import TypeVar
 
-from betasurf.analyses.answers.questions import on_surrogates
 from betasurf.analyses.design import cost_curve
-from betasurf.analyses.design.direct import OutOfRunsError, is_cheap, within_budget
 from betasurf.analyses.design.formulation import check_question, frozen_names, idle_names, with_frozen
 from betasurf.analyses.design.memory import Memory, Origin
 from betasurf.analyses.design.methods import Methods
@@ -15,27 +13,27 @@ from betasurf.analyses.design.problem import (
     described,
     design_problem,
     free_names,
+    is_cheap,
     is_maximised,
-    searched_margins,
-    searched_outputs,
+    searched_responses,
     study_at,
 )
 from betasurf.analyses.design.steering import Callback, RunningSearch
 from betasurf.analyses.design.surrogate_assisted import search_on_surrogates
-from betasurf.runs.runner import Goal, Workbench
+from betasurf.analyses.fitting.training import FULL_EFFORT
+from betasurf.runs.fitted_graph import Response
+from betasurf.runs.runner import Runner
 from betasurf_reliability.optimisation.problem import Step
 from betasurf_reliability.optimisation.result import Optimum
+from betasurf_surrogates.protocols import BatchFunction
 from betasurf_surrogates.status import Status
 
 _SECONDS_BETWEEN_SAVES = 2.0
 _Priced = TypeVar("_Priced", Step, Optimum)
 
 
-def needs_surrogates(bench: Workbench) -> bool:
-    study = bench.study
-    return any(on_surrogates(bench, Goal(study, g)) for g in searched_margins(study).values()) or any(
-        bench.uses_surrogates(output) for output in searched_outputs(study).values()
-    )
+class _OutOfRunsError(Exception):
+    """The next direct call would pass `max_runs`."""
 
 
 class _InterruptedError(Exception):
@@ -43,13 +41,13 @@ class _InterruptedError(Exception):
 
 
 class Search:
-    """The search for the design that the workbench's study asks for. It leaves the workbench on its last terms."""
+    """The search for the design that a study asks for. It leaves `runner` on its last terms."""
 
-    def __init__(self, bench: Workbench, callback: Callback | None) -> None:
-        study = bench.study
-        self._bench, self._callback, self._memory = bench, callback, Memory(study, bench.out)
+    def __init__(self, runner: Runner, callback: Callback | None) -> None:
+        study = runner.study
+        self.runner, self._callback, self._memory = runner, callback, Memory(study, runner.out)
         self.origin: Origin = self._memory.origin(frozen_names(study))
-        self.idle = idle_names(study)
+        self.idle, self.effort = idle_names(study), FULL_EFFORT
         held = {
             name: self.origin.design.get(name, study.file.design[name].value)
             for name in (*frozen_names(study), *self.idle)
@@ -68,10 +66,10 @@ class Search:
         try:
             while found is None and not self.stopped:
                 found = self._attempt()
-        except OutOfRunsError:
+        except _OutOfRunsError:
             # Saved as finished: with more runs allowed, the same path is taken again over the stored ones.
             self._running.stop()
-            budget = self._bench.study.file.surrogate.max_runs
+            budget = self.runner.study.file.surrogate.max_runs
             cure = 'Raise max_runs, or use a surrogate kind other than "none", which needs far fewer.'
             found = self._cut_short(Status.BUDGET_EXHAUSTED, f"The search used up its {budget} runs. {cure}")
         finally:
@@ -87,9 +85,9 @@ class Search:
 
     def _attempt(self) -> Optimum | None:
         """A search on the present terms; None if it was cut short."""
-        bench, running = self._bench, self._running
+        running = self._running
         check_question(running.study)
-        bench.move_to(running.study)
+        self.runner = self.runner.at(running.study)
         earlier = tuple(running.history)
         try:
             found = self._search()
@@ -98,23 +96,33 @@ class Search:
         return replace(self._as_written(found), history=(*earlier, *map(self._as_written, found.history)))
 
     def _search(self) -> Optimum:
-        bench, study = self._bench, self._bench.study
+        runner, study = self.runner, self.runner.study
         methods = Methods(
-            study, self._progress, thorough=is_cheap(bench) or bool(study.file.reliability.thorough)
+            study, self._progress, thorough=is_cheap(runner.fitted()) or bool(study.file.reliability.thorough)
         )
-        solve = partial(methods.solve, watcher=self._watch)
-        if needs_surrogates(bench):
-            curve = cost_curve.on_surrogates(bench, methods)
+        solve = partial(methods.solve, watcher=self._on_step)
+        if any(each.on_surrogates for each in searched_responses(study)):
+            curve = cost_curve.on_surrogates(runner, methods)
             # Here the stored runs are the progress, and they alone must decide the next one.
-            found = search_on_surrogates(bench, solve, self._watch)
+            found, self.effort = search_on_surrogates(runner, solve, self._on_step)
         else:
             latest = {name: self._latest[name] for name in free_names(study) if name in self._latest}
-            problem = design_problem(study_at(study, latest), partial(within_budget, bench))
+            problem = design_problem(study_at(study, latest), self._within_budget)
             found = solve(problem)
             curve = cost_curve.on_cheap_functions(study, methods, problem)
         return cost_curve.with_curve(found, {beta: self._as_written(point) for beta, point in curve.items()})
 
-    def _watch(self, step: Step) -> None:
+    def _within_budget(self, response: Response) -> BatchFunction:
+        """Calls the models themselves, as often as a stated `max_runs` allows."""
+        graph, budget = self.runner.fitted(), self.runner.study.file.surrogate.max_runs
+
+        def announce(runs: int) -> None:
+            if budget and any(model.run_count + runs > budget for model in graph.needs(response)):
+                raise _OutOfRunsError
+
+        return graph.direct(response, announce)
+
+    def _on_step(self, step: Step) -> None:
         running, terms = self._running, self._running.study
         running.history.append(self._as_written(step))
         self._latest = step.design
@@ -130,27 +138,27 @@ class Search:
         """The latest step stays in view, whatever the method is busy with."""
         history = self._running.history
         if not history:
-            return self._bench.progress(task, done, total)
+            return self.runner.progress(task, done, total)
         step = history[-1]
         figures = [] if step.objective is None else [f"objective {step.objective:.6g}"]
         figures += [f"β of {name} {beta:.3f}" for name, beta in step.betas.items() if beta is not None][:3]
         where = described(dict(list(step.design.items())[:3]))
-        return self._bench.progress(f"Step {len(history)}: {', '.join(figures)} at {where}", 0, None)
+        return self.runner.progress(f"Step {len(history)}: {', '.join(figures)} at {where}", 0, None)
 
     def _save(self) -> None:
         """A search that waits for planned runs must retrace its path, or it would never ask for them again."""
-        if len(self._running.history) > len(self.origin.history) and not self._bench.is_planning:
+        if len(self._running.history) > len(self.origin.history) and not self.runner.is_planning:
             self._memory.save(self.origin, self._running.history, self._latest, finished=False)
         self._saved_at = time.monotonic()
 
     def _as_written(self, priced: _Priced) -> _Priced:
         """With the sign of the objective as the study has it."""
-        if priced.objective is None or not is_maximised(self._bench.study):
+        if priced.objective is None or not is_maximised(self.runner.study):
             return priced
         return replace(priced, objective=-priced.objective)
 
     def _cut_short(self, status: Status, warning: str) -> Optimum:
-        history, section = tuple(self._running.history), self._bench.study.file.optimise
+        history, section = tuple(self._running.history), self.runner.study.file.optimise
         last = history[-1] if history else Step({}, None, {})
         method = section.method if section else "inverse"
         return Optimum(

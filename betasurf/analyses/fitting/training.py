@@ -1,20 +1,24 @@
-"""Making the runs that a study's questions need, within its budget."""
+"""Making the runs that a study's responses need, within its budget."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 
+from betasurf.graph.expressions import Expression
+from betasurf.runs.fitted_graph import FittedGraph, Response
 from betasurf.runs.model_runs import ModelRuns
-from betasurf.runs.runner import Goal, Workbench
-from betasurf_reliability.learning.acquisition import Checkpoint, Learner
+from betasurf.runs.runner import Runner
+from betasurf.runs.surrogate_choice import new_surrogate
+from betasurf_reliability.learning.beta_learner import STAGES, BetaLearner, Checkpoint
+from betasurf_reliability.learning.enrichment import Request, enrich
 from betasurf_reliability.learning.first_design import first_design
-from betasurf_reliability.learning.global_fit import ask_for_fit
+from betasurf_reliability.learning.global_fit import global_fit_runs
 from betasurf_reliability.learning.surrogate_response import SurrogateResponse
+from betasurf_surrogates.diagnostics import Diagnostic
 from betasurf_surrogates.doe.plans import design
-from betasurf_surrogates.protocols import HINT, Array
+from betasurf_surrogates.protocols import Array
 
 
 @dataclass(frozen=True)
@@ -26,136 +30,138 @@ class Learning:
     floor: float | None = None  # a β that it is known to reach, where no more was asked of the runs
 
 
-class _Question(NamedTuple):
-    goal: Goal
-    ask: Callable[[], Array]
+@dataclass(frozen=True)
+class Effort:
+    """What is still worth runs after a search for a design."""
+
+    floors: Mapping[Expression, float] = field(default_factory=dict)
+    """The margins that the search has settled, each with a β that it reaches at the answer."""
+    is_adaptive: bool = True
+    """False after a search that gave up: its design is not worth further runs."""
 
 
-def train(bench: Workbench, margins: Sequence[Goal], outputs: Sequence[Goal]) -> dict[Goal, Learning]:
-    """Run until β of the margins and the fits of the outputs are settled. A goal with fixed runs is left out."""
-    settings = bench.study.file
-    if settings.surrogate.kind == "none":
-        return {}
+FULL_EFFORT = Effort()
+
+
+@dataclass(frozen=True, eq=False)
+class _Acquisition:
+    response: Response
+    points: Callable[[SurrogateResponse], Array]
+
+    def __call__(self, fitted: FittedGraph) -> list[Request]:
+        with fitted.study.source.at("surrogate"):
+            return [_request(self.response, self.points(fitted.surrogate(self.response)))]
+
+
+def train(runner: Runner, responses: Sequence[Response], effort: Effort) -> dict[Response, Learning]:
+    """Run until β of the margins and the fits of the others are settled. A margin with fixed runs is left out."""
+    file = runner.study.file
     spared = {
-        goal: Learning(True, (), bench.floors[goal.expression])
-        for goal in margins
-        if goal.study is bench.study and goal.expression in bench.floors
+        each: Learning(True, (), effort.floors[each.expression])
+        for each in responses
+        if each.is_margin and each.study is runner.study and each.expression in effort.floors
     }
-    margins = [goal for goal in margins if goal not in spared]
-    make_first_runs(bench, margins, outputs)
+    responses = sorted(
+        (each for each in responses if each not in spared), key=lambda each: not each.is_margin
+    )
+    make_first_runs(runner, responses)
+    adaptive = [each for each in responses if runner.runnable(each)]
+    if not adaptive or not effort.is_adaptive or has_fixed_design(runner):
+        return spared
     learners = {
-        goal: Learner(
-            max((bench.pace(model) for model in _adaptive(bench, goal)), key=lambda pace: pace.first),
-            method=settings.reliability.method,
-            tolerance=settings.reliability.tolerance,
-            seed=settings.seed,
+        each: BetaLearner(
+            max((model.schedule for model in runner.runnable(each)), key=lambda schedule: schedule.first),
+            method=file.reliability.method,
+            tolerance=file.reliability.tolerance,
+            seed=file.seed,
         )
-        for goal in margins
-        if _adaptive(bench, goal)
+        for each in adaptive
+        if each.is_margin
     }
-    # Intervals are narrowed for all the margins before any is put on trial, so that one trial serves them all.
-    questions = [
-        *(_Question(goal, partial(_ask, bench, goal, learner.narrow)) for goal, learner in learners.items()),
-        *(_Question(goal, partial(_ask, bench, goal, learner.ask)) for goal, learner in learners.items()),
-        *(_Question(goal, partial(_ask_for_fit, bench, goal)) for goal in outputs if _adaptive(bench, goal)),
+    acquisitions = [
+        *(
+            _Acquisition(each, partial(stage, learner))
+            for stage in STAGES
+            for each, learner in learners.items()
+        ),
+        *(
+            _Acquisition(each, partial(_for_global_fit, runner, each))
+            for each in adaptive
+            if not each.is_margin
+        ),
     ]
-    if questions:
-        hint_at_batch(bench)
-    while (unsettled := _serve_first(bench, questions)) is None:
-        pass
+    hint_at_batch(runner)
+    runner.fitted(*responses)
+    unsatisfied = enrich(runner, acquisitions)
+    fitted, unsettled = runner.fitted(), {each.response for each in acquisitions if each in unsatisfied}
     return spared | {
-        goal: Learning(goal not in unsettled, learner.history(bench.emulated(goal)))
-        for goal, learner in learners.items()
+        each: Learning(each not in unsettled, learner.history(fitted.surrogate(each)))
+        for each, learner in learners.items()
     }
 
 
-def hint_at_batch(bench: Workbench) -> None:
+def has_fixed_design(runner: Runner) -> bool:
+    settings = runner.study.file.surrogate
+    return settings.runs is not None and settings.runs == settings.max_runs
+
+
+def hint_at_batch(runner: Runner) -> None:
     """The workers must not change the answer, so they cannot set the batch themselves."""
-    workers = bench.study.file.execution.workers
-    if workers > bench.study.file.surrogate.batch:
-        bench.progress(f"{HINT}set batch = {workers} in [surrogate] to keep all workers busy.", 0, None)
+    file = runner.study.file
+    if file.execution.workers > file.surrogate.batch:
+        runner.progress(Diagnostic("runs.idle_workers", workers=file.execution.workers), 0, None)
 
 
-def make_first_runs(bench: Workbench, margins: Sequence[Goal], outputs: Sequence[Goal] = ()) -> None:
-    for model in dict.fromkeys(model for goal in (*margins, *outputs) for model in _runnable(bench, goal)):
-        _run_first_design(bench, model, [goal for goal in margins if model in _runnable(bench, goal)])
+def make_first_runs(runner: Runner, responses: Sequence[Response]) -> None:
+    study = runner.study
+    for model in runner.runnable(*responses):
+        margins = [each for each in responses if each.is_margin and model in runner.runnable(each)]
+        with study.source.at("surrogate", "design"):
+            x = _first_design(runner, model, for_beta=bool(margins))
+        if len(x) > model.max_runs:
+            raise study.source.error("runs.design_over_budget", "surrogate", "design", runs=len(x))
+        model.start_fitting(study)
+        model.run(model.not_yet_run(study.columns(model.inputs, x))[: max(0, len(x) - model.run_count)])
+        # A value that the model takes, and that only one margin changes, must be seen to vary.
+        for margin in margins:
+            if not np.array_equal(study.columns(model.features, x), margin.study.columns(model.features, x)):
+                runner.fitted(margin)
+                runner.run([_request(margin, x[:3])])
+        require_results(runner, model)
 
 
-def _serve_first(bench: Workbench, questions: Sequence[_Question]) -> set[Goal] | None:
-    """Make runs for the first question that wants any, so that the next run depends on the stored ones alone.
-
-    If no run is made, returns the goals that wanted runs which the budget does not allow.
-    """
-    before, unsettled = bench.run_count, set()
-    bench.progress("Choosing runs", before, None)
-    for goal, ask in questions:
-        with bench.study.source.at("surrogate"):
-            x = ask()
-        _run(bench, goal, x)
-        if bench.run_count > before:
-            return None
-        if len(x):
-            unsettled.add(goal)
-    return unsettled
-
-
-def _ask(bench: Workbench, goal: Goal, ask: Callable[[SurrogateResponse], Array]) -> Array:
-    return ask(bench.emulated(goal))
-
-
-def _ask_for_fit(bench: Workbench, goal: Goal) -> Array:
-    settings = bench.study.file
-    return ask_for_fit(bench.rivals(goal), settings.surrogate.batch, settings.seed)
-
-
-def _runnable(bench: Workbench, goal: Goal) -> list[ModelRuns]:
-    return [model for model in bench.models_behind(goal.expression) if model.campaign]
-
-
-def _adaptive(bench: Workbench, goal: Goal) -> list[ModelRuns]:
-    settings = bench.study.file.surrogate
-    is_fixed = not bench.is_learning or (settings.runs and settings.runs == settings.max_runs)
-    return [] if is_fixed else _runnable(bench, goal)
-
-
-def _run(bench: Workbench, goal: Goal, x: Array) -> None:
-    for model in _runnable(bench, goal):
-        if len(allowed := x[: max(0, bench.max_runs(model) - model.run_count)]):
-            bench.run(model, allowed, goal.study)
-
-
-def _run_first_design(bench: Workbench, model: ModelRuns, margins: Sequence[Goal]) -> None:
-    study, settings = bench.study, bench.study.file.surrogate
-    with study.source.at("surrogate", "design"):
-        if settings.design:
-            runs = (
-                bench.first_runs(model)
-                if settings.design not in ("factorial", "ccd", "star")
-                else settings.runs
-            )
-            x = design(settings.design, study.inputs, runs, seed=study.file.seed)
-        else:
-            x = first_design(
-                study.inputs, bench.first_runs(model), for_beta=bool(margins), seed=study.file.seed
-            )
-    if len(x) > bench.max_runs(model):
-        raise study.source.error(
-            f"this design has {len(x)} runs. Raise max_runs to that.", "surrogate", "design"
+def require_results(runner: Runner, model: ModelRuns) -> None:
+    runs, warnings = model.training_set(), model.warnings(runner.study)
+    if warnings and all(runs.known(output).sum() < 2 for output in model.outputs):
+        cure = Diagnostic("runs.mark_load_at_collapse") if runs.collapsed.any() else None
+        keys = "models", model.name
+        raise runner.study.source.error(
+            "runs.too_few_results", *keys, runs=len(runs), first=warnings[0], cure=cure
         )
-    bench.emulator(model)
-    bench.run(model, model.not_yet_run(x)[: max(0, len(x) - model.run_count)], study)
-    # A value that the model takes, and that only one goal changes, must be seen to vary.
-    for goal in margins:
-        if not np.array_equal(model.feature_values(x), model.feature_values(x, goal.study)):
-            _run(bench, goal, x[:3])
-    require_results(bench, model)
 
 
-def require_results(bench: Workbench, model: ModelRuns) -> None:
-    runs = bench.emulator(model).runs
-    if all(runs.known(output).sum() < 2 for output in model.outputs) and model.warnings():
-        advice = ""
-        if runs.collapsed.any():
-            advice = " If each run is meant to end in collapse, mark the output that is its load at_collapse."
-        message = f"too few of the {len(runs)} runs gave results. {model.warnings()[0]}{advice}"
-        raise bench.study.source.error(message, "models", model.name)
+def _request(response: Response, x: Array) -> Request:
+    return Request(response.outputs, x, response.study.graph.fixed)
+
+
+def _first_design(runner: Runner, model: ModelRuns, *, for_beta: bool) -> Array:
+    study, settings = runner.study, runner.study.file.surrogate
+    if not settings.design:
+        return first_design(study.inputs, model.first_runs, for_beta=for_beta, seed=study.file.seed)
+    runs = settings.runs if settings.design in ("factorial", "ccd", "star") else model.first_runs
+    return design(settings.design, study.inputs, runs, seed=study.file.seed)
+
+
+def _for_global_fit(runner: Runner, response: Response, steering: SurrogateResponse) -> Array:
+    """Under `auto` a chaos may be exact long before Kriging is, which would make further runs a waste."""
+    study, settings, alternatives = runner.study, runner.study.file.surrogate, [steering]
+    if settings.kind == "auto":
+        chaos, fitted = settings.model_copy(update={"kind": "pce"}), runner.fitted()
+        nodes = {
+            model.name: fitted.nodes[model.name].refitted_by(
+                new_surrogate(chaos, model.distributions(study), 0)
+            )
+            for model in fitted.needs(response)
+        }
+        alternatives.append(replace(fitted, nodes=nodes).surrogate(response))
+    return global_fit_runs(alternatives, settings.batch, study.file.seed)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from betasurf.analyses.answers.dropped_terms import dropped_terms_warnings
+from betasurf.analyses.reliability.dropped_terms import dropped_terms_warnings
 from betasurf.study.definition import Definition
 from betasurf_fe_adapters.structures.drawing import FieldSample
 from betasurf_surrogates.protocols import Array
@@ -50,7 +50,7 @@ def field_drawings(
     `members` are those of each built-in structure, on which its fields are drawn.
     """
     point = study.inputs.sample(1, study.file.seed) if x is None else x
-    values = dict(zip(study.inputs.names, np.ravel(point).tolist(), strict=True))
+    values = study.evaluate(study.fields, np.atleast_2d(point))
     drawings = []
     for name, field in study.fields.items():
         places, section = field.random.points, study.file.fields[name]
@@ -62,7 +62,12 @@ def field_drawings(
         label = f"{name} [{section.unit}]" if section.unit else name
         drawings.append(
             FieldSample(
-                caption, places[:, axes], field(values), label, measured[:, axes], structure[..., axes]
+                caption,
+                places[:, axes],
+                np.ravel(values[name]),
+                label,
+                measured[:, axes],
+                structure[..., axes],
             )
         )
     return drawings

@@ -7,7 +7,7 @@ import numpy as np
 from betasurf_reliability.learning.surrogate_response import SurrogateResponse
 from betasurf_reliability.result import DesignPoint
 from betasurf_surrogates.fitting.runs import some_rows
-from betasurf_surrogates.protocols import Array
+from betasurf_surrogates.protocols import Array, BatchFunction
 
 _GRID, _MOST_RUNS = 90, 1500
 
@@ -24,8 +24,10 @@ class RunMap:
     design_points: Array  # (points, names)
 
 
-def run_map(g: SurrogateResponse, points: tuple[DesignPoint, ...]) -> RunMap | None:
+def run_map(g: BatchFunction, points: tuple[DesignPoint, ...]) -> RunMap | None:
     """None where the runs have no place among the random variables, or belong to several models."""
+    if not isinstance(g, SurrogateResponse):
+        return None
     source, inputs = next(iter(g.sources.values())), g.inputs
     one_model = all(other.runs is source.runs for other in g.sources.values())
     if not points or not one_model or not set(source.names) <= set(inputs.names):

@@ -9,7 +9,7 @@ from betasurf.analyses.views.run_map import RunMap
 from betasurf.report.figures.axes import BLUE, GREY, PALE_BLUE, RED, as_svg, legend_above, new_axes, plain
 from betasurf.report.text.listings import with_unit
 from betasurf_reliability.curve import ReliabilityCurve
-from betasurf_reliability.learning.acquisition import Checkpoint
+from betasurf_reliability.learning.beta_learner import Checkpoint
 from betasurf_surrogates.status import Status
 
 

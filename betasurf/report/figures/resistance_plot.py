@@ -2,7 +2,7 @@
 
 from matplotlib.ticker import MaxNLocator
 
-from betasurf.analyses.answers.resistance import Resistance
+from betasurf.analyses.resistance import Resistance
 from betasurf.report.figures.axes import BLUE, PALE_BLUE, RED, as_svg, new_axes, plain
 from betasurf.report.text.words import FORMATS
 from betasurf_surrogates.status import Status

@@ -1,6 +1,6 @@
 """The table of a frame's failure modes, the same in the terminal and in the report."""
 
-from betasurf.analyses.answers.failure_modes import FailureModes
+from betasurf.analyses.reliability.failure_modes import FailureModes
 from betasurf.report.text.listings import Listing
 from betasurf.report.text.words import interval, number
 from betasurf_reliability.result import probability_of

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from betasurf.analyses.answers.resistance import Resistance
+from betasurf.analyses.resistance import Resistance
 from betasurf.report.text.listings import Listing, with_unit
 from betasurf.report.text.words import FORMATS, interval, number
 from betasurf_reliability.resistance import Factors, Format, FormatResult

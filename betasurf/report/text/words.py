@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Literal, TypeAlias
 
-from betasurf.analyses.answers.resistance import Resistance
+from betasurf.analyses.resistance import Resistance
 from betasurf.analyses.results import Results
 from betasurf.report import study_keys
 from betasurf.study.definition import Definition

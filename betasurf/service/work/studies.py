@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from betasurf.analyses.design.formulation import as_inverse, as_optimisation, check_sections
+from betasurf.analyses.steps import check_sections, posed
 from betasurf.analyses.table import BY_COMMAND
 from betasurf.service.data import FILES
 from betasurf.service.folder import link
@@ -15,8 +15,6 @@ from betasurf.service.work.vetting import Keys, check_model_kinds, vetted
 from betasurf.study.definition import Definition, define
 from betasurf.study.drafting.toml_text import document_text
 from betasurf.study.models.building import runnable_model
-from betasurf.study.questions.curve import sweep_of
-from betasurf.study.questions.resistance import resistance_question
 from betasurf.study.schema.study_file import StudyFile
 from betasurf.study.source import Source
 from betasurf.study.validation import overridden, validate
@@ -75,18 +73,11 @@ def read_final(source: Source, present: Sequence[str]) -> StudyFile:
 
 def check_study(study: Definition, order: Order | None, *, builds_models: bool = True) -> CheckedStudy:
     """Every check that needs no run and no reading of runs."""
-    sweep_of(study)
-    resistance_question(study)
     check_sections(study)
     for name in study.file.models if builds_models else ():
         runnable_model(study, name)
-    analysis = order and BY_COMMAND.get(order.task)
-    if analysis == "inverse":
-        as_inverse(study)
-    elif analysis == "optimise":
-        as_optimisation(study)
-    elif analysis == "reliability" and not study.limit_states:
-        raise study.source.error("job.needs_limit_state", "limit_states")
+    if order and order.task in BY_COMMAND:
+        posed(study, [BY_COMMAND[order.task]])
     return CheckedStudy(toml=study.source.text, graph=graph_of(study), diagnostics=records_of(_unused(study)))
 
 

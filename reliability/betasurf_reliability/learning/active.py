@@ -1,12 +1,14 @@
 """Active learning on a plain function, for callers that need no run store."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from betasurf_reliability.learning.acquisition import Learner
 from betasurf_reliability.learning.assessment import assess
+from betasurf_reliability.learning.beta_learner import BetaLearner
 from betasurf_reliability.learning.clipping import with_plateau_as_failure
+from betasurf_reliability.learning.enrichment import Request, enrich
 from betasurf_reliability.learning.first_design import first_design, usual_first_runs, usual_max_runs
 from betasurf_reliability.learning.fitted_node import FittedNode
 from betasurf_reliability.learning.refit_schedule import RefitSchedule
@@ -35,27 +37,46 @@ def learn_beta(
     require_count("max_runs", max_runs)
     require_count("batch", batch)
     budget = max_runs or usual_max_runs(inputs.dimension)
-    pace = RefitSchedule(min(usual_first_runs(inputs.dimension), budget), batch)
-    runs = _run(model, first_design(inputs, pace.first, for_beta=True, seed=seed))
-    emulator = FittedNode(inputs.names, np.asarray, {"g": surrogate}, runs, pace)
-    learner = Learner(pace, tolerance=tolerance, seed=seed)
-    while True:
-        g = with_plateau_as_failure(
-            SurrogateResponse(lambda x, outputs: outputs["g"] - threshold, {"g": emulator}, inputs)
+    schedule = RefitSchedule(min(usual_first_runs(inputs.dimension), budget), batch)
+    runs = _run(model, first_design(inputs, schedule.first, for_beta=True, seed=seed))
+    node = FittedNode(inputs.names, np.asarray, {"g": surrogate}, runs, schedule)
+    runner = _FunctionRunner(model, inputs, threshold, node, budget)
+    learner = BetaLearner(schedule, tolerance=tolerance, seed=seed)
+    unsatisfied = enrich(runner, [lambda g: [Request(g.sources, learner.next_runs(g))]])
+    g = runner.fitted()
+    uncertainty = learner.uncertainty(g, fine=True)
+    result = assess(g, tolerance=tolerance, settled=not unsatisfied, uncertainty=uncertainty, seed=seed)
+    return replace(result, calls=g.run_count)
+
+
+class _FunctionRunner:
+    def __init__(
+        self, model: BatchFunction, inputs: RandomInputs, threshold: float, node: FittedNode, budget: int
+    ) -> None:
+        self._model, self._inputs, self._threshold, self._node, self._budget = (
+            model,
+            inputs,
+            threshold,
+            node,
+            budget,
         )
-        x = learner.ask(g)
-        if not len(x) or g.run_count >= budget:
-            result = assess(
-                g, tolerance=tolerance, settled=not len(x), doubt=learner.doubt(g, fine=True), seed=seed
+
+    def fitted(self) -> SurrogateResponse:
+        return with_plateau_as_failure(
+            SurrogateResponse(
+                lambda x, outputs: outputs["g"] - self._threshold, {"g": self._node}, self._inputs
             )
-            return replace(result, calls=g.run_count)
-        emulator = emulator.told(TrainingSet.joined([emulator.runs, _run(model, x[: budget - g.run_count])]))
+        )
+
+    def run(self, requests: Sequence[Request]) -> bool:
+        x = np.vstack([each.x for each in requests])[: self._budget - len(self._node.runs)]
+        if len(x):
+            self._node = self._node.with_runs(TrainingSet.joined([self._node.runs, _run(self._model, x)]))
+        return bool(len(x))
 
 
 def _run(model: BatchFunction, x: Array) -> TrainingSet:
     values = np.asarray(model(x), dtype=float).ravel()
     if len(values) != len(x):
-        raise InputError(
-            f"the model gave {len(values)} values for {len(x)} points. It must give one for each row."
-        )
+        raise InputError.of("learning.wrong_value_count", values=len(values), points=len(x))
     return TrainingSet(x, {"g": np.where(np.isfinite(values), values, np.nan)}, values == -np.inf)

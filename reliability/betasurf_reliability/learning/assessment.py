@@ -13,18 +13,20 @@ from betasurf_reliability.learning.beta_uncertainty import (
 )
 from betasurf_reliability.learning.sampling import sampled_beta
 from betasurf_reliability.learning.surrogate_response import SurrogateResponse
+from betasurf_reliability.method_table import METHODS, Index, method_named
 from betasurf_reliability.methods import failure_probability
 from betasurf_reliability.result import DesignPoint, ReliabilityResult, probability_of
 from betasurf_reliability.simulation.estimate import finite
+from betasurf_surrogates.diagnostics import Diagnostic
 from betasurf_surrogates.inputs.random_inputs import RandomInputs
 from betasurf_surrogates.one_thread import one_thread
 from betasurf_surrogates.protocols import Array, Progress, no_progress
 from betasurf_surrogates.status import Status, downgrade
 
 SURROGATE_SHARE = 0.85  # of the tolerance; with half of it for sampling, the two add up in quadrature
-FIRST_ORDER_METHODS = ("cornell", "form", "sorm", "moving-rsm")
+FIRST_ORDER_METHODS = tuple(name for name, method in METHODS.items() if not method.is_sampled)
 
-_LEAST_SHARE = 0.25  # of the tolerance: no set of runs vouches for a surrogate more closely
+_LEAST_SHARE = 0.25  # of the tolerance: no set of runs can verify a surrogate more closely
 _STEP = 0.05  # in standard deviations
 _DRAWS, _STATIONS = 400, 101
 _NEARLY_AS_LIKELY = 0.5  # in β
@@ -39,7 +41,7 @@ def assess(
     samples: int | None = None,
     settled: bool | None = None,
     floor: float | None = None,
-    doubt: BetaUncertainty | None = None,
+    uncertainty: BetaUncertainty | None = None,
     seed: int = 0,
     progress: Progress = no_progress,
 ) -> ReliabilityResult:
@@ -47,14 +49,14 @@ def assess(
 
     `settled` says how active learning ended: of its own accord (True) or at its budget (False). It is None
     where the runs were fixed beforehand. `floor` is a β that g is known to reach, if the runs had to show no more.
-    `doubt` is the fine measure of g, if that is at hand.
+    `uncertainty` is the fine measure of g, if that is at hand.
     """
-    inputs = g.inputs
+    inputs, is_sampled = g.inputs, method_named(method).is_sampled
     own_rng, gap_rng = np.random.default_rng(seed).spawn(2)
     if method == "auto" and samples is None:
         result = sampled_beta(g, inputs, tolerance, own_rng, progress)
     else:
-        share = 1.0 if samples or method in FIRST_ORDER_METHODS else 0.5
+        share = 1.0 if samples or not is_sampled else 0.5
         result = failure_probability(
             g,
             inputs,
@@ -64,29 +66,24 @@ def assess(
             seed=own_rng,
             progress=progress,
         )
-    if method in FIRST_ORDER_METHODS:
+    if not is_sampled:
         result = _widened(result, *first_order_error(g, method, result, seed))
     else:
-        result = _with_sampled_error(result, doubt or beta_uncertainty(g, seed, fine=True))
+        result = _with_sampled_error(result, uncertainty or beta_uncertainty(g, seed, fine=True))
     if floor is not None and (result.beta is None or result.beta > floor + tolerance):
         return _as_inactive(result, g, floor, tolerance)
     had_budget = settled is not None and floor is None
     result = _at_least(result, _LEAST_SHARE * tolerance)
-    result = _judged(result, tolerance, Status.BUDGET_EXHAUSTED if had_budget else Status.NOT_CONVERGED)
+    result = _with_status(result, tolerance, Status.BUDGET_EXHAUSTED if had_budget else Status.NOT_CONVERGED)
     result = _with_gaps(result, g, tolerance, gap_rng)
     if g.clipped_runs:
-        warning = (
-            f"g is exactly 0 in {g.clipped_runs} runs and never below, so the output seems to stop at the limit. Those "
-            "runs count as failures. An output that goes on beyond failure would need fewer runs."
-        )
+        warning = Diagnostic("learning.clipped_output", runs=g.clipped_runs)
         result = downgrade(result, result.status, (warning,))
     if settled:  # the runs have tested the surrogate where it matters, whatever its fit elsewhere
         return result
     if settled is None:
-        return downgrade(_with_extrapolation(result, g, seed), *g.trust_in_fits())
-    warning = (
-        f"No more runs were allowed after {g.run_count}, and β was not settled. Raise max_runs to go on."
-    )
+        return downgrade(_with_extrapolation(result, g, seed), *g.fit_status())
+    warning = Diagnostic("learning.budget_spent", runs=g.run_count)
     return downgrade(result, Status.BUDGET_EXHAUSTED, (warning,))
 
 
@@ -95,17 +92,17 @@ def first_order_error(
 ) -> tuple[float, float]:
     """How far below and above its value the surrogate's error may put a first-order index; 0 for other methods."""
     rng = np.random.default_rng(seed)
-    if method == "cornell":
+    if METHODS[method].index is Index.CORNELL:
         return _cornell_error(g, g.inputs, rng)
-    return _design_point_error(g, g.inputs, result, rng) if method in FIRST_ORDER_METHODS else (0.0, 0.0)
+    return (0.0, 0.0) if METHODS[method].is_sampled else _design_point_error(g, g.inputs, result, rng)
 
 
-def _with_sampled_error(result: ReliabilityResult, doubt: BetaUncertainty) -> ReliabilityResult:
-    if result.beta is not None and math.isfinite(doubt.beta):
-        return _widened(result, doubt.beta - doubt.low, doubt.high - doubt.beta)
+def _with_sampled_error(result: ReliabilityResult, uncertainty: BetaUncertainty) -> ReliabilityResult:
+    if result.beta is not None and math.isfinite(uncertainty.beta):
+        return _widened(result, uncertainty.beta - uncertainty.low, uncertainty.high - uncertainty.beta)
     low, high = result.beta_interval or (None, None)
-    low = None if low is None else finite(min(low, doubt.low))
-    high = None if high is None else finite(max(high, doubt.high))
+    low = None if low is None else finite(min(low, uncertainty.low))
+    high = None if high is None else finite(max(high, uncertainty.high))
     return replace(result, beta_interval=(low, high))
 
 
@@ -128,7 +125,7 @@ def _design_point_error(
             return math.inf, math.inf
         betas.append(point.beta + shifts)
     first = result.design_points[0].beta
-    return _reach(np.min(betas, axis=0) if first > 0 else np.max(betas, axis=0), first)
+    return _error_range(np.min(betas, axis=0) if first > 0 else np.max(betas, axis=0), first)
 
 
 def _first_crossings(g: SurrogateResponse, point: DesignPoint, rng: np.random.Generator) -> Array:
@@ -151,10 +148,10 @@ def _cornell_error(
         ahead, behind = np.hsplit(values[:, 1:], 2)
         gradients = np.nan_to_num((ahead - behind) / (2 * _STEP * inputs.stds))
         betas = values[:, 0] / np.sqrt(np.sum(gradients @ inputs.covariance * gradients, axis=1))
-    return _reach(betas[1:], betas[0]) if np.isfinite(betas).all() else (math.inf, math.inf)
+    return _error_range(betas[1:], betas[0]) if np.isfinite(betas).all() else (math.inf, math.inf)
 
 
-def _reach(betas: Array, beta: float) -> tuple[float, float]:
+def _error_range(betas: Array, beta: float) -> tuple[float, float]:
     low, high = np.quantile(betas, [0.025, 0.975])
     return max(0.0, float(beta - low)), max(0.0, float(high - beta))
 
@@ -178,19 +175,15 @@ def _at_least(result: ReliabilityResult, half_width: float) -> ReliabilityResult
     )
 
 
-def _judged(result: ReliabilityResult, tolerance: float, too_wide: Status) -> ReliabilityResult:
+def _with_status(result: ReliabilityResult, tolerance: float, too_wide: Status) -> ReliabilityResult:
     half_width = _half_width(result)
     if result.status is not Status.CONVERGED or half_width <= tolerance:
         return result
     low, high = result.beta_interval or (None, None)
     if low is not None and high is not None and half_width <= allowed_half_width(tolerance, low, high):
-        return downgrade(
-            result, result.status, (f"So large a β was refined only to ±{half_width:.2g}, to save runs.",)
-        )
-    known = f"only to ±{half_width:.2g}" if math.isfinite(half_width) else "too roughly for a bound"
-    warning = (
-        f"These runs fix β {known}, where ±{tolerance:g} was asked. More runs near failure would narrow that."
-    )
+        return downgrade(result, result.status, (Diagnostic("learning.remote_beta", half_width=half_width),))
+    code = "learning.wide_interval" if math.isfinite(half_width) else "learning.unbounded_interval"
+    warning = Diagnostic(code, half_width=half_width, tolerance=tolerance)
     return downgrade(result, too_wide, (warning,))
 
 
@@ -203,10 +196,7 @@ def _as_inactive(
     if is_covered and _half_width(result) <= tolerance:
         return result
     low, high = (result.beta_interval if is_covered else None) or (None, None)
-    warning = (
-        f"β is above {floor:g} and does not govern the design, so no runs were spent on it and its value is only an "
-        "estimate. To refine it, make this design the start and run `betasurf reliability`."
-    )
+    warning = Diagnostic("learning.not_governing", floor=floor)
     interval = max(floor, low or floor), high
     return replace(result, beta_interval=interval, status=Status.CONVERGED, warnings=(warning,))
 
@@ -226,30 +216,26 @@ def _with_gaps(
     )
     low, high = bracket.beta_interval or (None, None)
     least, most = 0.0 if high is None else probability_of(high), 1.0 if low is None else probability_of(low)
-    places = dict.fromkeys(source.describe_failures(name) for name, source in g.sources.items())
-    warning = (
-        f"{' '.join(filter(None, places))} Nothing is known of the region nearest to them, which the fit only bridges: "
-        f"Pf lies between {least:.3g}, if all is safe there, and {most:.3g}, if all fails."
+    failures = dict.fromkeys(
+        source.failures(name).description(source.names) for name, source in g.sources.items()
     )
+    warning = Diagnostic("learning.gap", failures=list(filter(None, failures)), least=least, most=most)
     if _half_width(result) <= tolerance:
         return downgrade(result, Status.CONVERGED, (warning,))
-    return downgrade(result, Status.NOT_CONVERGED, (f"{warning} Mend the model there.",))
+    return downgrade(result, Status.NOT_CONVERGED, (Diagnostic("learning.gap_matters", gap=warning),))
 
 
 def _with_extrapolation(result: ReliabilityResult, g: SurrogateResponse, seed: int) -> ReliabilityResult:
     points = result.design_points
-    if not points and result.method != "cornell" and result.beta is not None:
+    if not points and METHODS[result.method].index is not Index.CORNELL and result.beta is not None:
         points = form(g, g.inputs, seed=seed).design_points
     outside = [point for point in leading(points) if g.extrapolates(np.array([list(point.x.values())]))[0]]
     if not outside:
         return result
-    runs = "; ".join(
-        ", ".join(f"{name} = {value:.4g}" for name, value in point.x.items()) for point in outside[:3]
-    )
-    warning = (
-        "Failure is most likely at a point that lies outside the runs, so β rests on extrapolation. "
-        f"To settle it, run the model at {runs}."
-    )
+    listed = Diagnostic("learning.point", x=outside[0].x)
+    for point in outside[1:3]:
+        listed = Diagnostic("learning.further_point", before=listed, x=point.x)
+    warning = Diagnostic("learning.design_point_outside_runs", points=listed)
     return downgrade(result, Status.EXTRAPOLATED, (warning,))
 
 

@@ -1,4 +1,4 @@
-"""What a surrogate's error means for β, and where a run would tell most."""
+"""What a surrogate's error means for β."""
 
 import math
 from dataclasses import dataclass
@@ -30,7 +30,7 @@ def allowed_half_width(tolerance: float, low: float, high: float) -> float:
 class BetaUncertainty:
     """β on the surrogate, and the 95 % interval from its error alone; infinite where no bound is known.
 
-    `points` (in u) are the most doubtful of all that might fail. At each, `margins` is the limit state's value
+    `points` (in u) are the least certain of all that might fail. At each, `margins` is the limit state's value
     and `errors` are joint draws of how wrong that may be.
     """
 
@@ -47,9 +47,6 @@ class BetaUncertainty:
 
     def is_within(self, tolerance: float) -> bool:
         return self.half_width <= allowed_half_width(tolerance, self.low, self.high)
-
-    def best_runs(self, count: int) -> Array:
-        return self.points[most_telling(self.errors, np.abs(self.margins), count)]
 
 
 def beta_uncertainty(g: SurrogateResponse, seed: int, *, fine: bool = False) -> BetaUncertainty:
@@ -102,24 +99,6 @@ def beta_uncertainty(g: SurrogateResponse, seed: int, *, fine: bool = False) -> 
     return BetaUncertainty(
         float(beta), float(min(low, beta)), float(max(high, beta)), u[kept], margins[kept], errors[:, kept]
     )
-
-
-def most_telling(errors: Array, distances: Array, count: int) -> list[int]:
-    """Points that each settle most of the doubt which those before them leave.
-
-    `errors` are joint draws at the points. A point is in doubt as far as its error may exceed its distance.
-    """
-    covariance = errors.T @ errors / len(errors)
-    least = 1e-9 * covariance.diagonal().max(initial=0.0) or 1.0
-    chosen: list[int] = []
-    for _ in range(min(count, len(distances))):
-        std = np.sqrt(np.maximum(covariance.diagonal(), least))
-        doubt = ndtr(-np.minimum(distances / std, 30.0))
-        scores = np.sqrt(doubt) * (doubt / std**2 @ covariance**2) / std**2  # by squared correlations
-        scores[chosen] = -1
-        chosen.append(best := int(scores.argmax()))
-        covariance = covariance - np.outer(covariance[best], covariance[best] / std[best] ** 2)
-    return chosen
 
 
 def _in_standard_deviations(margins: Array, draws: Array) -> tuple[Array, Array]:

@@ -9,6 +9,7 @@ import numpy as np
 from betasurf_reliability.learning.surrogate_response import SurrogateResponse
 from betasurf_reliability.sensitivity.analysis import sensitivity
 from betasurf_reliability.sensitivity.result import PartialCov, SensitivityResult
+from betasurf_surrogates.diagnostics import Diagnostic
 from betasurf_surrogates.protocols import Array, Progress, Seed, no_progress
 from betasurf_surrogates.status import Status, downgrade
 
@@ -39,12 +40,12 @@ def surrogate_sensitivity(
     if uncovered := _uncovered(function, x):
         result = downgrade(result, Status.EXTRAPOLATED, uncovered)
     if (share := function.gaps(x).mean()) > _MOST_UNANSWERED:
-        warning = f"Runs failed in a region that holds about {share:.0%} of the inputs, so the output is guessed there."
+        warning = Diagnostic("learning.output_guessed", share=share)
         result = downgrade(result, Status.NOT_CONVERGED, (warning,))
-    return downgrade(result, *function.trust_in_fits())
+    return downgrade(result, *function.fit_status())
 
 
-def _uncovered(function: SurrogateResponse, x: Array) -> tuple[str, ...]:
+def _uncovered(function: SurrogateResponse, x: Array) -> tuple[Diagnostic, ...]:
     """A warning for each input of which much lies beyond the runs."""
     warnings = []
     for output, source in function.sources.items():
@@ -52,8 +53,7 @@ def _uncovered(function: SurrogateResponse, x: Array) -> tuple[str, ...]:
         edges = (domain.ranges + domain.limits) / 2
         shares = np.mean((sample < edges[:, 0]) | (sample > edges[:, 1]), axis=0)
         warnings += [
-            f"The runs cover {name} from {low:.4g} to {high:.4g}, but {share:.0%} of its distribution lies well "
-            "outside that. Check the distribution and the units, or add runs there."
+            Diagnostic("learning.input_not_covered", name=name, low=low, high=high, share=share)
             for name, share, (low, high) in zip(source.names, shares, domain.ranges, strict=True)
             if share > _MOST_UNCOVERED
         ]

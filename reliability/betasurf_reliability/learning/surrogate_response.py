@@ -8,6 +8,7 @@ from typing import Self, TypeAlias
 import numpy as np
 
 from betasurf_reliability.learning.fitted_node import FittedNode
+from betasurf_surrogates.diagnostics import Diagnostic
 from betasurf_surrogates.errors import InputError
 from betasurf_surrogates.inputs.random_inputs import RandomInputs
 from betasurf_surrogates.kriging.boundary import Boundary
@@ -45,7 +46,8 @@ class SurrogateResponse:
         stage = self
         for _ in range(most):
             if not all(
-                source.pace and len(source.runs) > source.pace.first for source in stage.sources.values()
+                source.schedule and len(source.runs) > source.schedule.first
+                for source in stage.sources.values()
             ):
                 return
             stage = stage.earlier()
@@ -79,7 +81,7 @@ class SurrogateResponse:
         centres = {name: centre for name, (_, centre, _) in bands.items()}
         value, falls, rises = self.formula(x, centres), np.zeros(len(x)), np.zeros(len(x))
         for name, (low, centre, high) in bands.items():
-            ends = centre + self._distrust[name] * np.stack([low - centre, high - centre])
+            ends = centre + self._std_inflations[name] * np.stack([low - centre, high - centre])
             changes = self.formula(x, centres | {name: ends}) - value
             falls += np.fmin(np.fmin(*changes), 0.0) ** 2
             rises += np.fmax(np.fmax(*changes), 0.0) ** 2
@@ -94,9 +96,9 @@ class SurrogateResponse:
         for name, source in self.sources.items():
             fit, features = source.surrogate(name), source.features(x)
             outputs[name] = fit.draws(features, count, rng)
-            if (distrust := self._distrust[name]) > 1:
+            if (inflation := self._std_inflations[name]) > 1:
                 centre = fit(features)
-                outputs[name] = centre + distrust * (outputs[name] - centre)
+                outputs[name] = centre + inflation * (outputs[name] - centre)
         values = self.formula(x, outputs)
         for boundary, source, gain in self._boundaries:
             values = self._with_collapse(values, gain * boundary.draws(source.features(x), count, rng))
@@ -114,6 +116,10 @@ class SurrogateResponse:
                 x[:, self.inputs.names.index(name)] = values
         return x, np.array(self.formula(x, {name: source.runs.outputs[name] for name in self.sources}))
 
+    def distance_to_runs(self, x: Array) -> Array:
+        """In standard deviations of the runs, for the model whose nearest run is farthest."""
+        return np.asarray(np.max([source.distance_to_runs(x) for source in self.sources.values()], axis=0))
+
     def extrapolates(self, x: Array) -> Mask:
         flags = [
             source.surrogate(name).extrapolates(source.features(x)) for name, source in self.sources.items()
@@ -122,23 +128,28 @@ class SurrogateResponse:
 
     @cached_property
     def has_gaps(self) -> bool:
-        return any(source.systematic_failures(name).any() for name, source in self.sources.items())
+        return any(source.failures(name).systematic.any() for name, source in self.sources.items())
 
     def gaps(self, x: Array) -> Mask:
         if not self.has_gaps:
             return np.zeros(len(x), dtype=bool)
-        return np.asarray(np.any([source.gaps(name, x) for name, source in self.sources.items()], axis=0))
+        return np.asarray(
+            np.any(
+                [source.failures(name).gaps(source.features(x)) for name, source in self.sources.items()],
+                axis=0,
+            )
+        )
 
-    def trust_in_fits(self) -> tuple[Status, tuple[str, ...]]:
+    def fit_status(self) -> tuple[Status, tuple[Diagnostic, ...]]:
         """The status and warnings that a result inherits from the surrogates."""
         qualities = {name: source.surrogate(name).quality() for name, source in self.sources.items()}
         poor = [name for name, quality in qualities.items() if quality.status is Status.POOR_FIT]
-        warnings = tuple(f"This rests on the surrogate of {name}, which fits poorly." for name in poor)
+        warnings = tuple(Diagnostic("learning.poor_fit", output=name) for name in poor)
         return (Status.POOR_FIT if poor else Status.CONVERGED), warnings
 
     @cached_property
-    def _distrust(self) -> dict[str, float]:
-        return {name: source.distrust(name) for name, source in self.sources.items()}
+    def _std_inflations(self) -> dict[str, float]:
+        return {name: source.std_inflation(name) for name, source in self.sources.items()}
 
     @cached_property
     def _boundaries(self) -> list[tuple[Boundary, FittedNode, float]]:

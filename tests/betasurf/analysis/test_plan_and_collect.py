@@ -246,7 +246,7 @@ def test_the_bat_script_quotes_by_the_rules_of_cmd():
 
 
 def test_round_trips_for_a_design_and_its_resistance_retrace_the_local_search(tmp_path, monkeypatch):
-    monkeypatch.setattr("betasurf.api.write_results", lambda *_: None)
+    monkeypatch.setattr("betasurf.api.write_results", lambda *_, **__: None)
     site = Site(tmp_path)
     text = STUDY.replace("mean = 10", 'mean = "strength"').replace("max_runs = 8", "batch = 3")
     text = text.replace('uls = "margin"', 'uls = { g = "margin", target_beta = 3 }') + DESIGN

@@ -41,7 +41,7 @@ EXACT = {
 @pytest.fixture(autouse=True)
 def _without_the_report(request, monkeypatch):
     if "report" not in request.node.name:
-        monkeypatch.setattr(api, "write_results", lambda *arguments: None)
+        monkeypatch.setattr(api, "write_results", lambda *_, **__: None)
 
 
 def answer(folder, text, command="resistance", returned="{'R': R}", **files):

@@ -4,7 +4,7 @@ import math
 
 import pytest
 
-from betasurf.api import Study, load_study
+from betasurf.api import load_study
 from betasurf_fe_adapters.structures.truss.model import TrussModel
 from betasurf_surrogates.status import Status
 from tests.betasurf.harness import write_study
@@ -32,7 +32,7 @@ LOAD_PER_AREA = 2 * 21000 * 10**3 / (3 * math.sqrt(3) * math.hypot(100, 10) ** 3
 
 @pytest.fixture(autouse=True)
 def without_reports(monkeypatch):
-    monkeypatch.setattr(Study, "_written", lambda self, results, bench: results)
+    monkeypatch.setattr("betasurf.api.write_results", lambda *_, **__: None)
 
 
 def study(folder, text):

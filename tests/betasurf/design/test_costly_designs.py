@@ -7,13 +7,12 @@ import pytest
 from scipy import integrate, stats
 
 import betasurf as bs
-from betasurf.analyses.design.answer import for_search
 from betasurf.analyses.design.search import Search
-from betasurf.runs.runner import Workbench
+from betasurf.analyses.steps import posed, stated
+from betasurf.runs.runner import open_runner
 from betasurf.study.definition import define
 from betasurf.study.source import Source
 from betasurf.study.validation import validate
-from betasurf_surrogates.protocols import no_progress
 from tests.betasurf.harness import write_study
 
 SIGMA = math.sqrt(math.log(1.04) + math.log(1.01))
@@ -27,7 +26,7 @@ CHEAPEST = '[optimise]\nminimise = "b + h"'
 @pytest.fixture(autouse=True)
 def no_report(monkeypatch):
     """Drawing it takes longer than the search."""
-    monkeypatch.setattr("betasurf.api.write_results", lambda *_: None)
+    monkeypatch.setattr("betasurf.api.write_results", lambda *_, **__: None)
 
 
 def modulus_for(beta):
@@ -72,9 +71,9 @@ def study(folder, **changes):
 def search_alone(folder, **changes):
     """The optimum and how many new runs it took, without the closing analysis."""
     source = Source.read(write(folder, **changes))
-    posed = for_search(define(source, validate(source, source.parse())), None)
-    with Workbench(posed, folder, retry_failed=False, progress=no_progress) as bench:
-        return Search(bench, None).run(), bench.models["bar"].new_run_count
+    study = define(source, validate(source, source.parse()))
+    with open_runner(posed(study, stated(study, ["inverse", "optimise"])), folder) as runner:
+        return Search(runner, None).run(), runner.models["bar"].new_run_count
 
 
 def test_an_optimum_is_confirmed_by_a_run_and_inactive_limit_states_cost_none(tmp_path):

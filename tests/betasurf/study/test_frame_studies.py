@@ -9,7 +9,7 @@ PORTAL = (Path(__file__).parents[3] / "examples" / "portal-shakedown" / "study.t
 
 @pytest.fixture(autouse=True)
 def _no_plots(monkeypatch):
-    monkeypatch.setattr("betasurf.api.write_results", lambda results, out, *_: out / "report.html")
+    monkeypatch.setattr("betasurf.api.write_results", lambda *_, **__: None)
 
 
 def reliability(folder, text, *options):

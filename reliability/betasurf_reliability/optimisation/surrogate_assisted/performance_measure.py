@@ -1,4 +1,4 @@
-"""What the surrogates must get right at one design, and the runs that are still needed for that."""
+"""What the surrogates must get right at one design: the performance measures, and the outputs' statistics."""
 
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
@@ -7,10 +7,10 @@ from functools import cached_property
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from betasurf_reliability.learning.beta_uncertainty import most_telling
+from betasurf_reliability.learning.acquisition import variance_reduction_batch
 from betasurf_reliability.learning.surrogate_response import SurrogateResponse
 from betasurf_reliability.optimisation.problem import DesignProblem, Situation
-from betasurf_reliability.optimisation.surrogate_assisted.inverse_form import Sphere, WorstPoint
+from betasurf_reliability.optimisation.surrogate_assisted.inverse_form import WorstPoint, inverse_form
 from betasurf_reliability.systems.cut_sets import margin_scale
 from betasurf_surrogates.protocols import Array, BatchFunction
 
@@ -26,7 +26,7 @@ _SAMPLES, _DRAWS = 200, 200
 
 @dataclass(frozen=True, eq=False)
 class PerformanceMeasure:
-    """A margin on surrogates, seen on the sphere of its target."""
+    """The least g on the sphere of radius β (inverse FORM), on surrogates and with their error."""
 
     g: SurrogateResponse
     target: float
@@ -35,27 +35,29 @@ class PerformanceMeasure:
     @property
     def error(self) -> float:
         """In β: how much worse the margin may be anywhere on the sphere, or how much better at its worst point."""
-        return max(self.worst.value - self.feared.value, self.hope) / self.worst.slope
+        return max(self.worst.value - self.pessimistic.value, self.upside) / self.worst.slope
 
     @cached_property
-    def hope(self) -> float:
+    def upside(self) -> float:
         """By how much the margin may be greater at its worst point."""
         return (
             float(self.g.band(self.g.inputs.to_physical(self.worst.u[None]), REACH)[1][0]) - self.worst.value
         )
 
     @property
-    def most_telling(self) -> Array:
+    def best_run(self) -> Array:
         """The worst point itself, if most of the error is there: a run there confirms it too."""
-        return self.worst.u if self.hope > _OWN_SHARE * self.error * self.worst.slope else self.feared.u
+        return (
+            self.worst.u if self.upside > _OWN_SHARE * self.error * self.worst.slope else self.pessimistic.u
+        )
 
     @cached_property
-    def feared(self) -> WorstPoint:
+    def pessimistic(self) -> WorstPoint:
         """The worst point if the surrogates err on the unsafe side. A run there also teaches the slopes."""
-        sphere = Sphere(lambda x: self.g.band(x, REACH)[0], self.g.inputs, self.target)
-        return sphere.worst(self.worst.u[None], wide=True)
+        g, start = self.g, self.worst.u[None]
+        return inverse_form(lambda x: g.band(x, REACH)[0], g.inputs, self.target, start, wide=True)
 
-    def doubt(self, allowed: float) -> float:
+    def error_ratio(self, allowed: float) -> float:
         """Above 1 if the error exceeds what is `allowed`, and also matters for whether the target is met."""
         return self.error / max(allowed, _SAFE_SHARE * abs(self.worst.slack), self._noise)
 
@@ -63,7 +65,7 @@ class PerformanceMeasure:
     def _noise(self) -> float:
         """In β. The error that is left among several runs is the solver's own, which more runs would not remove."""
         is_crowded = runs_beside(self.g, self.worst.u) >= _CROWD
-        return _NOISE_ALLOWANCE * self.hope / self.worst.slope if is_crowded else 0.0
+        return _NOISE_ALLOWANCE * self.upside / self.worst.slope if is_crowded else 0.0
 
 
 def margins_of(
@@ -104,7 +106,7 @@ def runs_for_statistic(output: SurrogateResponse, kind: str, count: int) -> Arra
         is_known = REACH * draws.mean(axis=1).std() <= _MEAN_ERROR * max(abs(values.mean()), values.std())
     else:
         is_known = REACH * draws.std(axis=1).std() <= _STD_ERROR * values.std()
-    return u[:0] if is_known else u[most_telling(draws - values, np.zeros(len(u)), count)]
+    return u[:0] if is_known else u[variance_reduction_batch(draws - values, np.zeros(len(u)), count)]
 
 
 def runs_for_value(output: SurrogateResponse) -> Array:

@@ -3,36 +3,45 @@
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from itertools import product
 from typing import TypeAlias
 
 import numpy as np
 from scipy.stats import chi2
 
 from betasurf_reliability.design_points.form import form
-from betasurf_reliability.learning.acquisition import Learner
 from betasurf_reliability.learning.assessment import SURROGATE_SHARE, first_order_error
+from betasurf_reliability.learning.beta_learner import STAGES, BetaLearner
 from betasurf_reliability.learning.beta_uncertainty import beta_uncertainty
+from betasurf_reliability.learning.enrichment import Request, Runner, enrich
 from betasurf_reliability.learning.refit_schedule import RefitSchedule
 from betasurf_reliability.learning.surrogate_response import SurrogateResponse
+from betasurf_reliability.method_table import METHODS
 from betasurf_reliability.optimisation.problem import DesignProblem, Situation, Step, StepCallback
 from betasurf_reliability.optimisation.result import Optimum
-from betasurf_reliability.optimisation.surrogate_assisted.inverse_form import Sphere
-from betasurf_reliability.optimisation.surrogate_assisted.local_step import Box
-from betasurf_reliability.optimisation.surrogate_assisted.needs import (
+from betasurf_reliability.optimisation.surrogate_assisted.design_check import (
     ALLOWED_SHARE,
-    Needs,
+    DesignCheck,
     is_runnable,
     subjects,
 )
+from betasurf_reliability.optimisation.surrogate_assisted.inverse_form import inverse_form
+from betasurf_reliability.optimisation.surrogate_assisted.local_step import Box
 from betasurf_reliability.optimisation.surrogate_assisted.performance_measure import (
     REACH,
     PerformanceMeasure,
     is_confirmed,
     margins_of,
 )
-from betasurf_reliability.optimisation.surrogate_assisted.requests import Guarded, Laboratory, Request
-from betasurf_reliability.optimisation.surrogate_assisted.trust_region import Approach
+from betasurf_reliability.optimisation.surrogate_assisted.requests import (
+    FittedProblem,
+    Requesting,
+    SearchState,
+    request_at,
+)
+from betasurf_reliability.optimisation.surrogate_assisted.trust_region import TrustRegionSora
 from betasurf_reliability.result import probability_of
+from betasurf_surrogates.diagnostics import Diagnostic
 from betasurf_surrogates.protocols import Array, BatchFunction
 from betasurf_surrogates.status import Status
 
@@ -43,105 +52,114 @@ _ELSEWHERE = 0.1  # of the box
 _MOST_DESIGN_POINTS = 4
 _CLEAR = 0.3  # in β
 
-_UNSETTLED = "The answer kept moving as runs were added. The model may be noisy or may jump near this design."
-
 
 def refine_design(
-    lab: Laboratory,
+    runner: Runner[FittedProblem],
     solve: Solver,
     *,
     method: str = "form",
     tolerance: float = 0.05,
     seed: int = 0,
-    watcher: StepCallback | None = None,
+    on_step: StepCallback | None = None,
 ) -> Optimum:
     """Make the runs after the first ones. `solve` searches surrogates under the reliability `method`.
 
-    A cheap walk leads the runs to the answer. Then `solve` has the last word, and whatever it finds is checked on
-    the models, which may send it back to work. The same runs always lead to the same requests.
+    Trust-region SORA leads the runs to the answer. Then `solve` has the last word, and whatever it finds is checked
+    on the models, which may send it back to work. The same runs always lead to the same requests.
     """
-    return _Refinement(lab, solve, method, tolerance, seed, watcher).run()
+    found: list[Optimum] = []
+
+    def whole_search() -> Requesting[None]:
+        first = yield ()
+        assert first is not None
+        found.append(
+            (yield from _Refinement(SearchState(first), solve, method, tolerance, seed, on_step).run())
+        )
+        yield ()
+
+    search = whole_search()
+    next(search)
+    if enrich(runner, [search.send]):
+        search.send(None)  # it then ends on the runs that it has
+    return found[0]
 
 
-def needs_no_runs(g: SurrogateResponse, target: float, *, method: str, tolerance: float, seed: int) -> bool:
-    """Whether β exceeds the target even if the surrogates err; or under "form", is confirmed to be on it."""
+def needs_no_runs(g: SurrogateResponse, target: float, *, is_form: bool, tolerance: float, seed: int) -> bool:
+    """Whether β exceeds the target even if the surrogates err; or under FORM, is confirmed to be on it."""
 
-    def watch_at(level: float) -> PerformanceMeasure:
-        return PerformanceMeasure(g, level, Sphere(g, g.inputs, level).worst(np.empty(0)))
+    def measure_at(level: float) -> PerformanceMeasure:
+        return PerformanceMeasure(g, level, inverse_form(g, g.inputs, level))
 
-    def is_beyond(watch: PerformanceMeasure) -> bool:
-        return watch.worst.slack > tolerance and watch.doubt(0.0) < 1
+    def is_beyond(measure: PerformanceMeasure) -> bool:
+        return measure.worst.slack > tolerance and measure.error_ratio(0.0) < 1
 
-    watch = watch_at(target)
-    if method == "form":
-        is_known = watch.worst.slack > -tolerance and watch.doubt(SURROGATE_SHARE * tolerance) < 1
-        return is_known and (watch.worst.slack > tolerance or is_confirmed(g, watch.worst.u))
+    measure = measure_at(target)
+    if is_form:
+        is_known = measure.worst.slack > -tolerance and measure.error_ratio(SURROGATE_SHARE * tolerance) < 1
+        return is_known and (measure.worst.slack > tolerance or is_confirmed(g, measure.worst.u))
     # So little probability lies outside this sphere that no shape of the limit state could matter.
     remote = math.sqrt(chi2.isf(probability_of(target + _CLEAR), g.inputs.dimension))
-    return is_beyond(watch) and (
-        is_beyond(watch_at(remote)) or beta_uncertainty(g, seed, fine=True).low > target + _CLEAR
+    return is_beyond(measure) and (
+        is_beyond(measure_at(remote)) or beta_uncertainty(g, seed, fine=True).low > target + _CLEAR
     )
 
 
 class _Refinement:
     def __init__(
         self,
-        lab: Laboratory,
+        state: SearchState,
         solve: Solver,
         method: str,
         tolerance: float,
         seed: int,
-        watcher: StepCallback | None,
+        on_step: StepCallback | None,
     ) -> None:
-        self._lab, self._solve, self._watcher = Guarded(lab), solve, watcher
+        self._state, self._solve, self._on_step = state, solve, on_step
         self._method, self._tolerance, self._seed = method, tolerance, seed
-        problem = lab.problem()
+        problem = state.fitted.problem
         self._variables, self._box = problem.variables, Box.of(problem.variables)
         self._has_catalogue = any(each.values and each.is_free for each in problem.variables)
-        self._approach = Approach(
-            self._lab, equal=problem.objective is None, tolerance=tolerance, seed=seed, tell=self._tell
+        self._sora = TrustRegionSora(
+            state, equal=problem.objective is None, tolerance=tolerance, seed=seed, show=self._show
         )
         self._history: list[Step] = []
         self._visited: list[Array] = []
 
-    def run(self) -> Optimum:
-        design = self._walk(np.array([variable.start for variable in self._variables], dtype=float))
+    def run(self) -> Requesting[Optimum]:
+        state = self._state
+        design = yield from self._by_sora(np.array([each.start for each in self._variables], dtype=float))
         for _ in range(_MOST_SEARCHES):
-            problem, rounds = self._started_at(design), self._lab.rounds
+            problem, rounds = self._started_at(design), state.rounds
             optimum = self._solve(problem)
-            for candidate in () if self._lab.stop else self._candidates(problem, optimum):
-                design = self._walk(candidate)
-                if self._lab.rounds == rounds:
+            for candidate in () if state.stop else self._candidates(problem, optimum):
+                design = yield from self._by_sora(candidate)
+                if state.rounds == rounds:
                     design = candidate
-                    self._settle(candidate)
-                if self._lab.rounds > rounds:
+                    yield from self._verify(candidate)
+                if state.rounds > rounds:
                     break
-            if self._lab.rounds == rounds:
-                return self._ended(optimum, self._lab.stop)
-        return self._ended(
-            self._solve(self._started_at(design)), self._lab.stop or (Status.NOT_CONVERGED, _UNSETTLED)
-        )
+            if state.rounds == rounds:
+                return self._ended(optimum)
+        state.stop = state.stop or (Status.NOT_CONVERGED, Diagnostic("learning.search_unsettled"))
+        return self._ended(self._solve(self._started_at(design)))
 
-    def _tell(self, step: Step) -> None:
+    def _show(self, step: Step) -> None:
         self._history.append(step)
-        if self._watcher and self._watcher(step):
-            self._lab.stop = Status.NOT_CONVERGED, "The search was stopped before the model had confirmed it."
+        if self._on_step and self._on_step(step):
+            self._state.stop = Status.NOT_CONVERGED, Diagnostic("learning.search_stopped")
 
     def _started_at(self, design: Array) -> DesignProblem:
         starts = zip(self._variables, self._box.listed(design), strict=True)
-        return replace(
-            self._lab.problem(), variables=tuple(replace(each, start=float(at)) for each, at in starts)
-        )
+        variables = tuple(replace(each, start=float(at)) for each, at in starts)
+        return replace(self._state.fitted.problem, variables=variables)
 
-    def _walk(self, design: Array) -> Array:
+    def _by_sora(self, design: Array) -> Requesting[Array]:
         """From a design in a part of the box that is new. A catalogue has no designs between its entries."""
         position = self._box.position(design)
         if self._has_catalogue or any(np.abs(position - other).max() < _ELSEWHERE for other in self._visited):
             return design
-        design = self._approach.walk(design)
-        self._visited += (
-            [position, self._box.position(design)] if self._visited else [self._box.position(design)]
-        )
+        design = yield from self._sora.search(design)
+        self._visited += [position] * bool(self._visited) + [self._box.position(design)]
         return design
 
     def _candidates(self, problem: DesignProblem, optimum: Optimum) -> Iterator[Array]:
@@ -149,55 +167,50 @@ class _Refinement:
         if optimum.design is not None:
             yield np.array(list(optimum.design.values()))
         if optimum.design is None or self._has_catalogue:
-            hoped = self._solve(replace(problem, at=lambda design: _hopeful(problem.at(design))))
-            if hoped.design is not None:
-                yield np.array(list(hoped.design.values()))
+            optimistic = self._solve(replace(problem, at=lambda design: _optimistic(problem.at(design))))
+            if optimistic.design is not None:
+                yield np.array(list(optimistic.design.values()))
 
-    def _settle(self, design: Array) -> None:
-        """Run at this design until nothing there is in doubt."""
-        learners: dict[str, Learner] = {}
-        while (requests := self._requests(design, learners)) and self._lab.run(requests):
+    def _verify(self, design: Array) -> Requesting[None]:
+        """Run at this design until the surrogates are sure of it."""
+        learners: dict[str, BetaLearner] = {}
+        while (requests := self._requests(design, learners)) and (yield from self._state.run(requests)):
             pass
 
-    def _requests(self, design: Array, learners: dict[str, Learner]) -> list[Request]:
-        problem, count = self._lab.problem(), self._lab.batch
-        priced = subjects(problem, "pf", "beta")
+    def _requests(self, design: Array, learners: dict[str, BetaLearner]) -> list[Request]:
+        fitted, tolerance, seed = self._state.fitted, self._tolerance, self._seed
+        problem, priced = fitted.problem, subjects(fitted.problem, "pf", "beta")
         on_spheres = {
             name: target
             for name, target in problem.targets.items()
-            if self._method == "form" and name not in problem.systems and name not in priced
+            if METHODS[self._method].is_form and name not in problem.systems and name not in priced
         }
-        needs = Needs(problem, design, on_spheres, self._approach.known, self._lab.runnable)
-        wanted = needs.doubts(ALLOWED_SHARE * self._tolerance) + needs.responses(count)
-        if wanted := wanted or needs.confirmations() or self._hidden_design_points(needs):
-            return needs.requests(wanted, count, self._seed)
+        check = DesignCheck(problem, design, on_spheres, self._sora.known, fitted.runnable)
+        wanted = check.uncertain_points(ALLOWED_SHARE * tolerance) + check.points_for_outputs(fitted.batch)
+        if wanted := wanted or check.confirmations() or self._hidden_design_points(check):
+            return check.requests(wanted, fitted.batch, seed)
         others = [name for name in dict.fromkeys([*problem.targets, *priced]) if name not in on_spheres]
         margins = {
             name: g
             for name, g in margins_of(problem, problem.at(design), others).items()
-            if isinstance(g, SurrogateResponse) and is_runnable(g, self._lab.runnable)
-            if name in priced or not self._is_inactive(g, problem.targets[name])
+            if isinstance(g, SurrogateResponse) and is_runnable(g, fitted.runnable)
+            if name in priced
+            or not needs_no_runs(g, problem.targets[name], is_form=False, tolerance=tolerance, seed=seed)
         }
-        for name, g in margins.items():
-            pace = next(iter(g.sources.values())).pace or RefitSchedule()
+        for stage, (name, g) in product(STAGES, margins.items()):
+            schedule = next(iter(g.sources.values())).schedule or RefitSchedule()
             learners.setdefault(
-                name, Learner(pace, method=self._method, tolerance=self._tolerance, seed=self._seed)
+                name, BetaLearner(schedule, method=self._method, tolerance=tolerance, seed=seed)
             )
-        # Every interval is narrowed before any is put on trial, so that one trial serves them all.
-        for ask in (Learner.narrow, Learner.ask):
-            for name, g in margins.items():
-                if len(x := ask(learners[name], g)):
-                    return [Request(design, point, tuple(g.sources)) for point in x]
+            if len(x := stage(learners[name], g)):
+                return [request_at(problem, design, point, tuple(g.sources)) for point in x]
         return []
 
-    def _is_inactive(self, g: SurrogateResponse, target: float) -> bool:
-        return needs_no_runs(g, target, method="auto", tolerance=self._tolerance, seed=self._seed)
-
-    def _hidden_design_points(self, needs: Needs) -> list[tuple[SurrogateResponse, Array]]:
+    def _hidden_design_points(self, check: DesignCheck) -> list[tuple[SurrogateResponse, Array]]:
         """Those of a thorough search that have no run, and that lie within the sphere or, by their error, might."""
         wanted = []
-        for watch in (each for each in needs.watches.values() if each.worst.slack > -self._tolerance):
-            g, reach = watch.g, watch.target + self._tolerance
+        for measure in (each for each in check.measures.values() if each.worst.slack > -self._tolerance):
+            g, reach = measure.g, measure.target + self._tolerance
             found = form(g, g.inputs, seed=self._seed)
             if found.beta is None or found.beta > reach:
                 continue
@@ -206,16 +219,16 @@ class _Refinement:
             wanted += [(g, u) for u in points[:_MOST_DESIGN_POINTS] if not is_confirmed(g, u)]
         return wanted
 
-    def _ended(self, optimum: Optimum, stop: tuple[Status, str] | None) -> Optimum:
+    def _ended(self, optimum: Optimum) -> Optimum:
         last = [] if optimum.design is None else [Step(optimum.design, optimum.objective, optimum.betas)]
         optimum = replace(optimum, history=(*self._history, *last))
-        if stop:
+        if stop := self._state.stop:
             # Without the runs to show it, that no design will do is no more sure than a design would be.
             return replace(optimum, status=stop[0], warnings=(stop[1], *optimum.warnings))
         return optimum
 
 
-def _hopeful(situation: Situation) -> Situation:
+def _optimistic(situation: Situation) -> Situation:
     def upper(g: BatchFunction) -> BatchFunction:
         return (lambda x: g.band(x, REACH)[1]) if isinstance(g, SurrogateResponse) else g
 

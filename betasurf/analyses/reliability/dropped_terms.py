@@ -3,7 +3,7 @@
 import math
 from dataclasses import replace
 
-from betasurf.runs.runner import Goal
+from betasurf.runs.fitted_graph import Response
 from betasurf.study.definition import Definition
 from betasurf_reliability.learning.assessment import leading
 from betasurf_reliability.result import ReliabilityResult
@@ -15,9 +15,9 @@ from betasurf_surrogates.status import Status, downgrade
 _USUAL_BETA = 3.8  # the target of EN 1990, for a study that has none
 
 
-def with_dropped_terms(result: ReliabilityResult, goal: Goal, tolerance: float) -> ReliabilityResult:
-    study = goal.study
-    used = set(study.graph.behind(goal.expression.names))
+def with_dropped_terms(result: ReliabilityResult, margin: Response, tolerance: float) -> ReliabilityResult:
+    study = margin.study
+    used = set(study.graph.behind(margin.expression.names))
     truncated = {
         name: each for name, each in _truncated(study).items() if study.fields[name].terms[0] in used
     }

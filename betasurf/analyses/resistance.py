@@ -2,14 +2,17 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
+from betasurf.analyses.base import Analysis
 from betasurf.analyses.fitting.fits import Fits
-from betasurf.graph.expressions import Expression
+from betasurf.runs.fitted_graph import Response
 from betasurf.runs.model_runs import ModelRuns
-from betasurf.runs.runner import Goal, Workbench
-from betasurf.study.questions.resistance import ResistanceQuestion
+from betasurf.runs.runner import Runner
+from betasurf.study.definition import Definition
+from betasurf.study.questions.resistance import resistance_question
 from betasurf_fe_adapters.runs.model import Outcome, Run
 from betasurf_reliability.learning.surrogate_response import SurrogateResponse
 from betasurf_reliability.resistance import LEAST_RUNS, Factors, Format, FormatResult, design_resistance
@@ -37,13 +40,15 @@ class Resistance:
         return worst(*(result.status for result in self.formats.values()))
 
 
-class SafetyFormats:
-    """Makes all the formats' runs in one batch when it is built. `result` then needs the fits of `fitted`."""
+class SafetyFormats(Analysis):
+    """Its runs come first and in one batch, so that the surrogates learn from them now as on a second call."""
 
-    def __init__(self, bench: Workbench, question: ResistanceQuestion) -> None:
-        self._bench, self._question = bench, question
-        self._outputs = bench.outputs_behind(question.output)
-        self._runnable = [model for model in bench.models_behind(question.output) if model.campaign]
+    def __init__(self, runner: Runner, earlier: Mapping[str, Analysis]) -> None:
+        question = resistance_question(runner.study)
+        assert question is not None
+        self._question, resistance = question, Response(runner.study, question.output, is_margin=False)
+        self._outputs = {name: runner.models[model] for name, model in resistance.outputs.items()}
+        self._runnable = runner.runnable(resistance)
         self._refused: dict[Format, FormatResult] = {}
         self._points: dict[Format, Array] = {}
         # The sample comes last, as a budget that cannot pay for it may still pay for the others.
@@ -51,26 +56,33 @@ class SafetyFormats:
             self._admit(name)
         if self._points:
             for model in self._runnable:
-                model.run(np.vstack(list(self._points.values())), question.study)
+                model.run(question.study.columns(model.inputs, np.vstack(list(self._points.values()))))
         self._runs = {name: self._runs_at(x) for name, x in self._points.items()}
-        self.fitted = [
-            self._goal(output)
+        self.responses = [
+            Response.of_output(runner.study, output)
             for output, model in self._outputs.items()
             if any(model not in runs for runs in self._runs.values())
         ]
-        if self.fitted and bench.study.file.surrogate.kind == "none":
-            message = (
-                'the resistance from a table of runs needs a surrogate. Choose a kind other than "none".'
-            )
-            raise bench.study.source.error(message, "surrogate", "kind")
+        if self.responses and runner.study.file.surrogate.kind == "none":
+            raise runner.study.source.error("safety_formats.needs_surrogate", "surrogate", "kind")
 
-    def result(self, fits: Fits) -> Resistance:
+    @staticmethod
+    def is_stated(study: Definition) -> bool:
+        return study.file.resistance is not None
+
+    @staticmethod
+    def posed(study: Definition) -> Definition:
+        if resistance_question(study) is None:
+            raise study.source.error("analyses.no_resistance")
+        return study
+
+    def compute(self, fits: Fits) -> dict[str, Any]:
         question = self._question
         found = self._refused | {name: self._answer(name, fits) for name in self._points}
         formats = {
             name: _beside(found[name], found.get("probabilistic")) for name in question.section.formats
         }
-        return Resistance(
+        resistance = Resistance(
             question.section.output,
             formats,
             question.design_load,
@@ -78,16 +90,22 @@ class SafetyFormats:
             question.strengths,
             tuple(name for name in question.variables if name not in question.strengths),
         )
+        return {"resistance": resistance}
 
     def _admit(self, name: Format) -> None:
         if lack := self._question.lacks(name):
             self._refused[name] = FormatResult.none(lack)
             return
         x = self._question.points(name, costs_runs=bool(self._runnable))
-        budget = self._bench.study.file.surrogate.max_runs
+        study = self._question.study
+        budget = study.file.surrogate.max_runs
         points = np.unique(np.vstack([*self._points.values(), x]), axis=0) if self._runnable else x[:0]
         needed = max(
-            (model.run_count + len(model.not_yet_run(points)) for model in self._runnable), default=0
+            (
+                model.run_count + len(model.not_yet_run(study.columns(model.inputs, points)))
+                for model in self._runnable
+            ),
+            default=0,
         )
         if budget and needed > budget:
             self._refused[name] = FormatResult.none(
@@ -103,15 +121,12 @@ class SafetyFormats:
         runs, study = {}, self._question.study
         for model in dict.fromkeys(self._outputs.values()):
             if model.campaign:
-                runs[model] = model.run(x, study)
+                runs[model] = model.run(study.columns(model.inputs, x))
             elif model.table and len(x) <= len(model.table.runs):
-                rows = [run for run in model.table.made_at(model.feature_values(x, study)) if run]
+                rows = [run for run in model.table.made_at(study.columns(model.features, x)) if run]
                 if len(rows) == len(x):
                     runs[model] = rows
         return runs
-
-    def _goal(self, output: str) -> Goal:
-        return Goal(self._question.study, Expression.of_name(output), is_margin=False)
 
     def _answer(self, name: Format, fits: Fits) -> FormatResult:
         x, runs, question = self._points[name], self._runs[name], self._question
@@ -121,7 +136,7 @@ class SafetyFormats:
             if model in runs
         }
         fitted = {
-            output: self._bench.emulated(self._goal(output), fits.emulators)
+            output: fits.graph.surrogate(Response.of_output(question.study, output))
             for output in self._outputs
             if output not in given
         }
@@ -185,7 +200,7 @@ class SafetyFormats:
 
 
 def _trusted_as_far_as(result: FormatResult, output: str, fit: SurrogateResponse, x: Array) -> FormatResult:
-    status, warnings = fit.trust_in_fits()
+    status, warnings = fit.fit_status()
     result, x = result.downgrade(status, *warnings), x[:_POINTS_JUDGED]
     if (outside := float(np.mean(fit.extrapolates(x) | fit.gaps(x)))) <= _MOST_OUTSIDE:
         return result

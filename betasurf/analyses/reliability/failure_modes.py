@@ -5,10 +5,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from betasurf.analyses.answers.kinks import built_in_solvers, multipliers_of, outputs_at
-from betasurf.runs.runner import Goal, Workbench
+from betasurf.analyses.reliability.kinks import built_in_solvers, multipliers_of, outputs_at
+from betasurf.runs.fitted_graph import FittedGraph, Response
 from betasurf_fe_adapters.structures.frame.model import FrameModel
 from betasurf_fe_adapters.structures.frame.modes import Mode
+from betasurf_reliability.method_table import METHODS, Index
 from betasurf_reliability.result import DesignPoint, ReliabilityResult, SystemBounds, probability_of
 from betasurf_reliability.systems.modes import ModeSource, likely_modes, series_bounds
 from betasurf_surrogates.protocols import Array
@@ -36,14 +37,14 @@ class FailureModes:
 
 
 def with_failure_modes(
-    bench: Workbench, goal: Goal, result: ReliabilityResult
+    graph: FittedGraph, margin: Response, result: ReliabilityResult
 ) -> tuple[ReliabilityResult, FailureModes | None]:
     """The result, mended if it missed a nearer mode, and the modes. None if the limit state has no such modes."""
-    study, solvers = goal.study, built_in_solvers(bench, goal)
+    study, solvers = margin.study, built_in_solvers(graph, margin)
     outputs = [name for name in multipliers_of(study) if name in solvers]
     if len(outputs) != 1 or not isinstance(frame := solvers.pop(output := outputs[0]), FrameModel):
         return result, None
-    formula, centre = study.formula(goal.expression), study.columns(frame.inputs, study.centre)
+    formula, centre = study.formula(margin.expression), study.columns(frame.inputs, study.centre)
 
     def margins_at(x: Array, multipliers: Array) -> Array:
         others, margins = outputs_at(study, solvers, x), np.empty(multipliers.shape)
@@ -58,7 +59,7 @@ def with_failure_modes(
     rises = np.diff(margins_at(x, np.tile(_TRIED_MULTIPLIERS, (len(x), 1))))
     if (rises < 0).any() or not (rises > 0).any():
         return result, None
-    bench.progress("Finding the failure modes", 0, None)
+    graph.progress("Finding the failure modes", 0, None)
     source = ModeSource(
         governing=lambda x: frame.modes(study.columns(frame.inputs, x), output),
         variants=lambda mode: frame.neighbours(centre, mode),
@@ -81,9 +82,13 @@ def _with_nearest(result: ReliabilityResult, nearest: DesignPoint) -> Reliabilit
     if not result.design_points or nearest.beta > result.design_points[0].beta - _SAME_BETA:
         return result
     result = replace(result, design_points=(nearest, *result.design_points))
-    if result.method == "form":
+    if (method := METHODS[result.method]).is_form:
         return replace(result, beta=nearest.beta, pf=probability_of(nearest.beta), beta_interval=None)
-    if result.beta is not None and result.beta < nearest.beta + _MISSED_BY and result.method != "sorm":
+    if (
+        result.beta is not None
+        and result.beta < nearest.beta + _MISSED_BY
+        and method.index is not Index.SECOND_ORDER
+    ):
         return result
     warning = (
         f"One failure mode alone has β = {nearest.beta:.2f} by FORM, and this method did not start from it. "

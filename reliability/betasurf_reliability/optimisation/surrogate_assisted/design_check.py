@@ -6,9 +6,10 @@ from functools import cached_property
 
 import numpy as np
 
+from betasurf_reliability.learning.enrichment import Request
 from betasurf_reliability.learning.surrogate_response import SurrogateResponse
 from betasurf_reliability.optimisation.problem import DesignProblem
-from betasurf_reliability.optimisation.surrogate_assisted.inverse_form import Sphere, WorstPoint
+from betasurf_reliability.optimisation.surrogate_assisted.inverse_form import WorstPoint, inverse_form
 from betasurf_reliability.optimisation.surrogate_assisted.performance_measure import (
     PerformanceMeasure,
     is_confirmed,
@@ -17,7 +18,7 @@ from betasurf_reliability.optimisation.surrogate_assisted.performance_measure im
     runs_for_statistic,
     runs_for_value,
 )
-from betasurf_reliability.optimisation.surrogate_assisted.requests import Request
+from betasurf_reliability.optimisation.surrogate_assisted.requests import request_at
 from betasurf_surrogates.protocols import Array, BatchFunction
 
 ALLOWED_SHARE = 0.4  # of the tolerance on β, for the surrogate's error
@@ -26,7 +27,7 @@ _NUDGE, _SCATTER = 0.15, 1.2  # distances in u
 
 
 @dataclass(frozen=True, eq=False)
-class Needs:
+class DesignCheck:
     """`levels` gives the β at which each margin is looked at; `known` has points in u that were worst before."""
 
     problem: DesignProblem
@@ -43,12 +44,12 @@ class Needs:
     def worst(self) -> dict[str, WorstPoint]:
         inputs = self.problem.at(self.design).inputs
         return {
-            name: Sphere(g, inputs, self.levels[name]).worst(self.known.get(name, np.empty(0)), wide=True)
+            name: inverse_form(g, inputs, self.levels[name], self.known.get(name), wide=True)
             for name, g in self.margins.items()
         }
 
     @cached_property
-    def watches(self) -> dict[str, PerformanceMeasure]:
+    def measures(self) -> dict[str, PerformanceMeasure]:
         """Of the margins that a run can improve."""
         return {
             name: PerformanceMeasure(g, self.levels[name], self.worst[name])
@@ -56,22 +57,22 @@ class Needs:
             if isinstance(g, SurrogateResponse) and is_runnable(g, self.runnable)
         }
 
-    def doubts(self, allowed: float) -> list[tuple[SurrogateResponse, Array]]:
+    def uncertain_points(self, allowed: float) -> list[tuple[SurrogateResponse, Array]]:
         """A point in u for each margin whose error matters, the gravest first."""
-        doubtful = [watch for watch in self.watches.values() if watch.doubt(allowed) > 1]
-        doubtful.sort(key=lambda watch: -watch.doubt(allowed))
-        return [(watch.g, watch.most_telling) for watch in doubtful]
+        uncertain = [each for each in self.measures.values() if each.error_ratio(allowed) > 1]
+        uncertain.sort(key=lambda each: -each.error_ratio(allowed))
+        return [(each.g, each.best_run) for each in uncertain]
 
     def confirmations(self) -> list[tuple[SurrogateResponse, Array]]:
         """The worst points of the active margins, or else of the least safe one, that have no run yet."""
-        least = min((watch.worst.slack for watch in self.watches.values()), default=0.0)
+        least = min((each.worst.slack for each in self.measures.values()), default=0.0)
         return [
-            (watch.g, watch.worst.u)
-            for watch in self.watches.values()
-            if watch.worst.slack <= max(least, _NEARLY_ACTIVE) and not is_confirmed(watch.g, watch.worst.u)
+            (each.g, each.worst.u)
+            for each in self.measures.values()
+            if each.worst.slack <= max(least, _NEARLY_ACTIVE) and not is_confirmed(each.g, each.worst.u)
         ]
 
-    def responses(self, count: int) -> list[tuple[SurrogateResponse, Array]]:
+    def points_for_outputs(self, count: int) -> list[tuple[SurrogateResponse, Array]]:
         """For the outputs in the objective and the constraints. One with no statistic is taken at the means."""
         wanted = []
         for name, output in self.problem.at(self.design).outputs.items():
@@ -92,7 +93,7 @@ class Needs:
             distance = _SCATTER if index >= len(wanted) else _NUDGE * runs_beside(g, u)
             step = np.random.default_rng([seed, g.run_count, index]).standard_normal(len(u))
             x = g.inputs.to_physical(u + distance * step / np.linalg.norm(step))
-            requests.append(Request(self.design, x, tuple(g.sources)))
+            requests.append(request_at(self.problem, self.design, x, tuple(g.sources)))
         return requests
 
 

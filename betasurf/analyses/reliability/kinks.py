@@ -3,12 +3,13 @@
 from collections.abc import Mapping
 from dataclasses import replace
 
-from betasurf.runs.runner import Goal, Workbench
+from betasurf.runs.fitted_graph import FittedGraph, Response
 from betasurf.study.definition import Definition
 from betasurf.study.random_fields.names import FEW_TERMS
 from betasurf.study.schema.study_file import ReliabilitySection
 from betasurf.study.structures.frame_schema import FrameSection
 from betasurf_fe_adapters.structures.built_in import BuiltIn
+from betasurf_reliability.method_table import METHODS
 from betasurf_reliability.methods import failure_probability
 from betasurf_reliability.result import ReliabilityResult
 from betasurf_surrogates.protocols import Array
@@ -20,8 +21,8 @@ def multipliers_of(study: Definition) -> list[str]:
     return [name for frame in frames for name in frame.multipliers]
 
 
-def has_kinks(bench: Workbench, goal: Goal) -> bool:
-    return not bench.outputs_behind(goal.expression).keys().isdisjoint(multipliers_of(goal.study))
+def has_kinks(margin: Response) -> bool:
+    return not margin.outputs.keys().isdisjoint(multipliers_of(margin.study))
 
 
 def needs_no_surrogate(study: Definition) -> bool:
@@ -30,9 +31,9 @@ def needs_no_surrogate(study: Definition) -> bool:
     return study.file.can_call_freely and (bool(multipliers_of(study)) or has_many_terms)
 
 
-def built_in_solvers(bench: Workbench, goal: Goal) -> dict[str, BuiltIn]:
-    """Those behind the goal, by output. Empty unless all are built in."""
-    owners = bench.outputs_behind(goal.expression)
+def built_in_solvers(graph: FittedGraph, margin: Response) -> dict[str, BuiltIn]:
+    """Those behind the margin, by output. Empty unless all are built in."""
+    owners = {name: graph.models[model] for name, model in margin.outputs.items()}
     solvers = {name: model.campaign.model for name, model in owners.items() if model.campaign}
     built_in = {name: solver for name, solver in solvers.items() if isinstance(solver, BuiltIn)}
     return built_in if len(built_in) == len(owners) else {}
@@ -46,11 +47,11 @@ def outputs_at(study: Definition, solvers: Mapping[str, BuiltIn], x: Array) -> d
 
 
 def checked_on_frame(
-    result: ReliabilityResult, bench: Workbench, goal: Goal, settings: ReliabilitySection
+    result: ReliabilityResult, graph: FittedGraph, margin: Response, settings: ReliabilitySection
 ) -> ReliabilityResult:
     """A surrogate's result if the solver itself bears it out, and otherwise the solver's."""
-    study, solvers = goal.study, built_in_solvers(bench, goal)
-    if not has_kinks(bench, goal):
+    study, solvers = margin.study, built_in_solvers(graph, margin)
+    if not has_kinks(margin):
         return result
     if not solvers:
         warning = (
@@ -58,17 +59,16 @@ def checked_on_frame(
             'this cannot be checked. Give the frame a limit state of its own, or use the surrogate kind "none".'
         )
         return replace(result, warnings=(*result.warnings, warning))
-    formula = study.formula(goal.expression)
+    formula = study.formula(margin.expression)
     direct = failure_probability(
         lambda x: formula(x, outputs_at(study, solvers, x)),
         study.inputs,
         method=settings.method,
         tolerance=settings.tolerance,
         samples=settings.samples,
-        cheap=settings.method == "form"
-        or all(model.is_cheap(outputs) for model, outputs in bench.needs_of(goal.expression).items()),
+        cheap=METHODS[settings.method].is_form or graph.are_cheap_models(margin),
         seed=study.file.seed,
-        progress=bench.progress,
+        progress=graph.progress,
     )
     if _agree(result, direct, settings.tolerance):
         return result

@@ -1,0 +1,1 @@
+"""β of limit states and systems, and curves of it."""
