@@ -64,7 +64,7 @@ class SafetyFormats(Analysis):
             if any(model not in runs for runs in self._runs.values())
         ]
         if self.responses and runner.study.file.surrogate.kind == "none":
-            raise runner.study.source.error("safety_formats.needs_surrogate", "surrogate", "kind")
+            raise runner.study.source.error("format_runs.needs_surrogate", "surrogate", "kind")
 
     @staticmethod
     def is_stated(study: Definition) -> bool:

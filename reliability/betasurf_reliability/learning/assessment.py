@@ -24,7 +24,6 @@ from betasurf_surrogates.protocols import Array, Progress, no_progress
 from betasurf_surrogates.status import Status, downgrade
 
 SURROGATE_SHARE = 0.85  # of the tolerance; with half of it for sampling, the two add up in quadrature
-FIRST_ORDER_METHODS = tuple(name for name, method in METHODS.items() if not method.is_sampled)
 
 _LEAST_SHARE = 0.25  # of the tolerance: no set of runs can verify a surrogate more closely
 _STEP = 0.05  # in standard deviations
