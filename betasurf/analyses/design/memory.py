@@ -9,7 +9,7 @@ from typing import Any
 
 from betasurf.analyses.design.problem import design_variables
 from betasurf.study.definition import Definition
-from betasurf_reliability.optimisation.problem import Step
+from betasurf_reliability.optimisation.problem import DesignStep
 from betasurf_surrogates.errors import InputError
 from betasurf_surrogates.files import write_whole
 
@@ -22,7 +22,7 @@ class Origin:
 
     design: Mapping[str, float] = field(default_factory=dict)
     """The values that replace the study's starts."""
-    history: tuple[Step, ...] = ()
+    history: tuple[DesignStep, ...] = ()
     """The steps of the stopped search that it continues."""
 
 
@@ -52,7 +52,7 @@ class Memory:
         raise InputError(f"{self._path}: {fault} the file to start the search afresh; the runs are kept.")
 
     def save(
-        self, origin: Origin, history: Sequence[Step], design: Mapping[str, float], *, finished: bool
+        self, origin: Origin, history: Sequence[DesignStep], design: Mapping[str, float], *, finished: bool
     ) -> None:
         record = {
             "format": FORMAT,
@@ -70,7 +70,7 @@ class Memory:
     def _origin_after(self, record: Mapping[str, Any], frozen: Sequence[str]) -> Origin:
         if record["question"] != self._question or record["starts"].keys() != self._starts.keys():
             return Origin()
-        history = tuple(Step(**step) for step in record["history"])
+        history = tuple(DesignStep(**step) for step in record["history"])
         if not record["finished"]:
             return Origin(self._usable(record), history)
         if record["fingerprint"] == self._fingerprint:

@@ -16,7 +16,7 @@ from betasurf_reliability.optimisation.searches.catalogue import (
     least_surplus,
 )
 from betasurf_reliability.optimisation.searches.double_loop import double_loop
-from betasurf_reliability.optimisation.searches.trials import Trials
+from betasurf_reliability.optimisation.searches.evaluator import DesignEvaluator
 from betasurf_surrogates.protocols import Progress
 
 
@@ -73,9 +73,9 @@ class Methods:
             progress=progress,
         )
 
-    def _trials(self, problem: DesignProblem, watcher: StepCallback | None) -> Trials:
+    def _trials(self, problem: DesignProblem, watcher: StepCallback | None) -> DesignEvaluator:
         file = self._study.file
-        return Trials(
+        return DesignEvaluator(
             problem,
             method=file.reliability.method,
             tolerance=file.reliability.tolerance,

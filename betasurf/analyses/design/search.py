@@ -23,13 +23,13 @@ from betasurf.analyses.design.surrogate_assisted import search_on_surrogates
 from betasurf.analyses.fitting.training import FULL_EFFORT
 from betasurf.runs.fitted_graph import Response
 from betasurf.runs.runner import Runner
-from betasurf_reliability.optimisation.problem import Step
+from betasurf_reliability.optimisation.problem import DesignStep
 from betasurf_reliability.optimisation.result import Optimum
 from betasurf_surrogates.protocols import BatchFunction
 from betasurf_surrogates.status import Status
 
 _SECONDS_BETWEEN_SAVES = 2.0
-_Priced = TypeVar("_Priced", Step, Optimum)
+_Priced = TypeVar("_Priced", DesignStep, Optimum)
 
 
 class _OutOfRunsError(Exception):
@@ -122,7 +122,7 @@ class Search:
 
         return graph.direct(response, announce)
 
-    def _on_step(self, step: Step) -> None:
+    def _on_step(self, step: DesignStep) -> None:
         running, terms = self._running, self._running.study
         running.history.append(self._as_written(step))
         self._latest = step.design
@@ -159,7 +159,7 @@ class Search:
 
     def _cut_short(self, status: Status, warning: str) -> Optimum:
         history, section = tuple(self._running.history), self.runner.study.file.optimise
-        last = history[-1] if history else Step({}, None, {})
+        last = history[-1] if history else DesignStep({}, None, {})
         method = section.method if section else "inverse"
         return Optimum(
             method, last.design or None, last.objective, last.betas, status, (warning,), history=history

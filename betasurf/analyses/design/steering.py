@@ -8,14 +8,14 @@ from betasurf.analyses.design.formulation import with_frozen
 from betasurf.analyses.design.problem import design_variables, free_names
 from betasurf.study.definition import Definition
 from betasurf.study.validation import overridden
-from betasurf_reliability.optimisation.problem import Step
+from betasurf_reliability.optimisation.problem import DesignStep
 from betasurf_surrogates.errors import InputError, suggest
 
 
 class RunningSearch:
     """After `freeze` or `change`, the search goes on from its latest design under the new terms."""
 
-    def __init__(self, study: Definition, history: tuple[Step, ...] = ()) -> None:
+    def __init__(self, study: Definition, history: tuple[DesignStep, ...] = ()) -> None:
         self.study = study
         self.history = list(history)
         self.stopped = False

@@ -82,7 +82,5 @@ class DesignStep:
     betas: Mapping[str, float | None]
 
 
-Step = DesignStep
-
 StepCallback: TypeAlias = Callable[[DesignStep], bool | None]
 """Is shown every step. It returns True to stop the search."""

@@ -10,7 +10,6 @@ from betasurf.service.errors import RefusalError
 from betasurf.service.limits import Limits
 from betasurf.service.work.archives import unpack
 from betasurf.service.work.names import file_name, without_folders
-from betasurf_surrogates.errors import InputError
 from tests.betasurf.service.jobs import zipped
 from tests.codes import refused
 

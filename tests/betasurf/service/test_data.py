@@ -33,7 +33,7 @@ from tests.betasurf.service.jobs import (
     upload,
     zipped,
 )
-from tests.codes import codes, params_of, refused
+from tests.codes import codes, params_of
 
 
 @pytest.fixture(scope="module")

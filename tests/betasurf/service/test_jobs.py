@@ -15,7 +15,6 @@ import pytest
 from betasurf.service import processes
 from betasurf.service.folder import FORMAT, open_folder
 from betasurf.service.limits import Limits
-from betasurf_surrogates.errors import InputError
 from tests.betasurf.harness import write_study
 from tests.betasurf.service.harness import client, serving_process
 from tests.betasurf.service.jobs import (

@@ -14,7 +14,7 @@ from betasurf_surrogates.storage import SurrogateSet, load_surrogate
 from tests.betasurf.harness import cli
 from tests.betasurf.service.harness import ROOT, client
 from tests.betasurf.service.jobs import zipped
-from tests.codes import codes, params_of
+from tests.codes import params_of
 
 FIXTURES = sorted((ROOT / "tests" / "surrogates" / "fixtures").glob("*.json"))
 ALL, BEAM = "/api/v1/surrogates", "/api/v1/surrogates/beam"

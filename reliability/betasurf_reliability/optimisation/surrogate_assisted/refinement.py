@@ -17,7 +17,7 @@ from betasurf_reliability.learning.enrichment import Request, Runner, enrich
 from betasurf_reliability.learning.refit_schedule import RefitSchedule
 from betasurf_reliability.learning.surrogate_response import SurrogateResponse
 from betasurf_reliability.method_table import METHODS
-from betasurf_reliability.optimisation.problem import DesignProblem, Situation, Step, StepCallback
+from betasurf_reliability.optimisation.problem import DesignProblem, DesignStep, Situation, StepCallback
 from betasurf_reliability.optimisation.result import Optimum
 from betasurf_reliability.optimisation.surrogate_assisted.design_check import (
     ALLOWED_SHARE,
@@ -122,7 +122,7 @@ class _Refinement:
         self._sora = TrustRegionSora(
             state, equal=problem.objective is None, tolerance=tolerance, seed=seed, show=self._show
         )
-        self._history: list[Step] = []
+        self._history: list[DesignStep] = []
         self._visited: list[Array] = []
 
     def run(self) -> Requesting[Optimum]:
@@ -143,7 +143,7 @@ class _Refinement:
         state.stop = state.stop or (Status.NOT_CONVERGED, Diagnostic("learning.search_unsettled"))
         return self._ended(self._solve(self._started_at(design)))
 
-    def _show(self, step: Step) -> None:
+    def _show(self, step: DesignStep) -> None:
         self._history.append(step)
         if self._on_step and self._on_step(step):
             self._state.stop = Status.NOT_CONVERGED, Diagnostic("learning.search_stopped")
@@ -220,7 +220,9 @@ class _Refinement:
         return wanted
 
     def _ended(self, optimum: Optimum) -> Optimum:
-        last = [] if optimum.design is None else [Step(optimum.design, optimum.objective, optimum.betas)]
+        last = (
+            [] if optimum.design is None else [DesignStep(optimum.design, optimum.objective, optimum.betas)]
+        )
         optimum = replace(optimum, history=(*self._history, *last))
         if stop := self._state.stop:
             # Without the runs to show it, that no design will do is no more sure than a design would be.

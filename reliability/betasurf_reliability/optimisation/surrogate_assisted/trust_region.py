@@ -13,7 +13,7 @@ import numpy as np
 from betasurf_reliability.learning.enrichment import Request
 from betasurf_reliability.learning.surrogate_response import SurrogateResponse
 from betasurf_reliability.optimisation.indices.analysis import DesignAnalysis
-from betasurf_reliability.optimisation.problem import Step
+from betasurf_reliability.optimisation.problem import DesignStep
 from betasurf_reliability.optimisation.surrogate_assisted.design_check import ALLOWED_SHARE, DesignCheck
 from betasurf_reliability.optimisation.surrogate_assisted.inverse_form import inverse_form
 from betasurf_reliability.optimisation.surrogate_assisted.local_step import (
@@ -47,7 +47,13 @@ class TrustRegionSora:
     """`show` is given each step. With `equal`, each β is to be its target, and the objective is ignored."""
 
     def __init__(
-        self, state: SearchState, *, equal: bool, tolerance: float, seed: int, show: Callable[[Step], None]
+        self,
+        state: SearchState,
+        *,
+        equal: bool,
+        tolerance: float,
+        seed: int,
+        show: Callable[[DesignStep], None],
     ) -> None:
         self._state, self._equal, self._seed, self._show_step = state, equal, seed, show
         self._allowed = ALLOWED_SHARE * tolerance
@@ -177,7 +183,7 @@ class TrustRegionSora:
             name: check.levels[name] + worst.slack if abs(worst.slack) < _SHOWN_WITHIN else None
             for name, worst in check.worst.items()
         }
-        self._show_step(Step(design, objective, betas))
+        self._show_step(DesignStep(design, objective, betas))
 
 
 def _next_region(centre: Array, position: Array, radius: float, miss: float) -> tuple[Array, float]:

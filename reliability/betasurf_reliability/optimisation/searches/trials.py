@@ -1,3 +1,0 @@
-from betasurf_reliability.optimisation.searches.evaluator import DesignEvaluator
-
-Trials = DesignEvaluator
