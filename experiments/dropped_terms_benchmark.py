@@ -14,7 +14,7 @@ from scipy import optimize, special
 from betasurf_reliability.design_points.form import form
 from betasurf_reliability.learning.assessment import leading
 from betasurf_surrogates.fields.conditioning import Measurements
-from betasurf_surrogates.fields.dropped import doubt_in_index
+from betasurf_surrogates.fields.dropped import truncation_error
 from betasurf_surrogates.fields.karhunen_loeve import Expansion
 from betasurf_surrogates.fields.kernels import Kernel
 from betasurf_surrogates.fields.random_field import Marginal, RandomField, expanded_field
@@ -87,7 +87,7 @@ def _doubt(field: RandomField, capacity: Capacity, load: float, scatter: float, 
         thorough=capacity is not _dome,
     )
     alphas = [[point.alpha[name] for name in names[:-1]] for point in leading(search.design_points)]
-    return doubt_in_index(field.standard, beta, alphas)
+    return truncation_error(field.standard, beta, alphas)
 
 
 def trials(name: str, seed: int, samples: int = 200_000) -> Iterator[Trial]:

@@ -13,6 +13,7 @@ from betasurf.runs.runner import Runner
 from betasurf.study.definition import Definition
 from betasurf.study.questions.measures import criteria_of
 from betasurf_fe_adapters.runs.model import Outcome
+from betasurf_surrogates.diagnostics import Diagnostic
 from betasurf_surrogates.inputs.random_inputs import RandomInputs
 from betasurf_surrogates.protocols import Array
 from betasurf_surrogates.status import Status, worst
@@ -32,7 +33,7 @@ class Check:
     model_runs: int
     new_runs: int
     status: Status
-    warnings: tuple[str, ...]
+    warnings: tuple[Diagnostic, ...]
     fields: Mapping[str, FieldSummary]
 
 
@@ -52,11 +53,9 @@ def check(runner: Runner) -> Check:
     for name, g in margins.items():
         if g is None and status is Status.CONVERGED:
             status = Status.NOT_CONVERGED
-            warnings.append(
-                f"Limit state {name} has no value at the means. Look for a bad root or a division by 0."
-            )
+            warnings.append(Diagnostic("check.no_value", name=name).about("limit_states", name))
         elif g is not None and g <= 0:
-            warnings.append(f"Limit state {name} fails at the means (g = {g:.4g}). Check its sign and units.")
+            warnings.append(Diagnostic("check.fails", name=name, g=g).about("limit_states", name))
     return Check(
         study.title,
         study.inputs,
@@ -73,17 +72,15 @@ def check(runner: Runner) -> Check:
     )
 
 
-def _outputs_at_means(runner: Runner) -> tuple[dict[str, Array], list[str], Status]:
+def _outputs_at_means(runner: Runner) -> tuple[dict[str, Array], list[Diagnostic], Status]:
     outputs: dict[str, Array] = {}
-    warnings: list[str] = []
+    warnings: list[Diagnostic] = []
     status, centre = Status.CONVERGED, runner.study.centre
     for model in runner.models.values():
         if model.campaign:
             [run] = model.run(runner.study.columns(model.inputs, centre))
             if run.outcome is Outcome.CRASHED:
-                raise runner.study.source.error(
-                    f"the run at the means crashed: {run.message}", "models", model.name
-                )
+                raise runner.study.source.error("check.crashed", "models", model.name, reason=run.message)
             status = worst(
                 status, Status.CONVERGED if run.outputs.keys() >= set(model.outputs) else Status.NOT_CONVERGED
             )
@@ -92,14 +89,13 @@ def _outputs_at_means(runner: Runner) -> tuple[dict[str, Array], list[str], Stat
             node = runner.fitted(Response.of_output(runner.study, model.outputs[0])).nodes[model.name]
             with runner.study.source.at("models", model.name):
                 outputs |= {name: node.surrogate(name)(node.features(centre)) for name in model.outputs}
-            warnings.append(
-                f"Model {model.name} is {model.run_count} finished runs, so its values here are fitted ones."
-            )
+            fitted = Diagnostic("check.fitted_values", model=model.name, runs=model.run_count)
+            warnings.append(fitted.about("models", model.name))
         warnings += model.warnings(runner.study)
     return outputs, warnings, status
 
 
-def unused_variables(study: Definition) -> list[str]:
+def unused_variables(study: Definition) -> list[Diagnostic]:
     questions = [*study.sensitivity_outputs.values(), *(entry.g for entry in study.limit_states.values())]
     if study.file.resistance:
         questions.append(Expression.parse(study.file.resistance.output))
@@ -110,8 +106,7 @@ def unused_variables(study: Definition) -> list[str]:
     unused = [
         name for name in study.inputs.factors if set(study.inputs.groups.get(name, [name])).isdisjoint(used)
     ]
-    return (
-        [f"Nothing depends on {', '.join(unused)}. Is a name missing from a formula or from inputs?"]
-        if unused
-        else []
-    )
+    if not unused:
+        return []
+    keys = ("fields" if unused[0] in study.fields else "variables", unused[0])
+    return [Diagnostic("check.unused_variables", names=unused).about(*keys)]

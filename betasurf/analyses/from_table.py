@@ -14,6 +14,7 @@ from betasurf_fe_adapters.tables.table import Table
 from betasurf_reliability.learning.fitted_node import FittedNode
 from betasurf_reliability.learning.sensitivity import surrogate_sensitivity
 from betasurf_reliability.learning.surrogate_response import SurrogateResponse
+from betasurf_surrogates.diagnostics import Diagnostic
 from betasurf_surrogates.errors import located
 from betasurf_surrogates.fitting.comparison import compare
 from betasurf_surrogates.inputs.inference import infer_inputs
@@ -24,7 +25,7 @@ from betasurf_surrogates.storage import SurrogateSet
 
 def read_runs(table: Table, inputs: Sequence[str] | None, outputs: Sequence[str]) -> TableRuns:
     """Under the table's own names, with a note of what was assumed where no inputs were given."""
-    assumed: tuple[str, ...] = ()
+    assumed: tuple[Diagnostic, ...] = ()
     if not inputs:
         guess = table.guess_inputs(outputs)
         inputs, assumed = guess.names, guess.warnings
@@ -71,10 +72,7 @@ def sobol_of_runs(
     inputs = infer_inputs(runs.training.x, runs.inputs)
     results = fit_runs(runs, settings, inputs=inputs, progress=progress)
     assert results.surrogate is not None
-    assumed = (
-        "No distributions were stated, so they were inferred from the runs. The indices hold only for inputs that "
-        "scatter like that; to state your own, draft a study with `betasurf init --from`."
-    )
+    assumed = Diagnostic("analyses.inferred_distributions")
     indices = {}
     for output, model in results.surrogate.models.items():
         function = SurrogateResponse.of_output(

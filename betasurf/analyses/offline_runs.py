@@ -108,9 +108,9 @@ def plan(runner: Runner, attempt_study: Callable[[], object]) -> Plan:
     else:
         written, done = (), True
     after = collect(runner)
-    untold = [State.MISSING, *(_TO_RUN if done else ())]
+    omitted = [State.MISSING, *(_TO_RUN if done else ())]
     findings = before.having(State.COLLECTED, State.CRASHED) + [
-        one for one in after.findings if one.state not in untold
+        one for one in after.findings if one.state not in omitted
     ]
     scripts = write_scripts(after.folder, [] if done else _calls(runner, after))
     return Plan(

@@ -16,6 +16,7 @@ from betasurf.study.questions.resistance import resistance_question
 from betasurf_fe_adapters.runs.model import Outcome, Run
 from betasurf_reliability.learning.surrogate_response import SurrogateResponse
 from betasurf_reliability.resistance import LEAST_RUNS, Factors, Format, FormatResult, design_resistance
+from betasurf_surrogates.diagnostics import Diagnostic
 from betasurf_surrogates.protocols import Array
 from betasurf_surrogates.status import Status, worst
 
@@ -80,7 +81,8 @@ class SafetyFormats(Analysis):
         question = self._question
         found = self._refused | {name: self._answer(name, fits) for name in self._points}
         formats = {
-            name: _beside(found[name], found.get("probabilistic")) for name in question.section.formats
+            name: _compared_with_sample(found[name], found.get("probabilistic"))
+            for name in question.section.formats
         }
         resistance = Resistance(
             question.section.output,
@@ -108,11 +110,8 @@ class SafetyFormats(Analysis):
             default=0,
         )
         if budget and needed > budget:
-            self._refused[name] = FormatResult.none(
-                f"It needs {len(x)} run(s), which max_runs = {budget} does not allow. Raise that to {needed} in "
-                "[surrogate].",
-                Status.BUDGET_EXHAUSTED,
-            )
+            reason = Diagnostic("format_runs.over_budget", runs=len(x), max_runs=budget, needed=needed)
+            self._refused[name] = FormatResult.none(reason, Status.BUDGET_EXHAUSTED)
         else:
             self._points[name] = x
 
@@ -149,14 +148,16 @@ class SafetyFormats(Analysis):
         else:
             result = FormatResult(None)
         if not known.all():
-            result = result.downgrade(Status.NOT_CONVERGED, self._gap(name, int((~known).sum()), result))
+            result = result.downgrade(
+                Status.NOT_CONVERGED, self._missing_values(name, int((~known).sum()), result)
+            )
         if fitted:
             result = self._with_fit_error(name, result, given, fitted)
         for output, fit in fitted.items():
-            result = _trusted_as_far_as(result, output, fit, x)
+            result = _with_fit_status(result, output, fit, x)
         return replace(result, runs=len(x) if runs else 0)
 
-    def _gap(self, name: Format, missing: int, result: FormatResult) -> str:
+    def _missing_values(self, name: Format, missing: int, result: FormatResult) -> Diagnostic:
         """Why points have no resistance, and what that does to the result."""
         failed = [
             run
@@ -165,16 +166,16 @@ class SafetyFormats(Analysis):
             if np.isnan(model.values_of(output, [run])[0])
         ]
         if any(run.outcome is Outcome.DIVERGED for run in failed):
-            cure = "If the runs are meant to end in collapse, mark the output that is their load at_collapse."
-        elif failed:
-            cure = "Mend the cause that runs.csv gives, and call again with --retry-failed."
+            cure = Diagnostic("format_runs.mark_at_collapse")
         else:
-            cure = "Look for a bad root or a division by 0, or for runs of the table that collapsed."
-        effect = "They are left out, and if they are the weak ones the result is too high. " * bool(
-            result.design
+            cure = Diagnostic("format_runs.retry" if failed else "format_runs.check_formula")
+        return Diagnostic(
+            "format_runs.failed_runs" if failed else "format_runs.no_values",
+            missing=missing,
+            total=len(self._points[name]),
+            output=self._question.section.output,
+            advice=[Diagnostic("format_runs.left_out"), cure] if result.design else [cure],
         )
-        count = f"{missing} of {len(self._points[name])} {'runs' if failed else 'points'}"
-        return f"{count} gave no {self._question.section.output}. {effect}{cure}"
 
     def _with_fit_error(
         self,
@@ -199,26 +200,19 @@ class SafetyFormats(Analysis):
         return result.widened(np.array(designs, dtype=float))
 
 
-def _trusted_as_far_as(result: FormatResult, output: str, fit: SurrogateResponse, x: Array) -> FormatResult:
+def _with_fit_status(result: FormatResult, output: str, fit: SurrogateResponse, x: Array) -> FormatResult:
     status, warnings = fit.fit_status()
     result, x = result.downgrade(status, *warnings), x[:_POINTS_JUDGED]
     if (outside := float(np.mean(fit.extrapolates(x) | fit.gaps(x)))) <= _MOST_OUTSIDE:
         return result
-    subject = f"{outside:.0%} of the sample lies" if len(x) >= LEAST_RUNS else "These strengths lie"
-    return result.downgrade(
-        Status.EXTRAPOLATED,
-        f"{subject} beyond the table's finished runs, so the surrogate of {output} extrapolates. Add runs there.",
-    )
+    code = "format_runs.sample_outside" if len(x) >= LEAST_RUNS else "format_runs.strengths_outside"
+    return result.downgrade(Status.EXTRAPOLATED, Diagnostic(code, share=outside, output=output))
 
 
-def _beside(result: FormatResult, sampled: FormatResult | None) -> FormatResult:
+def _compared_with_sample(result: FormatResult, sampled: FormatResult | None) -> FormatResult:
     """With a warning if the format allows clearly more than the sample, which sees every variable's scatter."""
     if sampled is None or sampled.interval is None or sampled.status is not Status.CONVERGED:
         return result
     if result.design is None or result.design <= _NOTABLE_EXCESS * sampled.interval[1]:
         return result
-    return result.downgrade(
-        Status.CONVERGED,
-        "This allows clearly more than the fully probabilistic format. It may miss the scatter of a variable that "
-        "is not among the materials, or its factors may be too small for this scatter.",
-    )
+    return result.downgrade(Status.CONVERGED, Diagnostic("format_runs.above_probabilistic"))

@@ -15,6 +15,7 @@ from betasurf_reliability.curve import ReliabilityCurve
 from betasurf_reliability.optimisation.result import Optimum
 from betasurf_reliability.result import ReliabilityResult
 from betasurf_reliability.sensitivity.result import SensitivityResult
+from betasurf_surrogates.diagnostics import Diagnostic
 from betasurf_surrogates.fitting.comparison import Comparison
 from betasurf_surrogates.fitting.quality import FitQuality
 from betasurf_surrogates.inputs.random_inputs import RandomInputs
@@ -61,7 +62,7 @@ class Results:
     reliability: Mapping[str, ReliabilityResult] = field(default_factory=dict)
     sensitivity: Mapping[str, SensitivityResult] = field(default_factory=dict)
     curves: Mapping[str, ReliabilityCurve] = field(default_factory=dict)
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Diagnostic, ...] = ()
     """Those that belong to no one section."""
     surrogate: SurrogateSet | None = None
     comparisons: Mapping[str, Comparison] = field(default_factory=dict)

@@ -20,7 +20,7 @@ from betasurf_fe_adapters.structures.built_in import BuiltIn, Laborious, Sensiti
 from betasurf_reliability.learning.first_design import usual_first_runs, usual_max_runs
 from betasurf_reliability.learning.fitted_node import FittedNode
 from betasurf_reliability.learning.refit_schedule import RefitSchedule
-from betasurf_surrogates.fitting.quality import OutsideSupport, Remark
+from betasurf_surrogates.diagnostics import Diagnostic, about
 from betasurf_surrogates.inputs.random_inputs import RandomInputs
 from betasurf_surrogates.protocols import Array, Mask
 from betasurf_surrogates.training import TrainingSet
@@ -186,37 +186,32 @@ class ModelRuns:
         brought = self.table.runs if self.table and self.table.training.x.size <= _MOST_VALUES_LISTED else ()
         return [*brought, *(self.campaign.stored() if self.campaign else ())]
 
-    def warnings(self, study: Definition) -> tuple[str, ...]:
-        """What was wrong with the table, each run that was left out, and what the solver warned of."""
-        runs, section = self._own_runs, self._section
+    def warnings(self, study: Definition, of_fit: Sequence[Diagnostic] = ()) -> tuple[Diagnostic, ...]:
+        """What was wrong with a fit and the table, each run that was left out, and what the solver warned of."""
+        runs, section, outside = self._own_runs, self._section, self._outside_support(study)
         solver = self.campaign.model if self.campaign else None
         outcomes = {run.outcome for run in runs} | (self.table.outcomes if self.table else set())
-        return (
+        warnings = (
+            # The table says this better than the fit, because it knows the lines.
+            *(
+                w
+                for w in of_fit
+                if not (w.code == "remarks.outside_support" and outside.get(w.params["inputs"][0]))
+            ),
             *(self.table.warnings if self.table else ()),
-            *(text for texts in self._outside_support(study).values() for text in texts),
+            *(warning for of_input in outside.values() for warning in of_input),
             *unfinished_runs(self.name, runs, self.outputs, self._failures),
             *solver_warnings(self.name, runs, solver, section),
             *(idle_collapse(self.name, section, outcomes) if self._failures.collapse else ()),
             *(self._direct_calls.warnings(self.name, solver) if solver else ()),
         )
-
-    def warnings_with(
-        self, study: Definition, of_fit: Sequence[str], remarks: Iterable[Remark]
-    ) -> tuple[str, ...]:
-        """After those of a fit, less any of its `remarks` that the table says better because it knows the lines."""
-        outside = self._outside_support(study)
-        said = {
-            remark.worded(self.features)
-            for remark in remarks
-            if isinstance(remark, OutsideSupport) and outside.get(self.features[remark.columns[0]])
-        }
-        return (*(text for text in of_fit if text not in said), *self.warnings(study))
+        return about(warnings, "models", self.name)
 
     @property
     def _own_runs(self) -> list[Run]:
         return [self._used[number] for number in sorted(self._used)]
 
-    def _outside_support(self, study: Definition) -> dict[str, tuple[str, ...]]:
+    def _outside_support(self, study: Definition) -> dict[str, tuple[Diagnostic, ...]]:
         """The table's warnings of values that a distribution could not have given, by input."""
         if self.table is None:
             return {}

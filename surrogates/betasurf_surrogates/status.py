@@ -4,6 +4,8 @@ from dataclasses import Field, replace
 from enum import StrEnum
 from typing import Any, ClassVar, Protocol, TypeVar
 
+from betasurf_surrogates.diagnostics import Diagnostic
+
 
 class Status(StrEnum):
     """How far a result can be trusted: `converged`, or the reason why not.
@@ -53,13 +55,13 @@ class _Judged(Protocol):
     def status(self) -> Status: ...
 
     @property
-    def warnings(self) -> tuple[str, ...]: ...
+    def warnings(self) -> tuple[Diagnostic, ...]: ...
 
 
 _JudgedT = TypeVar("_JudgedT", bound=_Judged)
 
 
-def downgrade(result: _JudgedT, status: Status, warnings: tuple[str, ...]) -> _JudgedT:
+def downgrade(result: _JudgedT, status: Status, warnings: tuple[Diagnostic, ...]) -> _JudgedT:
     """With a status no better than this one, and these warnings ahead of its own."""
     return replace(result, status=worst(result.status, status), warnings=warnings + result.warnings)
 

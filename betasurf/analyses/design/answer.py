@@ -9,7 +9,6 @@ from betasurf.analyses.design.cost_curve import curve_subjects
 from betasurf.analyses.design.formulation import frozen_names
 from betasurf.analyses.design.outline import Outline
 from betasurf.analyses.design.problem import (
-    described,
     design_problem,
     design_variables,
     is_cheap,
@@ -29,6 +28,7 @@ from betasurf.study.questions.measures import criteria_of, objective_of
 from betasurf_reliability.optimisation.indices.analysis import DesignAnalysis
 from betasurf_reliability.optimisation.result import Optimum
 from betasurf_reliability.result import ReliabilityResult
+from betasurf_surrogates.diagnostics import Diagnostic
 from betasurf_surrogates.status import Status, worst
 
 _SAFE_BETA = 3.0  # the yardstick in a study that has no target at all
@@ -49,7 +49,7 @@ def find_design(
         notes=_notes(study, search),
         curve_subjects=tuple(curve_subjects(study)),
     )
-    optimum = replace(optimum, warnings=(*optimum.warnings, *_cautions(study, search)))
+    optimum = replace(optimum, warnings=(*optimum.warnings, *_unused_settings(study, search)))
     if optimum.design is None or search.stopped:
         return replace(analyse(runner), optimum=optimum, outline=outline), study
     # With its stated ranges again, as a curve may run over a value that was frozen.
@@ -59,21 +59,18 @@ def find_design(
     results = analyse(runner.at(at_design), analyses, search.effort)
     slack = study.file.reliability.tolerance
     reliability = {name: replace(each, target_slack=slack) for name, each in results.reliability.items()}
-    reliability = {name: _as_remote(each) for name, each in reliability.items()}
+    reliability = {name: _with_bound_accepted(each) for name, each in reliability.items()}
     unsafe = _unsafe(study, reliability)
     optimum = _confirmed(study, replace(optimum, warnings=(*optimum.warnings, *unsafe.values())), reliability)
     outline = _illustrated(runner, study, replace(outline, unsafe=tuple(unsafe)), optimum)
     return replace(results, reliability=reliability, optimum=optimum, outline=outline), at_design
 
 
-def _as_remote(result: ReliabilityResult) -> ReliabilityResult:
+def _with_bound_accepted(result: ReliabilityResult) -> ReliabilityResult:
     """Of a target that failure comes nowhere near, a bound is the whole answer."""
     if result.status is not Status.NO_FAILURE_FOUND or not result.meets_target:
         return result
-    warning = (
-        "No failure was found, so β has only a bound. If that is a surprise, check the sign and units of g."
-    )
-    return replace(result, status=Status.CONVERGED, warnings=(warning,))
+    return replace(result, status=Status.CONVERGED, warnings=(Diagnostic("design.only_a_bound"),))
 
 
 def _confirmed(study: Definition, optimum: Optimum, reliability: Mapping[str, ReliabilityResult]) -> Optimum:
@@ -81,41 +78,45 @@ def _confirmed(study: Definition, optimum: Optimum, reliability: Mapping[str, Re
     status, warnings, section = optimum.status, list(optimum.warnings), study.file.optimise
     exact = section.equal if section else not any(entry.values for entry in study.file.design.values())
     for name, target in targets_of(study).items():
-        result = reliability[name]
+        result, keys = reliability[name], _keys_of(study, name)
         least = (result.beta_interval or (result.beta,))[0]
         overshoots = exact and least is not None and least > target + result.target_slack
         if result.meets_target is False or overshoots:
             status = worst(status, result.status, Status.NOT_CONVERGED)
-            found = "no β" if result.beta is None else f"β = {result.beta:.3f}"
             explained = worst(optimum.status, result.status) is not Status.CONVERGED
-            cure = "" if explained else " The search was misled: try another start, or narrower bounds."
-            warnings.append(
-                f"The full analysis of this design gives {name} {found} against a target of {target:g}.{cure}"
+            warning = Diagnostic(
+                "design.contradicted",
+                name=name,
+                beta=Diagnostic(
+                    "analyses.no_beta" if result.beta is None else "analyses.beta", beta=result.beta
+                ),
+                target=target,
+                cure=None if explained else Diagnostic("design.search_misled"),
             )
+            warnings.append(warning.about(*keys))
         elif result.status is not Status.CONVERGED:
             status = worst(status, result.status)
-            warnings.append(
-                f"The design rests on β of {name}, which is not sure yet (status {result.status})."
-            )
+            warnings.append(Diagnostic("design.beta_unsure", name=name, status=result.status).about(*keys))
     betas = {name: result.beta for name, result in reliability.items()}
     return replace(optimum, status=status, warnings=tuple(warnings), betas=betas)
 
 
-def _unsafe(study: Definition, reliability: Mapping[str, ReliabilityResult]) -> dict[str, str]:
+def _unsafe(study: Definition, reliability: Mapping[str, ReliabilityResult]) -> dict[str, Diagnostic]:
     """A warning for each limit state that the search ignored, and that is less safe than any target asks."""
     least, searched = min(targets_of(study).values(), default=_SAFE_BETA), searched_margins(study)
     warnings = {}
     for name, result in reliability.items():
         heeded = name in searched or result.target_beta is not None
         if not heeded and replace(result, target_beta=least).meets_target is False:
-            beta = (
-                f"β is below {least:g}" if result.beta is None else f"β = {result.beta:.2f}, below {least:g}"
-            )
-            warnings[name] = (
-                f"{name} has no target, and is unsafe at this design ({beta}). "
-                "If it matters, give it a target_beta and search again."
+            code = "design.unsafe_by_bound" if result.beta is None else "design.unsafe"
+            warnings[name] = Diagnostic(code, name=name, beta=result.beta, least=least).about(
+                *_keys_of(study, name)
             )
     return warnings
+
+
+def _keys_of(study: Definition, name: str) -> tuple[str, str]:
+    return "systems" if name in study.systems else "limit_states", name
 
 
 def _illustrated(runner: Runner, study: Definition, outline: Outline, optimum: Optimum) -> Outline:
@@ -138,33 +139,24 @@ def _illustrated(runner: Runner, study: Definition, outline: Outline, optimum: O
     return replace(outline, constraints=constraints, region=region)
 
 
-def _notes(study: Definition, search: Search) -> tuple[str, ...]:
+def _notes(study: Definition, search: Search) -> tuple[Diagnostic, ...]:
     origin, notes = search.origin, []
     if origin.history:
-        notes.append(f"The search went on from one that was stopped after {len(origin.history)} steps.")
+        notes.append(Diagnostic("design.resumed", steps=len(origin.history)))
     if inherited := {name: origin.design[name] for name in frozen_names(study) if name in origin.design}:
-        notes.append(
-            f"Frozen where the last search left off: {described(inherited)}. Edit a start to move it."
-        )
+        notes.append(Diagnostic("design.frozen_at_last_search", design=inherited))
     if bare := list(dict.fromkeys(name for each in criteria_of(study) for name in each.at_means)):
-        notes.append(
-            f"In [optimise], a random name ({', '.join(bare)}) stands for its value with every variable at its "
-            f"mean. Write mean({bare[0]}) for its expected value, or a limit state to allow for its scatter."
-        )
+        notes.append(Diagnostic("design.value_at_means", names=bare))
     return tuple(notes)
 
 
-def _cautions(study: Definition, search: Search) -> list[str]:
-    cautions = [
-        f"Nothing in the search depends on {name}, so it stays at {study.file.design[name].value:g}. "
-        "Is it missing from a formula, a distribution or a model's inputs?"
+def _unused_settings(study: Definition, search: Search) -> list[Diagnostic]:
+    warnings = [
+        Diagnostic("design.idle_value", name=name, value=study.file.design[name].value).about("design", name)
         for name in search.idle
     ]
     section = study.file.optimise
     listed = [each.name for each in design_variables(study) if each.values and each.is_free]
     if listed and section and section.method != "auto":
-        cautions.append(
-            f'method = "{section.method}" has no effect, as a catalogue ({", ".join(listed)}) has a search of its '
-            "own. Remove that line, or give lower and upper in place of values."
-        )
-    return cautions
+        warnings.append(Diagnostic("design.idle_method", method=section.method, names=listed))
+    return warnings

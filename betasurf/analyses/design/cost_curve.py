@@ -13,6 +13,7 @@ from betasurf.study.definition import Definition
 from betasurf_reliability.design_points.form import form
 from betasurf_reliability.optimisation.problem import DesignProblem
 from betasurf_reliability.optimisation.result import Optimum
+from betasurf_surrogates.diagnostics import Diagnostic
 from betasurf_surrogates.errors import suggest
 from betasurf_surrogates.status import Status, downgrade
 
@@ -23,13 +24,13 @@ def curve_subjects(study: Definition) -> list[str]:
     if curve is None:
         return []
     if not targets:
-        raise study.source.error(
-            "no limit state has a target_beta to vary. Give one.", "optimise", "cost_curve"
-        )
+        raise study.source.error("design.no_target_to_vary", "optimise", "cost_curve")
     for name in curve.limit_states:
         if name not in targets:
-            message = f"'{name}' is not a limit state or a system with a target. {suggest(name, targets)}"
-            raise study.source.error(message, "optimise", "cost_curve")
+            keys = "optimise", "cost_curve"
+            raise study.source.error(
+                "design.not_a_target", *keys, name=name, suggestion=suggest(name, targets)
+            )
     return curve.limit_states or list(targets)
 
 
@@ -84,14 +85,14 @@ def _with_extrapolation(runner: Runner, point: Optimum) -> Optimum:
                 outside.append(name)
     if not outside:
         return point
-    warning = f"The design point of {', '.join(outside)} lies outside the runs. Add runs near it."
+    warning = Diagnostic("design.point_outside_runs", names=outside)
     return downgrade(point, Status.EXTRAPOLATED, (warning,))
 
 
 def with_curve(optimum: Optimum, curve: dict[float, Optimum]) -> Optimum:
-    """A target of the curve that is out of reach is a finding. A point in doubt is told."""
+    """A target of the curve that is out of reach is a finding. A point that did not converge gets a warning."""
     warnings = [
-        f"The cost curve is not sure at β = {beta:g} (status {point.status}). {' '.join(point.warnings[:1])}".rstrip()
+        Diagnostic("design.curve_unsure", beta=beta, status=point.status, reason=point.warnings[:1])
         for beta, point in curve.items()
         if point.status not in (Status.CONVERGED, Status.INFEASIBLE)
     ]

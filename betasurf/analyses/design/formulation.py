@@ -17,11 +17,8 @@ from betasurf.graph.node import Role
 from betasurf.study.definition import Definition
 from betasurf.study.questions.measures import criteria_of
 from betasurf.study.schema.design import InverseSection
-from betasurf.study.structures.schema import BuiltInSection
-from betasurf_surrogates.errors import suggest
-
-_A_DESIGN_VALUE = "depth = { lower = 0.3, upper = 0.6 }"
-_A_TARGET = 'uls = { g = "R - S", target_beta = 3.8 }'
+from betasurf.study.source import first_unknown
+from betasurf_surrogates.diagnostics import Diagnostic
 
 
 class Inverse(Analysis):
@@ -51,9 +48,7 @@ class Optimisation(Analysis):
 def _for_search(study: Definition, **sections: InverseSection | None) -> Definition:
     """Built-in solvers need no surrogate, unless one is asked for."""
     file = study.file.model_copy(update=sections)
-    if not file.surrogate.model_fields_set and all(
-        isinstance(each, BuiltInSection) for each in file.models.values()
-    ):
+    if not file.surrogate.model_fields_set and all(each.is_built_in for each in file.models.values()):
         file = file.without_surrogate()
     return replace(study, file=file, varied=varied_names(study))
 
@@ -61,10 +56,8 @@ def _for_search(study: Definition, **sections: InverseSection | None) -> Definit
 def check_design_sections(study: Definition) -> None:
     criteria_of(study)
     for key, section in (("inverse", study.file.inverse), ("optimise", study.file.optimise)):
-        for name in section.frozen if section else ():
-            if name not in study.file.design:
-                message = f"'{name}' is not in [design]. {suggest(name, study.file.design)}"
-                raise study.source.error(message, key, "frozen")
+        if section and (unknown := first_unknown(section.frozen, study.file.design)):
+            raise study.source.error("design.unknown_value", key, "frozen", **unknown)
 
 
 def frozen_names(study: Definition) -> list[str]:
@@ -92,31 +85,22 @@ def check_question(study: Definition) -> None:
     """For a study whose frozen and idle design values have equal bounds."""
     source, free, targets = study.source, free_names(study), targets_of(study)
     if not study.file.design:
-        raise source.error(
-            f"there is nothing to change. Add [design], with a line such as {_A_DESIGN_VALUE}."
-        )
+        raise source.error("design.no_design_value")
     section = study.file.optimise
     if not targets and not (
         section and (section.constraints or searched_margins(study) or searched_outputs(study))
     ):
-        raise source.error(f"no limit state has a target. Give one, as in {_A_TARGET}.", "limit_states")
+        raise source.error("design.no_target", "limit_states")
     if not free:
-        raise source.error(
-            "every design value is frozen, or changes nothing that is asked about. Use one in a limit state, "
-            "in a distribution or as a model's input, and give it a range.",
-            "design",
-        )
+        raise source.error("design.nothing_free", "design")
     is_listed = any(study.file.design[name].values for name in free)
     if section is None and not is_listed and len(free) != len(targets):
-        cure = (
-            f'Hold the others with frozen = ["{free[-1]}"] in [inverse]'
-            if len(free) > len(targets)
-            else "Remove a target or add a design value"
+        cure = Diagnostic(
+            "design.freeze_one" if len(free) > len(targets) else "design.add_one", name=free[-1]
         )
+        counts = {"unknown_count": len(free), "target_count": len(targets)}
         raise source.error(
-            f"an inverse problem needs as many unknowns as targets, but has {len(free)} ({', '.join(free)}) for "
-            f"{len(targets)} ({', '.join(targets)}). {cure}, or ask for the cheapest design with [optimise].",
-            "design",
+            "design.not_square", "design", unknowns=free, targets=list(targets), cure=cure, **counts
         )
 
 

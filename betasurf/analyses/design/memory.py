@@ -46,10 +46,10 @@ class Memory:
             record = json.loads(self._path.read_text("utf-8"))
             if record["format"] <= FORMAT:
                 return self._origin_after(record, frozen)
-            fault = "it was written by a newer betasurf. Upgrade, or delete"
+            code = "design.newer_record"
         except (OSError, ValueError, KeyError, TypeError, AttributeError):
-            fault = "it cannot be read. Delete"
-        raise InputError(f"{self._path}: {fault} the file to start the search afresh; the runs are kept.")
+            code = "design.unreadable_record"
+        raise InputError.of(code, path=self._path)
 
     def save(
         self, origin: Origin, history: Sequence[DesignStep], design: Mapping[str, float], *, finished: bool

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from betasurf_reliability.optimisation.problem import DesignVariable
+from betasurf_surrogates.diagnostics import Diagnostic
 from betasurf_surrogates.protocols import Array
 
 
@@ -29,7 +30,7 @@ class Outline:
     """The value of each at the design, where that costs no run."""
     unsafe: tuple[str, ...] = ()
     """The limit states without a target that the design leaves unsafe."""
-    notes: tuple[str, ...] = ()
+    notes: tuple[Diagnostic, ...] = ()
     region: Region | None = None
     curve_subjects: tuple[str, ...] = ()
     """Those whose target the cost curve varies."""

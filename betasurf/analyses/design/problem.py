@@ -53,17 +53,11 @@ def study_at(study: Definition, design: Mapping[str, float]) -> Definition:
     try:
         return with_design(study, design)
     except InputError as error:
-        raise InputError(
-            f"{error}\nThis is at {described(design)}. Narrow the bounds in [design] to designs that make sense."
-        ) from None
+        raise InputError.of("design.senseless", fault=error.diagnostic, design=dict(design)) from None
 
 
 def study_at_vector(study: Definition, design: Iterable[float]) -> Definition:
     return study_at(study, dict(zip(study.file.design, map(float, design), strict=True)))
-
-
-def described(design: Mapping[str, float]) -> str:
-    return ", ".join(f"{name} = {value:.6g}" for name, value in design.items())
 
 
 def design_variables(study: Definition) -> tuple[DesignVariable, ...]:

@@ -10,7 +10,6 @@ from betasurf.analyses.design.formulation import check_question, frozen_names, i
 from betasurf.analyses.design.memory import Memory, Origin
 from betasurf.analyses.design.methods import Methods
 from betasurf.analyses.design.problem import (
-    described,
     design_problem,
     free_names,
     is_cheap,
@@ -25,6 +24,7 @@ from betasurf.runs.fitted_graph import Response
 from betasurf.runs.runner import Runner
 from betasurf_reliability.optimisation.problem import DesignStep
 from betasurf_reliability.optimisation.result import Optimum
+from betasurf_surrogates.diagnostics import Diagnostic
 from betasurf_surrogates.protocols import BatchFunction
 from betasurf_surrogates.status import Status
 
@@ -70,16 +70,14 @@ class Search:
             # Saved as finished: with more runs allowed, the same path is taken again over the stored ones.
             self._running.stop()
             budget = self.runner.study.file.surrogate.max_runs
-            cure = 'Raise max_runs, or use a surrogate kind other than "none", which needs far fewer.'
-            found = self._cut_short(Status.BUDGET_EXHAUSTED, f"The search used up its {budget} runs. {cure}")
+            found = self._cut_short(
+                Status.BUDGET_EXHAUSTED, Diagnostic("design.out_of_runs", max_runs=budget)
+            )
         finally:
             if found is None:
                 self._save()
         if found is None:
-            return self._cut_short(
-                Status.NOT_CONVERGED,
-                "The search was stopped, so this design is only where it stood. Repeat the call to go on from there.",
-            )
+            return self._cut_short(Status.NOT_CONVERGED, Diagnostic("design.stopped"))
         self._memory.save(self.origin, found.history, found.design or self.origin.design, finished=True)
         return found
 
@@ -142,7 +140,7 @@ class Search:
         step = history[-1]
         figures = [] if step.objective is None else [f"objective {step.objective:.6g}"]
         figures += [f"β of {name} {beta:.3f}" for name, beta in step.betas.items() if beta is not None][:3]
-        where = described(dict(list(step.design.items())[:3]))
+        where = ", ".join(f"{name} = {value:.6g}" for name, value in list(step.design.items())[:3])
         return self.runner.progress(f"Step {len(history)}: {', '.join(figures)} at {where}", 0, None)
 
     def _save(self) -> None:
@@ -157,7 +155,7 @@ class Search:
             return priced
         return replace(priced, objective=-priced.objective)
 
-    def _cut_short(self, status: Status, warning: str) -> Optimum:
+    def _cut_short(self, status: Status, warning: Diagnostic) -> Optimum:
         history, section = tuple(self._running.history), self.runner.study.file.optimise
         last = history[-1] if history else DesignStep({}, None, {})
         method = section.method if section else "inverse"

@@ -9,6 +9,7 @@ from betasurf.analyses.design.problem import design_variables, free_names
 from betasurf.study.definition import Definition
 from betasurf.study.validation import overridden
 from betasurf_reliability.optimisation.problem import DesignStep
+from betasurf_surrogates.diagnostics import Diagnostic
 from betasurf_surrogates.errors import InputError, suggest
 
 
@@ -43,13 +44,13 @@ class RunningSearch:
     def freeze(self, name: str, value: float | None = None) -> None:
         """Hold a design value from now on, by default where it is."""
         if name not in self._allowed:
-            raise InputError(f"'{name}' is not in [design]. {suggest(name, self._allowed)}")
+            raise InputError.of("design.unknown_value", name=name, suggestion=suggest(name, self._allowed))
         variable, present = self._allowed[name], self.study.file.design[name].value
         if name not in free_names(self.study) and value in (None, present):
             return
         value = self.design[name] if value is None else float(value)
         if not (value in variable.values if variable.values else variable.lower <= value <= variable.upper):
-            raise InputError(f"{name} cannot be frozen at {value:g}. Choose a value that [design] allows.")
+            raise InputError(Diagnostic("design.cannot_freeze", name=name, value=value).about("design", name))
         self.study = with_frozen(self.study, {name: value})
 
     def change(
@@ -62,7 +63,7 @@ class RunningSearch:
     ) -> None:
         """Replace these settings of [optimise] and [reliability]."""
         if self.study.file.optimise is None and (method or starts):
-            raise InputError("method and starts belong to an optimisation, not to an inverse problem.")
+            raise InputError.of("design.not_an_optimisation")
         changes: dict[tuple[str, ...], object] = {
             ("optimise", "method"): method,
             ("optimise", "starts"): starts,

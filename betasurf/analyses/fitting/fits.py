@@ -14,7 +14,7 @@ from betasurf_reliability.learning.fitted_node import FittedNode
 from betasurf_reliability.learning.surrogate_response import SurrogateResponse
 from betasurf_reliability.result import ReliabilityResult
 from betasurf_reliability.sensitivity.result import SensitivityResult
-from betasurf_surrogates.diagnostics import Diagnostic
+from betasurf_surrogates.diagnostics import Diagnostic, about
 from betasurf_surrogates.fitting.comparison import Comparison, compare
 from betasurf_surrogates.fitting.quality import ROUGH_Q2, FitQuality
 from betasurf_surrogates.protocols import Array
@@ -75,13 +75,13 @@ def final_fits(
                 fits[output] = own if all(is_learned) else comparison.best
                 if comparison.best.kind != own.kind and any(is_learned):
                     notes = (Diagnostic("runs.beta_rests_on_kriging", output=output),)
-            contradictions[output] = _contradiction(node, model.brought_run_count, output)
+            contradictions[output] = about(
+                _contradiction(node, model.brought_run_count, output), "models", model.name
+            )
         quality = fits[output].quality(model.features)
         if all(each in learning and learning[each].settled for each in served):
             quality = _as_local(quality)
-        warnings = (
-            model.warnings_with(study, quality.warnings, fits[output].warnings_) + contradictions[output]
-        )
+        warnings = model.warnings(study, quality.warnings) + contradictions[output]
         qualities[output] = replace(quality, warnings=warnings, notes=quality.notes + notes)
     nodes = {
         name: node.using({output: fits[output] for output in node.prototypes if output in fits})

@@ -8,7 +8,8 @@ from betasurf.study.definition import Definition
 from betasurf_reliability.learning.assessment import leading
 from betasurf_reliability.result import ReliabilityResult
 from betasurf_reliability.simulation.estimate import finite
-from betasurf_surrogates.fields.dropped import doubt_in_index, share_for
+from betasurf_surrogates.diagnostics import Diagnostic
+from betasurf_surrogates.fields.dropped import share_for, truncation_error
 from betasurf_surrogates.fields.karhunen_loeve import MOST_TERMS, Expansion
 from betasurf_surrogates.status import Status, downgrade
 
@@ -30,22 +31,27 @@ def with_dropped_terms(result: ReliabilityResult, margin: Response, tolerance: f
         name: [[point.alpha[term] for term in study.fields[name].terms] for point in points]
         for name in truncated
     }
-    doubts = {name: doubt_in_index(each, beta, alphas[name]) for name, each in truncated.items()}
-    doubt, allowed = sum(doubts.values()), tolerance / len(doubts)
-    interval = (None if low is None else finite(low - doubt), None if high is None else finite(high + doubt))
+    errors = {name: truncation_error(each, beta, alphas[name]) for name, each in truncated.items()}
+    error, allowed = sum(errors.values()), tolerance / len(errors)
+    interval = (None if low is None else finite(low - error), None if high is None else finite(high + error))
     widened = replace(result, beta_interval=interval)
-    if doubt <= tolerance or result.beta is None:  # a mere bound claims no tolerance
+    if error <= tolerance or result.beta is None:  # a mere bound claims no tolerance
         return widened
     warnings = tuple(
-        f"The terms that the field {name} drops may move β by {_amount(doubts[name])}, so it is not sure to "
-        f"{tolerance:g}. {_cure(study, name, share_for(each, beta, allowed, alphas[name]))}"
+        Diagnostic(
+            "dropped_terms.too_large" if math.isfinite(errors[name]) else "dropped_terms.unbounded",
+            field=name,
+            error=errors[name],
+            tolerance=tolerance,
+            cure=_cure(study, name, share_for(each, beta, allowed, alphas[name])),
+        ).about("fields", name)
         for name, each in truncated.items()
-        if doubts[name] > allowed
+        if errors[name] > allowed
     )
     return downgrade(widened, Status.NOT_CONVERGED, warnings)
 
 
-def dropped_terms_warnings(study: Definition) -> list[str]:
+def dropped_terms_warnings(study: Definition) -> list[Diagnostic]:
     """For every kind of result, and for `check`, so that no runs are spent on too few terms."""
     targets = [study.target_of(name) for name in (*study.limit_states, *study.systems)]
     beta = max((target for target in targets if target is not None), default=_USUAL_BETA)
@@ -53,17 +59,21 @@ def dropped_terms_warnings(study: Definition) -> list[str]:
     for name, expansion in truncated.items():
         if expansion.is_coarse:  # the field has said so itself
             continue
-        doubt, allowed = doubt_in_index(expansion, beta), study.file.reliability.tolerance / len(truncated)
-        advice = (
-            f"That is too much for the tolerance. {_cure(study, name, share_for(expansion, beta, allowed))}"
-            if doubt > allowed and study.limit_states
-            else "If short waves decide, as in local buckling, the error can be larger: raise `share` and compare."
+        error, allowed = truncation_error(expansion, beta), study.file.reliability.tolerance / len(truncated)
+        advice = Diagnostic("dropped_terms.short_waves")
+        if error > allowed and study.limit_states:
+            cure = _cure(study, name, share_for(expansion, beta, allowed))
+            advice = Diagnostic("dropped_terms.over_tolerance", cure=cure)
+        warning = Diagnostic(
+            "dropped_terms.left_out",
+            field=name,
+            terms=expansion.terms,
+            percent=100 * (1 - expansion.share),
+            error=error,
+            beta=beta,
+            advice=advice,
         )
-        warnings.append(
-            f"Field {name}: Its {expansion.terms} term(s) leave out {100 * (1 - expansion.share):.2g}% of the "
-            f"variance. Only the intervals on β allow for that, by a rule of thumb: {doubt:.2g} at β = {beta:g}. "
-            f"{advice}"
-        )
+        warnings.append(warning.about("fields", name))
     return warnings
 
 
@@ -74,17 +84,12 @@ def _truncated(study: Definition) -> dict[str, Expansion]:
     }
 
 
-def _amount(doubt: float) -> str:
-    return f"about {doubt:.2g}" if math.isfinite(doubt) else "any amount"
-
-
-def _cure(study: Definition, name: str, share: float) -> str:
+def _cure(study: Definition, name: str, share: float) -> Diagnostic:
     points = len(study.fields[name].labels)
-    instead = "remove terms and " if study.file.fields[name].terms else ""
-    whole = (
-        f"share = 1 for the whole field (at most {points} terms), or at least "
-        if points <= MOST_TERMS
-        else ""
+    shares = "dropped_terms.whole_or_share" if points <= MOST_TERMS else "dropped_terms.share"
+    return Diagnostic(
+        "dropped_terms.replace_terms" if study.file.fields[name].terms else "dropped_terms.set_share",
+        field=name,
+        setting=Diagnostic(shares, points=points, share=share),
+        runs=Diagnostic("dropped_terms.runs_anew") if study.file.models else None,
     )
-    anew = " Any runs are then made anew." if study.file.models else ""
-    return f"In [fields.{name}], {instead}set {whole}share = {share}.{anew}"

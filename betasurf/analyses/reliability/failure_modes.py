@@ -12,6 +12,7 @@ from betasurf_fe_adapters.structures.frame.modes import Mode
 from betasurf_reliability.method_table import METHODS, Index
 from betasurf_reliability.result import DesignPoint, ReliabilityResult, SystemBounds, probability_of
 from betasurf_reliability.systems.modes import ModeSource, likely_modes, series_bounds
+from betasurf_surrogates.diagnostics import Diagnostic
 from betasurf_surrogates.protocols import Array
 from betasurf_surrogates.status import Status, downgrade
 
@@ -90,8 +91,4 @@ def _with_nearest(result: ReliabilityResult, nearest: DesignPoint) -> Reliabilit
         and method.index is not Index.SECOND_ORDER
     ):
         return result
-    warning = (
-        f"One failure mode alone has β = {nearest.beta:.2f} by FORM, and this method did not start from it. "
-        'Use method "subset" or "mc".'
-    )
-    return downgrade(result, Status.NOT_CONVERGED, (warning,))
+    return downgrade(result, Status.NOT_CONVERGED, (Diagnostic("analyses.missed_mode", beta=nearest.beta),))

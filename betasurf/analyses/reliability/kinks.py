@@ -7,18 +7,17 @@ from betasurf.runs.fitted_graph import FittedGraph, Response
 from betasurf.study.definition import Definition
 from betasurf.study.random_fields.names import FEW_TERMS
 from betasurf.study.schema.study_file import ReliabilitySection
-from betasurf.study.structures.frame_schema import FrameSection
 from betasurf_fe_adapters.structures.built_in import BuiltIn
 from betasurf_reliability.method_table import METHODS
 from betasurf_reliability.methods import failure_probability
 from betasurf_reliability.result import ReliabilityResult
+from betasurf_surrogates.diagnostics import Diagnostic
 from betasurf_surrogates.protocols import Array
 from betasurf_surrogates.status import Status
 
 
 def multipliers_of(study: Definition) -> list[str]:
-    frames = (model for model in study.file.models.values() if isinstance(model, FrameSection))
-    return [name for frame in frames for name in frame.multipliers]
+    return [name for model in study.file.models.values() for name in model.multipliers]
 
 
 def has_kinks(margin: Response) -> bool:
@@ -54,11 +53,7 @@ def checked_on_frame(
     if not has_kinks(margin):
         return result
     if not solvers:
-        warning = (
-            "A surrogate may smooth away a failure mode of the frame, and beside a model that is not built in "
-            'this cannot be checked. Give the frame a limit state of its own, or use the surrogate kind "none".'
-        )
-        return replace(result, warnings=(*result.warnings, warning))
+        return replace(result, warnings=(*result.warnings, Diagnostic("analyses.kinks_unchecked")))
     formula = study.formula(margin.expression)
     direct = failure_probability(
         lambda x: formula(x, outputs_at(study, solvers, x)),
@@ -72,10 +67,9 @@ def checked_on_frame(
     )
     if _agree(result, direct, settings.tolerance):
         return result
-    gave = "no β" if result.beta is None else f"β = {result.beta:.3f} ({result.status})"
-    warning = (
-        f"The surrogate gave {gave}, which is not sure enough, as the multiplier has kinks. "
-        "This result is from the frame itself. Leave the surrogate out to save time."
+    code = "analyses.no_beta" if result.beta is None else "analyses.beta_and_status"
+    warning = Diagnostic(
+        "analyses.surrogate_overruled", beta=Diagnostic(code, beta=result.beta, status=result.status)
     )
     return replace(direct, warnings=(*direct.warnings, warning))
 

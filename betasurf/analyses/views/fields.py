@@ -8,6 +8,7 @@ import numpy as np
 from betasurf.analyses.reliability.dropped_terms import dropped_terms_warnings
 from betasurf.study.definition import Definition
 from betasurf_fe_adapters.structures.drawing import FieldSample
+from betasurf_surrogates.diagnostics import Diagnostic, about
 from betasurf_surrogates.protocols import Array
 
 
@@ -37,8 +38,10 @@ def field_summaries(study: Definition) -> dict[str, FieldSummary]:
     }
 
 
-def field_warnings(study: Definition) -> list[str]:
-    own = [warning for field in study.fields.values() for warning in field.random.warnings]
+def field_warnings(study: Definition) -> list[Diagnostic]:
+    own = [
+        each for name, field in study.fields.items() for each in about(field.random.warnings, "fields", name)
+    ]
     return [*own, *dropped_terms_warnings(study)]
 
 

@@ -12,7 +12,7 @@ _WEAKEST_LINK = 6.0
 _LEAST_INDEX = 2.0  # lost scatter also moves the mean of a weakest link, which counts even at β = 0
 
 
-def doubt_in_index(expansion: Expansion, beta: float, alphas: Iterable[Sequence[float]] = ()) -> float:
+def truncation_error(expansion: Expansion, beta: float, alphas: Iterable[Sequence[float]] = ()) -> float:
     """How far the whole field's β may lie from `beta`; infinite if there is no telling.
 
     `alphas` are the terms' parts of the unit vector to each design point.
@@ -24,11 +24,11 @@ def doubt_in_index(expansion: Expansion, beta: float, alphas: Iterable[Sequence[
 
 
 def share_for(
-    expansion: Expansion, beta: float, doubt: float, alphas: Iterable[Sequence[float]] = ()
+    expansion: Expansion, beta: float, error: float, alphas: Iterable[Sequence[float]] = ()
 ) -> float:
-    """A round share at which no more than this `doubt` is to be expected."""
+    """A round share at which no more than this `error` is to be expected."""
     # To first order, which errs on the safe side.
-    lost = min(2 * doubt / max(abs(beta), _LEAST_INDEX) / _strength(expansion, alphas), 0.05)
+    lost = min(2 * error / max(abs(beta), _LEAST_INDEX) / _strength(expansion, alphas), 0.05)
     digits = -math.floor(math.log10(lost))
     return round(1 - math.floor(lost * 10.0**digits) / 10.0**digits, digits)
 

@@ -72,10 +72,6 @@ class Remark:
             return cls(as_diagnostic(text), columns)
 
 
-class OutsideSupport(Remark):
-    """That some runs have a value of one input which its distribution could not have given."""
-
-
 def _restored(record: Record) -> Diagnostic:
     if record["code"].partition(".")[0] not in ("remarks", "polynomial"):  # a topic names a file to be read
         raise KeyError(record["code"])

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from betasurf_surrogates.diagnostics import Diagnostic
-from betasurf_surrogates.fitting.quality import UNNAMED, OutsideSupport, Remark
+from betasurf_surrogates.fitting.quality import UNNAMED, Remark
 from betasurf_surrogates.fitting.runs import is_constant
 from betasurf_surrogates.inputs.distribution import Distribution
 from betasurf_surrogates.polynomial.univariate import (
@@ -87,7 +87,7 @@ def outside_support(marginals: Sequence[Distribution], x: Array) -> list[Remark]
                 lower=marginal.lower,
                 upper=marginal.upper,
             )
-            remarks.append(OutsideSupport(warning, (i,)))
+            remarks.append(Remark(warning, (i,)))
     return remarks
 
 
