@@ -14,6 +14,7 @@ from betasurf_reliability.optimisation.problem import (
     DesignProblem,
     DesignVariable,
     Measure,
+    SearchSettings,
     Situation,
     StepCallback,
 )
@@ -82,7 +83,7 @@ def inverse(
     145.0 converged
     """
     problem = _problem(g, inputs, bounds, target_beta)
-    return solve_inverse(problem, method=method, tolerance=tolerance, seed=seed, watcher=callback)
+    return solve_inverse(problem, SearchSettings(method, tolerance, seed, callback=callback))
 
 
 def optimise(
@@ -156,7 +157,7 @@ def optimise(
         objective=measure(cost),
         constraints={f"constraint {place}": measure(each) for place, each in enumerate(constraints, start=1)},
     )
-    return gradient.optimise(problem, method=method, tolerance=tolerance, seed=seed, watcher=callback)
+    return gradient.optimise(problem, SearchSettings(method, tolerance, seed, callback=callback))
 
 
 def _problem(

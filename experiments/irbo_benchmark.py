@@ -7,6 +7,7 @@ from statistics import median
 import numpy as np
 
 from betasurf_reliability.optimisation.irbo.search import Irbo
+from betasurf_reliability.optimisation.problem import SearchSettings
 from betasurf_reliability.optimisation.searches.double_loop import SEARCHES, double_loop
 from betasurf_reliability.optimisation.searches.evaluator import DesignEvaluator
 from experiments.problems.optimisation import box_beam, priced_scatter, three_means, two_constraints
@@ -44,7 +45,7 @@ EXAMPLES = {
 
 def for_targets(problem, targets, seed):
     return DesignEvaluator(
-        replace(problem, targets=dict(zip(problem.targets, targets, strict=True))), seed=seed
+        replace(problem, targets=dict(zip(problem.targets, targets, strict=True))), SearchSettings(seed=seed)
     )
 
 
@@ -63,7 +64,7 @@ def inverse_network(seeds):
     print("|---" * 9 + "|")
     for example, rows in EXAMPLES.items():
         problem = example()
-        networks = [Irbo(DesignEvaluator(problem, seed=seed)) for seed in range(seeds)]
+        networks = [Irbo(DesignEvaluator(problem, SearchSettings(seed=seed))) for seed in range(seeds)]
         for targets, published, published_betas, reference in rows:
             answers = [irbo.solve(for_targets(problem, targets, seed)) for seed, irbo in enumerate(networks)]
             before = max(miss(each.unpolished.betas.values(), targets) for each in answers if each.unpolished)

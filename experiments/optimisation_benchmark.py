@@ -5,6 +5,7 @@ import time
 
 from betasurf_reliability.optimisation.descent.gradient import optimise
 from betasurf_reliability.optimisation.descent.inverse import solve_inverse
+from betasurf_reliability.optimisation.problem import SearchSettings
 from experiments.problems import optimisation as problems
 
 # The builder, its arguments, the published and the recomputed value, and the published miss of beta.
@@ -57,7 +58,7 @@ def main():
     for name, problem, published, recomputed, published_miss in cases():
         started = time.process_time()
         found = (optimise if problem.objective else solve_inverse)(
-            problem, method=options.method, seed=options.seed
+            problem, SearchSettings(options.method, seed=options.seed)
         )
         seconds = time.process_time() - started
         if found.status != "converged":

@@ -27,12 +27,12 @@ class DirectCall:
     is_margin: bool
     outputs: Mapping[ModelRuns, list[str]]
     """What the expression needs of each model."""
-    announce: Callable[[int], None] | None = None
-    """Is told how many runs are about to be made, and may raise to prevent them."""
+    before_runs: Callable[[int], None] | None = None
+    """Is called with the number of runs about to be made, and may raise to prevent them."""
 
     def __call__(self, x: Array) -> Array:
-        if self.announce:
-            self.announce(len(x))
+        if self.before_runs:
+            self.before_runs(len(x))
         collapsed = np.zeros(len(x), dtype=bool)
 
         def call(model: ModelRuns, inputs: Values) -> dict[str, Array]:
@@ -131,8 +131,8 @@ class LinearisableCall(DirectCall):
 
     def _tangents(self, x: Array) -> dict[ModelRuns, _Tangent]:
         if (key := x.tobytes()) not in self._kept:
-            if self.announce:
-                self.announce(len(x))
+            if self.before_runs:
+                self.before_runs(len(x))
             if len(self._kept) == _TANGENTS_KEPT:
                 del self._kept[next(iter(self._kept))]
             rows = {model: self.study.columns(model.inputs, x).copy() for model in self.outputs}

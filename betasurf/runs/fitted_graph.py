@@ -92,7 +92,7 @@ class FittedGraph:
         formula = study.formula(response.expression)
         return with_plateau_as_failure(SurrogateResponse(formula, sources, study.inputs, response.is_margin))
 
-    def direct(self, response: Response, announce: Callable[[int], None] | None = None) -> BatchFunction:
+    def direct(self, response: Response, before_runs: Callable[[int], None] | None = None) -> BatchFunction:
         """The response as a batch function that calls the models themselves, if it needs any."""
         needs, file = self.needs(response), response.study.file
         for model in (model for model in needs if model.campaign is None):
@@ -103,4 +103,4 @@ class FittedGraph:
                 )
             raise self.study.source.error("runs.table_not_callable", "surrogate", "kind", model=model.name)
         kind = LinearisableCall if needs and all(model.is_sensitive for model in needs) else DirectCall
-        return kind(response.study, response.expression, response.is_margin, needs, announce)
+        return kind(response.study, response.expression, response.is_margin, needs, before_runs)

@@ -9,15 +9,15 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from betasurf_reliability.optimisation.criteria.compromise import (
+from betasurf_reliability.optimisation.descent.gradient import optimise
+from betasurf_reliability.optimisation.problem import Aim, DesignVariable, Measure, SearchSettings
+from betasurf_reliability.optimisation.searches.catalogue import as_inverse_answer, choose, least_surplus
+from betasurf_reliability.optimisation.searches.compromise import (
     compromise,
     non_dominated,
     sizes,
     weighted_scores,
 )
-from betasurf_reliability.optimisation.descent.gradient import optimise
-from betasurf_reliability.optimisation.problem import Aim, DesignVariable, Measure
-from betasurf_reliability.optimisation.searches.catalogue import as_inverse_answer, choose, least_surplus
 from betasurf_reliability.optimisation.searches.evaluator import DesignEvaluator
 from betasurf_surrogates.status import Status
 from experiments.problems.optimisation import design_problem, normal
@@ -56,7 +56,7 @@ def with_aims(problem, **aims):
 
 
 def solve(problem):
-    return optimise(problem, starts=1, thorough=False)
+    return optimise(problem, SearchSettings(thorough=False), starts=1)
 
 
 def test_the_pareto_set_of_the_girders():
@@ -129,7 +129,7 @@ def test_a_cheaper_entry_with_no_beta_is_not_passed_over_in_silence():
 
 def test_an_entry_that_only_form_would_pass_is_refused():
     problem = problem_of([[2.1, 2.5, 3.0]], lambda a: a, lambda a: a, 2.0, load=np.abs)  # true β: 1.80, 2.24
-    assert choose(DesignEvaluator(problem, method="mc")).design == {"x0": 2.5}
+    assert choose(DesignEvaluator(problem, SearchSettings("mc"))).design == {"x0": 2.5}
 
 
 def test_an_entry_that_form_would_refuse_is_found_by_simulation():
@@ -138,7 +138,7 @@ def test_an_entry_that_form_would_refuse_is_found_by_simulation():
 
     problem = problem_of([[0.2, 1.0, 1.5, 2.4]], None, lambda a: a, 2.25)
     at = design_problem({}, lambda _: {"u": normal(0, std=1)}, lambda a: {"g": lambda u: band(u)(a)}, {}).at
-    assert choose(DesignEvaluator(replace(problem, at=at), method="mc", tolerance=0.03)).design == {"x0": 1.0}
+    assert choose(DesignEvaluator(replace(problem, at=at), SearchSettings("mc", 0.03))).design == {"x0": 1.0}
 
 
 def test_a_catalogue_mixed_with_a_continuous_value():

@@ -17,7 +17,7 @@ from betasurf_reliability.optimisation.descent.inverse import solve_inverse
 from betasurf_reliability.optimisation.descent.scaled_problem import ScaledProblem
 from betasurf_reliability.optimisation.indices.analysis import DesignAnalysis
 from betasurf_reliability.optimisation.indices.equivalent_plane import system_beta
-from betasurf_reliability.optimisation.problem import Measure
+from betasurf_reliability.optimisation.problem import Measure, SearchSettings
 from betasurf_surrogates.errors import InputError
 from betasurf_surrogates.inputs.distribution import Distribution
 from experiments.optimisation_benchmark import OPTIMA
@@ -265,20 +265,24 @@ def test_designs_whose_inputs_cannot_be_formed_are_passed_over():
 
 @pytest.mark.parametrize("search", [optimise, solve_inverse])
 def test_sampling_meets_the_target_where_form_is_off(search):
-    optimum = search(one_variable(lambda d, u, v: d - u - 0.25 * v**2), method="auto")
+    optimum = search(one_variable(lambda d, u, v: d - u - 0.25 * v**2), SearchSettings("auto"))
     depth = only_value(optimum)
     pf = quad(lambda v: norm.pdf(v) * norm.sf(depth - 0.25 * v**2), -10, 10)[0]
     assert norm.isf(pf) == pytest.approx(3, abs=0.015)
 
 
 def test_a_target_that_only_form_reaches_is_infeasible_under_sampling():
-    optimum = optimise(one_variable(lambda d, u, v: d - u - 0.25 * v**2, bounds=(2, 3.4)), method="auto")
+    optimum = optimise(
+        one_variable(lambda d, u, v: d - u - 0.25 * v**2, bounds=(2, 3.4)), SearchSettings("auto")
+    )
     assert optimum.status == "infeasible"
     assert 2.7 < optimum.reachable["g"][1] < 2.9
 
 
 def test_a_target_that_only_sampling_reaches_is_met():
-    optimum = optimise(one_variable(lambda d, u, v: d - u + 0.25 * v**2, bounds=(2, 2.95)), method="auto")
+    optimum = optimise(
+        one_variable(lambda d, u, v: d - u + 0.25 * v**2, bounds=(2, 2.95)), SearchSettings("auto")
+    )
     depth = only_value(optimum)
     pf = quad(lambda v: norm.pdf(v) * norm.sf(depth + 0.25 * v**2), -10, 10)[0]
     assert norm.isf(pf) == pytest.approx(3, abs=0.015)
@@ -368,10 +372,11 @@ def test_with_every_variable_frozen_the_design_is_only_judged(value, status):
     assert optimise(one_variable(lambda d, u, v: d - u, bounds=(value, value))).status == status
 
 
-def test_a_watcher_stops_the_search_and_the_result_says_so():
+def test_a_callback_stops_the_search_and_the_result_says_so():
     seen = []
     optimum = optimise(
-        PROBLEMS["cantilever"].problem, watcher=lambda step: seen.append(step) or len(seen) == 2
+        PROBLEMS["cantilever"].problem,
+        SearchSettings(callback=lambda step: seen.append(step) or len(seen) == 2),
     )
     assert (optimum.status, optimum.history) == ("not_converged", tuple(seen))
     assert optimum.warnings[0].code == "optimiser.stopped"
@@ -379,13 +384,13 @@ def test_a_watcher_stops_the_search_and_the_result_says_so():
 
 def test_a_seed_gives_the_same_answer():
     problem = PROBLEMS["short_column"].problem
-    assert optimise(problem, method="mc", seed=3) == optimise(problem, method="mc", seed=3)
+    assert optimise(problem, SearchSettings("mc", seed=3)) == optimise(problem, SearchSettings("mc", seed=3))
 
 
 def test_bad_requests_are_refused():
     problem = one_variable(lambda d, u, v: d - u)
     with refused("general.did_you_mean", nearest="form"):
-        optimise(problem, method="forn")
+        optimise(problem, SearchSettings("forn"))
     with refused("optimiser.no_objective"):
         optimise(replace(problem, objective=None))
     with refused("reliability.bad_count", name="starts", count=0):

@@ -8,7 +8,7 @@ import pytest
 
 from betasurf_reliability.optimisation.irbo.inverse_network import strongest_columns
 from betasurf_reliability.optimisation.irbo.search import Irbo
-from betasurf_reliability.optimisation.problem import Measure
+from betasurf_reliability.optimisation.problem import Measure, SearchSettings
 from betasurf_reliability.optimisation.searches.ams import aimed_multilevel_sampling
 from betasurf_reliability.optimisation.searches.annealing import simulated_annealing
 from betasurf_reliability.optimisation.searches.candidates import best_of
@@ -104,7 +104,7 @@ def test_the_double_loop_meets_the_simulated_beta_where_form_errs():
         {"g": 2.0},
         lambda a: a,
     )
-    answer = double_loop(DesignEvaluator(problem, method="mc", tolerance=0.03), levels=4, samples=5)
+    answer = double_loop(DesignEvaluator(problem, SearchSettings("mc", 0.03)), levels=4, samples=5)
     assert answer.design["a"] == pytest.approx(2.2776, abs=0.04)  # both tails together hold Φ(-2)
 
 
@@ -129,8 +129,8 @@ def test_the_double_loop_crosses_the_steps_of_a_cost():
     assert answer.objective == pytest.approx(8, rel=5e-3)  # a = 2, b = 1
 
 
-def test_a_watcher_stops_the_double_loop():
-    answer = double_loop(DesignEvaluator(one_plane(), watcher=lambda step: True))
+def test_a_callback_stops_the_double_loop():
+    answer = double_loop(DesignEvaluator(one_plane(), SearchSettings(callback=lambda step: True)))
     assert (answer.status, len(answer.history)) == (Status.NOT_CONVERGED, 1)
 
 

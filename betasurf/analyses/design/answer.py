@@ -7,7 +7,7 @@ import numpy as np
 
 from betasurf.analyses.design.cost_curve import curve_subjects
 from betasurf.analyses.design.formulation import frozen_names
-from betasurf.analyses.design.outline import Outline
+from betasurf.analyses.design.outline import Outline, feasible_region
 from betasurf.analyses.design.problem import (
     design_problem,
     design_variables,
@@ -17,7 +17,6 @@ from betasurf.analyses.design.problem import (
     study_at,
     targets_of,
 )
-from betasurf.analyses.design.region import feasible_region
 from betasurf.analyses.design.search import Search
 from betasurf.analyses.design.steering import Callback
 from betasurf.analyses.results import Results
@@ -140,10 +139,10 @@ def _illustrated(runner: Runner, study: Definition, outline: Outline, optimum: O
 
 
 def _notes(study: Definition, search: Search) -> tuple[Diagnostic, ...]:
-    origin, notes = search.origin, []
-    if origin.history:
-        notes.append(Diagnostic("design.resumed", steps=len(origin.history)))
-    if inherited := {name: origin.design[name] for name in frozen_names(study) if name in origin.design}:
+    start, notes = search.start, []
+    if start.history:
+        notes.append(Diagnostic("design.resumed", steps=len(start.history)))
+    if inherited := {name: start.design[name] for name in frozen_names(study) if name in start.design}:
         notes.append(Diagnostic("design.frozen_at_last_search", design=inherited))
     if bare := list(dict.fromkeys(name for each in criteria_of(study) for name in each.at_means)):
         notes.append(Diagnostic("design.value_at_means", names=bare))

@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from betasurf.analyses.design.methods import Methods
 from betasurf.analyses.design.problem import searched_margins, study_at, targets_of
 from betasurf.analyses.design.surrogate_assisted import search_on_surrogates
 from betasurf.runs.fitted_graph import Response
@@ -13,6 +12,7 @@ from betasurf.study.definition import Definition
 from betasurf_reliability.design_points.form import form
 from betasurf_reliability.optimisation.problem import DesignProblem
 from betasurf_reliability.optimisation.result import Optimum
+from betasurf_reliability.optimisation.surrogate_assisted.refinement import Solver
 from betasurf_surrogates.diagnostics import Diagnostic
 from betasurf_surrogates.errors import suggest
 from betasurf_surrogates.status import Status, downgrade
@@ -34,19 +34,17 @@ def curve_subjects(study: Definition) -> list[str]:
     return curve.limit_states or list(targets)
 
 
-def on_cheap_functions(study: Definition, methods: Methods, problem: DesignProblem) -> dict[float, Optimum]:
+def on_cheap_functions(study: Definition, solve: Solver, problem: DesignProblem) -> dict[float, Optimum]:
     return {
-        beta: methods.solve(replace(problem, targets=targets_of(_aiming_at(study, beta))))
-        for beta in _betas(study)
+        beta: solve(replace(problem, targets=targets_of(_aiming_at(study, beta)))) for beta in _betas(study)
     }
 
 
-def on_surrogates(runner: Runner, methods: Methods) -> dict[float, Optimum]:
+def on_surrogates(runner: Runner, solve: Solver) -> dict[float, Optimum]:
     """Each point is confirmed by runs of its own, which the other points then profit from."""
     aiming = {beta: runner.at(_aiming_at(runner.study, beta)) for beta in _betas(runner.study)}
     return {
-        beta: _with_extrapolation(each, search_on_surrogates(each, methods.solve)[0])
-        for beta, each in aiming.items()
+        beta: _with_extrapolation(each, search_on_surrogates(each, solve)[0]) for beta, each in aiming.items()
     }
 
 

@@ -7,8 +7,7 @@ from typing import TypeVar
 
 from betasurf.analyses.design import cost_curve
 from betasurf.analyses.design.formulation import check_question, frozen_names, idle_names, with_frozen
-from betasurf.analyses.design.memory import Memory, Origin
-from betasurf.analyses.design.methods import Methods
+from betasurf.analyses.design.methods import DesignSolver
 from betasurf.analyses.design.problem import (
     design_problem,
     free_names,
@@ -17,6 +16,7 @@ from betasurf.analyses.design.problem import (
     searched_responses,
     study_at,
 )
+from betasurf.analyses.design.search_record import SearchRecord
 from betasurf.analyses.design.steering import Callback, RunningSearch
 from betasurf.analyses.design.surrogate_assisted import search_on_surrogates
 from betasurf.analyses.fitting.training import FULL_EFFORT
@@ -45,16 +45,16 @@ class Search:
 
     def __init__(self, runner: Runner, callback: Callback | None) -> None:
         study = runner.study
-        self.runner, self._callback, self._memory = runner, callback, Memory(study, runner.out)
-        self.origin: Origin = self._memory.origin(frozen_names(study))
+        self.runner, self._callback, self._record = runner, callback, SearchRecord(study, runner.out)
+        self.start = self._record.start(frozen_names(study))
         self.idle, self.effort = idle_names(study), FULL_EFFORT
         held = {
-            name: self.origin.design.get(name, study.file.design[name].value)
+            name: self.start.design.get(name, study.file.design[name].value)
             for name in (*frozen_names(study), *self.idle)
         }
-        self._running = RunningSearch(study, self.origin.history)
+        self._running = RunningSearch(study, self.start.history)
         self._running.study = with_frozen(study, held)
-        self._latest = self.origin.design
+        self._latest = self.start.design
         self._saved_at = time.monotonic()
 
     @property
@@ -78,7 +78,7 @@ class Search:
                 self._save()
         if found is None:
             return self._cut_short(Status.NOT_CONVERGED, Diagnostic("design.stopped"))
-        self._memory.save(self.origin, found.history, found.design or self.origin.design, finished=True)
+        self._record.save(self.start, found.history, found.design or self.start.design, finished=True)
         return found
 
     def _attempt(self) -> Optimum | None:
@@ -95,30 +95,30 @@ class Search:
 
     def _search(self) -> Optimum:
         runner, study = self.runner, self.runner.study
-        methods = Methods(
+        solver = DesignSolver(
             study, self._progress, thorough=is_cheap(runner.fitted()) or bool(study.file.reliability.thorough)
         )
-        solve = partial(methods.solve, watcher=self._on_step)
+        solve = partial(solver.solve, callback=self._on_step)
         if any(each.on_surrogates for each in searched_responses(study)):
-            curve = cost_curve.on_surrogates(runner, methods)
+            curve = cost_curve.on_surrogates(runner, solver.solve)
             # Here the stored runs are the progress, and they alone must decide the next one.
             found, self.effort = search_on_surrogates(runner, solve, self._on_step)
         else:
             latest = {name: self._latest[name] for name in free_names(study) if name in self._latest}
             problem = design_problem(study_at(study, latest), self._within_budget)
             found = solve(problem)
-            curve = cost_curve.on_cheap_functions(study, methods, problem)
+            curve = cost_curve.on_cheap_functions(study, solver.solve, problem)
         return cost_curve.with_curve(found, {beta: self._as_written(point) for beta, point in curve.items()})
 
     def _within_budget(self, response: Response) -> BatchFunction:
         """Calls the models themselves, as often as a stated `max_runs` allows."""
         graph, budget = self.runner.fitted(), self.runner.study.file.surrogate.max_runs
 
-        def announce(runs: int) -> None:
+        def before_runs(runs: int) -> None:
             if budget and any(model.run_count + runs > budget for model in graph.needs(response)):
                 raise _OutOfRunsError
 
-        return graph.direct(response, announce)
+        return graph.direct(response, before_runs)
 
     def _on_step(self, step: DesignStep) -> None:
         running, terms = self._running, self._running.study
@@ -145,8 +145,8 @@ class Search:
 
     def _save(self) -> None:
         """A search that waits for planned runs must retrace its path, or it would never ask for them again."""
-        if len(self._running.history) > len(self.origin.history) and not self.runner.is_planning:
-            self._memory.save(self.origin, self._running.history, self._latest, finished=False)
+        if len(self._running.history) > len(self.start.history) and not self.runner.is_planning:
+            self._record.save(self.start, self._running.history, self._latest, finished=False)
         self._saved_at = time.monotonic()
 
     def _as_written(self, priced: _Priced) -> _Priced:

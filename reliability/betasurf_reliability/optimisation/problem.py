@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import TypeAlias
 
 from betasurf_surrogates.inputs.random_inputs import RandomInputs
-from betasurf_surrogates.protocols import Array, BatchFunction
+from betasurf_surrogates.protocols import Array, BatchFunction, Progress, no_progress
 
 
 @dataclass(frozen=True)
@@ -84,3 +84,19 @@ class DesignStep:
 
 StepCallback: TypeAlias = Callable[[DesignStep], bool | None]
 """Is shown every step. It returns True to stop the search."""
+
+
+@dataclass(frozen=True)
+class SearchSettings:
+    """What every search for a design is given. `method` and `tolerance` are those of its reliability analyses."""
+
+    method: str = "form"
+    tolerance: float = 0.05
+    seed: int = 0
+    thorough: bool = True
+    """Otherwise an answer is verified with few calls, which suits a step of an outer loop."""
+    callback: StepCallback | None = None
+    progress: Progress = no_progress
+
+
+DEFAULT_SETTINGS = SearchSettings()

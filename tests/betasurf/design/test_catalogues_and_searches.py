@@ -1,5 +1,6 @@
 import pytest
 
+import betasurf as bs
 from betasurf_surrogates.neural.regressor import torch_is_installed
 from tests.betasurf.harness import cli, write_study
 
@@ -99,6 +100,21 @@ def test_criteria_give_the_pareto_set_with_their_directions(tmp_path):
     assert optimum["design"] == {"a": 0, "b": 3.5}
     assert optimum["objective"] == optimum["pareto"][0]["score"] > 0
     assert "The Pareto front" in (tmp_path / "study.out" / "report.html").read_text("utf-8")
+
+
+def test_a_callback_sees_the_pareto_set_of_a_catalogue_and_may_stop_or_steer_the_search(tmp_path):
+    def optimum(out, callback=None):
+        loaded = bs.load_study(study(tmp_path, LISTS, CRITERIA), out=tmp_path / out)
+        return loaded.optimise(callback=callback, report=False).optimum
+
+    seen = []
+    whole = optimum("whole", lambda search: seen.append((search.design, search.betas)))
+    assert seen == [(point.design, point.betas) for point in whole.pareto]
+    assert whole == optimum("no callback")
+    stopped = optimum("parts", lambda search: True)
+    assert (stopped.status, stopped.design) == ("not_converged", seen[0][0])
+    assert optimum("parts").pareto == whole.pareto
+    assert optimum("steered", lambda search: search.freeze("b", 2)).design == {"a": 2, "b": 2}
 
 
 @pytest.mark.parametrize(

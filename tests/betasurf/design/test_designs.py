@@ -208,7 +208,9 @@ def test_a_model_that_is_called_directly_keeps_to_its_budget_and_repeats_no_run(
 
 def test_a_design_that_the_full_analysis_contradicts_is_not_converged(tmp_path, no_report, monkeypatch):
     wrong = Optimum("auto", {"a": 7.0, "b": 2.0}, 15.0, {"uls": 3.0})
-    monkeypatch.setattr("betasurf.analyses.design.methods.Methods.solve", lambda *arguments, **options: wrong)
+    monkeypatch.setattr(
+        "betasurf.analyses.design.methods.DesignSolver.solve", lambda *arguments, **options: wrong
+    )
     ended = cli("optimise", plate(tmp_path), "--json")
     assert (ended.status, ended.json["optimum"]["status"]) == (3, "not_converged")
     assert ended.json["reliability"]["uls"]["meets_target"] is False

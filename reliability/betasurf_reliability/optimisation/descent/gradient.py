@@ -10,10 +10,14 @@ from betasurf_reliability.optimisation.descent.verified_search import (
     VerifiedEndPoint,
     VerifiedSearch,
 )
-from betasurf_reliability.optimisation.problem import DesignProblem, StepCallback
+from betasurf_reliability.optimisation.problem import (
+    DEFAULT_SETTINGS,
+    DesignProblem,
+    SearchSettings,
+)
 from betasurf_reliability.optimisation.result import Optimum
 from betasurf_surrogates.errors import InputError
-from betasurf_surrogates.protocols import Array, Progress, Seed, no_progress
+from betasurf_surrogates.protocols import Array
 
 _NAME = "auto"
 _STARTS = 6
@@ -24,36 +28,19 @@ _MOST_VERIFIED = 3
 
 def optimise(
     problem: DesignProblem,
+    settings: SearchSettings = DEFAULT_SETTINGS,
     *,
-    method: str = "form",
-    tolerance: float = 0.05,
-    seed: Seed = 0,
     starts: int | None = None,
     equal: bool = False,
-    thorough: bool = True,
-    watcher: StepCallback | None = None,
-    progress: Progress = no_progress,
 ) -> Optimum:
-    """The design of least objective whose indices, by the reliability `method`, reach their targets.
+    """The design of least objective whose indices reach their targets.
 
     `starts=1` is a local search from the variables' start. With `equal`, each index must equal its target.
-    Unless `thorough`, the answer is verified with few calls, which suits a step of an outer loop.
     """
     if problem.objective is None:
         raise InputError.of("optimiser.no_objective")
     require_count("starts", starts)
-    search = VerifiedSearch(
-        problem,
-        LocalSearch.minimise,
-        resolution=0.01,
-        equal=equal,
-        method=method,
-        tolerance=tolerance,
-        thorough=thorough,
-        seed=seed,
-        watcher=watcher,
-        progress=progress,
-    )
+    search = VerifiedSearch(problem, settings, LocalSearch.minimise, resolution=0.01, equal=equal)
     try:
         _explore(search, starts)
         best = _best(search)

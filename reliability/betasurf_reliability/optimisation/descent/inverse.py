@@ -14,43 +14,27 @@ from betasurf_reliability.optimisation.descent.verified_search import (
     VerifiedEndPoint,
     VerifiedSearch,
 )
-from betasurf_reliability.optimisation.problem import DesignProblem, StepCallback
+from betasurf_reliability.optimisation.problem import (
+    DEFAULT_SETTINGS,
+    DesignProblem,
+    SearchSettings,
+)
 from betasurf_reliability.optimisation.result import Optimum, warned
 from betasurf_surrogates.diagnostics import Diagnostic
 from betasurf_surrogates.errors import InputError
-from betasurf_surrogates.protocols import Array, Progress, Seed, no_progress
+from betasurf_surrogates.protocols import Array
 
 _NAME = "inverse"
 _SCAN = 33
 _MOST_ROOTS = 4
 
 
-def solve_inverse(
-    problem: DesignProblem,
-    *,
-    method: str = "form",
-    tolerance: float = 0.05,
-    seed: Seed = 0,
-    thorough: bool = True,
-    watcher: StepCallback | None = None,
-    progress: Progress = no_progress,
-) -> Optimum:
-    """Solve for as many unknowns as there are targets, by the signed index of the reliability `method`.
+def solve_inverse(problem: DesignProblem, settings: SearchSettings = DEFAULT_SETTINGS) -> Optimum:
+    """Solve for as many unknowns as there are targets, by the signed index of the reliability method.
 
     Of several solutions the one nearest the start is returned, and a warning names the others.
     """
-    search = VerifiedSearch(
-        problem,
-        LocalSearch.solve,
-        resolution=0.001,
-        equal=True,
-        method=method,
-        tolerance=tolerance,
-        thorough=thorough,
-        seed=seed,
-        watcher=watcher,
-        progress=progress,
-    )
+    search = VerifiedSearch(problem, settings, LocalSearch.solve, resolution=0.001, equal=True)
     scaled = search.scaled
     _require_square(scaled)
     try:

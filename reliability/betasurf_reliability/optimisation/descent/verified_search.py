@@ -10,13 +10,13 @@ from betasurf_reliability.method_table import Index, method_named
 from betasurf_reliability.optimisation.descent.local_search import EndPoint, LocalSearch
 from betasurf_reliability.optimisation.descent.scaled_problem import ScaledProblem
 from betasurf_reliability.optimisation.indices.analysis import DesignAnalysis
-from betasurf_reliability.optimisation.problem import DesignProblem, DesignStep, StepCallback
+from betasurf_reliability.optimisation.problem import DesignProblem, DesignStep, SearchSettings
 from betasurf_reliability.optimisation.result import Optimum, as_stopped
 from betasurf_reliability.result import REMOTE_BETA, ReliabilityResult
 from betasurf_reliability.simulation.estimate import finite
 from betasurf_surrogates.diagnostics import Diagnostic
 from betasurf_surrogates.errors import InputError
-from betasurf_surrogates.protocols import Array, Progress, Seed
+from betasurf_surrogates.protocols import Array
 from betasurf_surrogates.status import Status, worst
 
 _MOST_ROUNDS = 8
@@ -52,7 +52,7 @@ class VerifiedEndPoint:
 
 
 class VerifiedSearch:
-    """One call's searches. They run on quick FORM, which each verification by `method` corrects.
+    """One call's searches. They run on quick FORM, which each verification corrects.
 
     Two ends are the same one if they lie within `resolution` in the unit box.
     """
@@ -60,19 +60,14 @@ class VerifiedSearch:
     def __init__(
         self,
         problem: DesignProblem,
+        settings: SearchSettings,
         local: Callable[[LocalSearch], EndPoint],
         *,
         resolution: float,
         equal: bool,
-        method: str,
-        tolerance: float,
-        thorough: bool,
-        seed: Seed,
-        watcher: StepCallback | None,
-        progress: Progress,
     ) -> None:
-        self.rng = np.random.default_rng(seed)
-        self.analysis = DesignAnalysis(problem, tolerance=tolerance, seed=seed)
+        self.rng = np.random.default_rng(settings.seed)
+        self.analysis = DesignAnalysis(problem, tolerance=settings.tolerance, seed=settings.seed)
         self.scaled = ScaledProblem(self.analysis, equal=equal)
         self.problem = problem
         self.ends: list[EndPoint] = []
@@ -80,10 +75,7 @@ class VerifiedSearch:
         self.resolution = resolution
         self._local = local
         self.equal = equal
-        self._method = method
-        self._thorough = thorough
-        self._callback = watcher
-        self._progress = progress
+        self._settings = settings
         self._paths: dict[EndPoint, list[DesignStep]] = {}
         self._path: list[DesignStep] = []
         self._here = self.scaled.start
@@ -126,7 +118,9 @@ class VerifiedSearch:
 
     def verify(self, z: Array) -> dict[str, ReliabilityResult]:
         self._has_learnt = True
-        return self.analysis.verify(self.scaled.design(z), method=self._method, thorough=self._thorough)
+        return self.analysis.verify(
+            self.scaled.design(z), method=self._settings.method, thorough=self._settings.thorough
+        )
 
     def answer(self, name: str, checked: VerifiedEndPoint) -> Optimum:
         candidate, results = checked.candidate, checked.results
@@ -185,7 +179,7 @@ class VerifiedSearch:
         return end
 
     def _finds_modes(self, z: Array) -> bool:
-        found = self.analysis.find_modes(self.scaled.design(z), thorough=self._thorough)
+        found = self.analysis.find_modes(self.scaled.design(z), thorough=self._settings.thorough)
         self._has_learnt |= found
         return found and self.scaled.values(z) is not None
 
@@ -194,9 +188,9 @@ class VerifiedSearch:
             return
         moved = not self._path or np.abs(z - self._here).max(initial=0.0) > _LEAST_STEP
         self._here, step = z.copy(), self.scaled.step(z)
-        self._progress("Searching for the design", self.analysis.analyses, None)
+        self._settings.progress("Searching for the design", self.analysis.analyses, None)
         self._path = [*(self._path if moved else self._path[:-1]), step]
-        if moved and self._callback and self._callback(step):
+        if moved and self._settings.callback and self._settings.callback(step):
             raise StoppedError
 
     def _verified(self, candidate: EndPoint) -> VerifiedEndPoint:
@@ -239,7 +233,12 @@ class VerifiedSearch:
             return least
         low, high = result.beta_interval or (None, None)
         noise = 0.0 if low is None or high is None else min((high - low) / 4, _MOST_NOISE)
-        if self.analysis.is_linearisable and not self._thorough and low is not None and high is not None:
+        if (
+            self.analysis.is_linearisable
+            and not self._settings.thorough
+            and low is not None
+            and high is not None
+        ):
             # Sampling stopped at the tolerance, and no search can agree with it better.
             noise = (high - low) / 2
         return max(least, noise, 0.0 if method.is_form else _SAMPLED_AGREEMENT)

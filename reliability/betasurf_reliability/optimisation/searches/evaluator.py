@@ -7,40 +7,37 @@ from dataclasses import replace
 import numpy as np
 
 from betasurf_reliability.optimisation.descent.gradient import optimise
-from betasurf_reliability.optimisation.problem import DesignProblem, DesignStep, Measure, StepCallback
+from betasurf_reliability.optimisation.problem import (
+    DEFAULT_SETTINGS,
+    DesignProblem,
+    DesignStep,
+    Measure,
+    SearchSettings,
+)
 from betasurf_reliability.optimisation.result import Optimum, as_stopped
 from betasurf_reliability.optimisation.searches.candidates import Candidate
 from betasurf_reliability.optimisation.searches.inner_loop import InnerLoop
 from betasurf_reliability.simulation.estimate import finite
-from betasurf_surrogates.protocols import Array, Mask, Progress, no_progress
+from betasurf_surrogates.protocols import Array, Mask
 
 _UNANALYSED = 1e3  # the violation of a design that breaks a plain constraint: more than any β can miss by
 _ROUNDING = 1e-12
 
 
 class DesignEvaluator:
-    """One search of a problem, with β by the reliability `method`. With `equal`, a polish holds each β on target."""
+    """One search of a problem. With `equal`, a polish holds each β on target."""
 
     def __init__(
-        self,
-        problem: DesignProblem,
-        *,
-        method: str = "form",
-        tolerance: float = 0.05,
-        seed: int = 0,
-        equal: bool = False,
-        thorough: bool = True,
-        watcher: StepCallback | None = None,
-        progress: Progress = no_progress,
+        self, problem: DesignProblem, settings: SearchSettings = DEFAULT_SETTINGS, *, equal: bool = False
     ) -> None:
-        self.problem, self.seed, self.equal, self.progress = problem, seed, equal, progress
+        self.problem, self._settings, self.equal = problem, settings, equal
+        self.seed, self.progress = settings.seed, settings.progress
         self.names = tuple(each.name for each in problem.variables)
         self.lower, self.upper, self.start = np.array(
             [(v.lower, v.upper, v.start) for v in problem.variables], float
         ).T
-        self.inner = InnerLoop(problem, method=method, tolerance=tolerance, thorough=thorough, seed=seed)
+        self.inner = InnerLoop(problem, settings)
         self.stopped = False
-        self._method, self._tolerance, self._thorough, self._callback = method, tolerance, thorough, watcher
         self._history: list[DesignStep] = []
         self._best = Candidate(math.inf, math.inf, self.start)
         self._polishing_analyses = 0
@@ -106,15 +103,22 @@ class DesignEvaluator:
         if candidate < self._best:
             self._best = candidate
             self._history.append(step)
-            self._notify(step)
+            self.notify(step)
 
-    def step(self, design: Array) -> DesignStep:
+    def notify(self, step: DesignStep) -> bool:
+        """Show the callback a step. True if the search is to stop."""
+        callback = self._settings.callback
+        self.stopped = self.stopped or bool(callback and callback(step))
+        return self.stopped
+
+    def step(self, design: Array, *, with_objective: bool = True) -> DesignStep:
         betas = {
             name: finite(beta)
             for name, beta in zip(self.problem.targets, self.inner.betas(design), strict=True)
         }
         named = dict(zip(self.names, map(float, design), strict=True))
-        return DesignStep(named, finite(self.value(self.problem.objective, design)), betas)
+        objective = finite(self.value(self.problem.objective, design)) if with_objective else None
+        return DesignStep(named, objective, betas)
 
     def descend(
         self,
@@ -133,17 +137,10 @@ class DesignEvaluator:
             replace(each, lower=float(lower[i]), upper=float(upper[i]), start=float(start[i]), values=())
             for i, each in enumerate(self.problem.variables)
         )
-        answer = optimise(
-            replace(self.problem, variables=variables),
-            method=self._method,
-            tolerance=self._tolerance,
-            seed=self.seed,
-            starts=starts,
-            equal=equal,
-            thorough=thorough and self._thorough,
-            watcher=self._notify,
-            progress=self.progress,
+        settings = replace(
+            self._settings, thorough=thorough and self._settings.thorough, callback=self.notify
         )
+        answer = optimise(replace(self.problem, variables=variables), settings, starts=starts, equal=equal)
         self._polishing_analyses += answer.analyses
         return answer
 
@@ -174,7 +171,3 @@ class DesignEvaluator:
         ):
             return math.inf
         return self.value(self.problem.objective, design)
-
-    def _notify(self, step: DesignStep) -> bool:
-        self.stopped = self.stopped or bool(self._callback and self._callback(step))
-        return self.stopped

@@ -6,7 +6,7 @@ import numpy as np
 
 from betasurf_reliability.method_table import method_named
 from betasurf_reliability.optimisation.indices.analysis import DesignAnalysis
-from betasurf_reliability.optimisation.problem import DesignProblem
+from betasurf_reliability.optimisation.problem import DesignProblem, SearchSettings
 from betasurf_reliability.result import ReliabilityResult
 from betasurf_surrogates.diagnostics import Diagnostic
 from betasurf_surrogates.protocols import Array
@@ -19,12 +19,11 @@ _LET_PASS = 1e-6
 
 
 class InnerLoop:
-    """Three grades of β: FORM to screen, `method` on common random numbers, and the full analysis to decide."""
+    """Three grades of β: FORM to screen, the method on common random numbers, and the full analysis to decide."""
 
-    def __init__(
-        self, problem: DesignProblem, *, method: str, tolerance: float, thorough: bool, seed: int
-    ) -> None:
-        self._thorough = thorough
+    def __init__(self, problem: DesignProblem, settings: SearchSettings) -> None:
+        method, tolerance, seed = settings.method, settings.tolerance, settings.seed
+        self._thorough = settings.thorough
         self._screen = DesignAnalysis(problem, tolerance=tolerance, seed=seed)
         is_form = method_named(method).is_form
         self.analysis = self._screen

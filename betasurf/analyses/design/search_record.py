@@ -17,7 +17,7 @@ FORMAT = 1
 
 
 @dataclass(frozen=True)
-class Origin:
+class SearchStart:
     """Where a search begins."""
 
     design: Mapping[str, float] = field(default_factory=dict)
@@ -26,7 +26,7 @@ class Origin:
     """The steps of the stopped search that it continues."""
 
 
-class Memory:
+class SearchRecord:
     """The record of the last search of a study's question. `study` is as its file states it."""
 
     def __init__(self, study: Definition, out: Path) -> None:
@@ -38,21 +38,26 @@ class Memory:
         )
         self._fingerprint = hashlib.sha256(json.dumps(settings, default=str).encode()).hexdigest()
 
-    def origin(self, frozen: Sequence[str]) -> Origin:
+    def start(self, frozen: Sequence[str]) -> SearchStart:
         """A stopped search goes on. A finished one is repeated, or if the study changed, only lends frozen values."""
         if not self._path.is_file():
-            return Origin()
+            return SearchStart()
         try:
             record = json.loads(self._path.read_text("utf-8"))
             if record["format"] <= FORMAT:
-                return self._origin_after(record, frozen)
+                return self._start_after(record, frozen)
             code = "design.newer_record"
         except (OSError, ValueError, KeyError, TypeError, AttributeError):
             code = "design.unreadable_record"
         raise InputError.of(code, path=self._path)
 
     def save(
-        self, origin: Origin, history: Sequence[DesignStep], design: Mapping[str, float], *, finished: bool
+        self,
+        start: SearchStart,
+        history: Sequence[DesignStep],
+        design: Mapping[str, float],
+        *,
+        finished: bool,
     ) -> None:
         record = {
             "format": FORMAT,
@@ -60,22 +65,22 @@ class Memory:
             "fingerprint": self._fingerprint,
             "finished": finished,
             "starts": self._starts,
-            "origin": {"design": dict(origin.design), "steps": len(origin.history)},
+            "origin": {"design": dict(start.design), "steps": len(start.history)},
             "design": dict(design),
             "history": [asdict(step) for step in history],
         }
         # Through the parser once, which is the short way to turn each NaN and infinity into null.
         write_whole(self._path, json.dumps(json.loads(json.dumps(record), parse_constant=lambda _: None)))
 
-    def _origin_after(self, record: Mapping[str, Any], frozen: Sequence[str]) -> Origin:
+    def _start_after(self, record: Mapping[str, Any], frozen: Sequence[str]) -> SearchStart:
         if record["question"] != self._question or record["starts"].keys() != self._starts.keys():
-            return Origin()
+            return SearchStart()
         history = tuple(DesignStep(**step) for step in record["history"])
         if not record["finished"]:
-            return Origin(self._usable(record), history)
+            return SearchStart(self._usable(record), history)
         if record["fingerprint"] == self._fingerprint:
-            return Origin(record["origin"]["design"], history[: record["origin"]["steps"]])
-        return Origin({name: value for name, value in self._usable(record).items() if name in frozen})
+            return SearchStart(record["origin"]["design"], history[: record["origin"]["steps"]])
+        return SearchStart({name: value for name, value in self._usable(record).items() if name in frozen})
 
     def _usable(self, record: Mapping[str, Any]) -> dict[str, float]:
         """The last design within today's bounds. A start that was edited since is the user's later word."""

@@ -76,16 +76,22 @@ def _listed(criteria: _WeightedCriteria, designs: Array) -> Optimum:
         evaluator.progress("Trying designs", row, len(designs))
         if not evaluator.plain_violation(design):
             values[row], first_order[row] = criteria.values(design[None])[0], inner.first_order_miss(design)
-    alive = np.all(np.isfinite(values), axis=1)
+    alive, shown = np.all(np.isfinite(values), axis=1), set[int]()
     while True:
         allowance = inner.allowance
         rows = np.flatnonzero(alive & (first_order <= allowance))
         if not len(rows):
             return no_feasible_entry(evaluator, inner.ranges())
         front = rows[non_dominated(values[rows], criteria.signs)]
-        failed = [row for row in front if evaluator.violation(designs[row], strict=True)]
-        alive[failed] = False
-        if not failed and allowance == inner.allowance:
+        for row in front:
+            if evaluator.violation(designs[row], strict=True):
+                alive[row] = False
+            elif row not in shown:
+                shown.add(row)
+                # It has no score yet, as the scales of the criteria follow from the whole set.
+                if evaluator.notify(evaluator.step(designs[row], with_objective=False)):
+                    return replace(evaluator.described(Candidate(0.0, 0.0, designs[row])), objective=None)
+        if alive[front].all() and allowance == inner.allowance:
             break
     averaged = np.union1d(front, rows[first_order[rows] <= 0])
     answers = [evaluator.described(Candidate(0.0, 0.0, designs[row])) for row in front]

@@ -1,1 +1,0 @@
-"""Designs under several criteria."""
