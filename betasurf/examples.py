@@ -23,7 +23,7 @@ def titles() -> dict[str, str]:
 def copy_example(name: str, folder: Path) -> Path:
     """Returns the new study's path."""
     if name not in titles():
-        raise InputError(f"there is no example '{name}'. {suggest(name, titles())}")
+        raise InputError.of("drafts.no_example", name=name, suggestion=suggest(name, titles()))
     create_files(folder, dict(_contents(_FOLDER / name)))
     return folder / "study.toml"
 
@@ -42,11 +42,9 @@ def create_files(folder: Path, contents: dict[str, bytes]) -> None:
     try:
         for name, content in contents.items():
             if (folder / name).exists() and (folder / name).read_bytes() != content:
-                raise InputError(
-                    f"{folder / name} exists already. Name another folder, or remove the file first."
-                )
+                raise InputError.of("drafts.file_exists", path=folder / name)
         for name, content in contents.items():
             (folder / name).parent.mkdir(parents=True, exist_ok=True)
             (folder / name).write_bytes(content)
     except OSError as error:
-        raise InputError(f"{folder}: cannot be written ({error.strerror}). Name another folder.") from None
+        raise InputError.of("drafts.cannot_write", folder=folder, reason=error.strerror) from None

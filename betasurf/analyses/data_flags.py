@@ -11,9 +11,9 @@ from betasurf.study.schema.study_file import SurrogateSection
 from betasurf.study.validation import validate_flags
 from betasurf_fe_adapters.folders.own_runs import is_listing, listing_of
 from betasurf_fe_adapters.folders.survey import Survey, survey
-from betasurf_fe_adapters.tables.grid import listed
 from betasurf_fe_adapters.tables.reader import read_table
 from betasurf_fe_adapters.tables.table import Table
+from betasurf_fe_adapters.wording import abridged
 from betasurf_surrogates.errors import InputError
 
 
@@ -30,7 +30,7 @@ class DataFlags:
 
     def survey(self, root: Path) -> Survey:
         if self.sheet or self.decimal or self.encoding:
-            raise InputError(f"{root} is a folder, and --sheet, --decimal and --encoding are for a table.")
+            raise InputError.of("drafts.table_options_for_folder", path=root)
         return survey(root, reserved=[*CONSTANTS, *FUNCTIONS])
 
     def runs(self, path: Path) -> TableRuns:
@@ -38,26 +38,19 @@ class DataFlags:
         if path.is_dir() and not listing:
             runs = surveyed_runs(self.survey(path), self.names(self.inputs), self.names(self.outputs))
             if not runs.outputs:
-                raise InputError(
-                    f"{path}: no result that varies was found in its folders. Draft a study with "
-                    "`betasurf init --from`, and say there which file holds each output."
-                )
+                raise InputError.of("drafts.no_varying_result", path=path)
             return runs
         table = self.table(listing or path)
         inputs, outputs = self.names(self.inputs, table.names), self.names(self.outputs, table.names)
         if is_listing(table):
             return own_runs(table, inputs, outputs)
         if not outputs:
-            raise InputError(
-                f"{path}: name the result columns with --outputs. The table has {listed(table.names)}."
-            )
+            raise InputError.of("drafts.outputs_not_named", path=path, columns=abridged(table.names))
         return read_runs(table, inputs, outputs)
 
     def outputs_of_study(self) -> list[str]:
         if self.inputs or self.sheet or self.decimal or self.encoding:
-            raise InputError(
-                "--inputs, --sheet, --decimal and --encoding are for a table. A study sets them in its model."
-            )
+            raise InputError.of("drafts.table_options_for_study")
         return self.names(self.outputs)
 
     @staticmethod
@@ -70,7 +63,5 @@ class DataFlags:
 def surrogate_settings(**flags: object) -> SurrogateSection:
     settings = validate_flags(SurrogateSection, flags)
     if settings.kind == "none":
-        raise InputError(
-            "a table of runs cannot be called, so it needs a surrogate. Leave out the kind 'none'."
-        )
+        raise InputError.of("drafts.table_needs_surrogate")
     return settings

@@ -10,17 +10,21 @@ from betasurf.examples import create_files
 from betasurf.runs.data.folders import surveyed_runs
 from betasurf.study.drafting.first_study import draft_from_folders, draft_from_model, draft_from_table
 from betasurf_fe_adapters.folders.own_runs import is_listing, listing_of
-from betasurf_fe_adapters.tables.grid import StatedModel, listed
+from betasurf_fe_adapters.tables.grid import StatedModel
 from betasurf_fe_adapters.tables.table import Table
+from betasurf_fe_adapters.wording import abridged
+from betasurf_surrogates.diagnostics import Diagnostic
 from betasurf_surrogates.errors import InputError, located
 from betasurf_surrogates.inputs.inference import infer_inputs
 from betasurf_surrogates.inputs.random_inputs import RandomInputs
+
+_Drafted = tuple[dict[str, bytes], tuple[Diagnostic, ...]]
 
 
 @dataclass(frozen=True)
 class Draft:
     study: Path
-    remarks: tuple[str, ...]
+    remarks: tuple[Diagnostic, ...]
 
 
 def draft(path: Path, flags: DataFlags, folder: Path) -> Draft:
@@ -29,36 +33,31 @@ def draft(path: Path, flags: DataFlags, folder: Path) -> Draft:
     return Draft(folder / "study.toml", remarks)
 
 
-def drafted_files(path: Path, flags: DataFlags, folder: Path) -> tuple[dict[str, bytes], tuple[str, ...]]:
+def drafted_files(path: Path, flags: DataFlags, folder: Path) -> _Drafted:
     """The study and its templates, as they would stand in `folder`, and remarks on them."""
     is_folder = path.is_dir() and not listing_of(path)
     return (_of_folders if is_folder else _of_table)(path, flags, folder)
 
 
-def _of_folders(root: Path, flags: DataFlags, folder: Path) -> tuple[dict[str, bytes], tuple[str, ...]]:
+def _of_folders(root: Path, flags: DataFlags, folder: Path) -> _Drafted:
     found = flags.survey(root)
     if flags.inputs and found.comparison:
-        raise InputError(
-            "the decks tell the inputs, so leave out --inputs. Edit the drafted template instead."
-        )
+        raise InputError.of("drafts.inputs_from_decks")
     runs = surveyed_runs(found, flags.names(flags.inputs), flags.names(flags.outputs))
     inputs = infer_inputs(runs.training.x, runs.inputs)
-    files = (
-        {template.name: template.content for template in found.comparison.templates}
-        if found.comparison
-        else {}
-    )
+    templates = found.comparison.templates if found.comparison else ()
+    files = {template.name: template.content for template in templates}
     text = draft_from_folders(found, folder, inputs, runs.outputs, runs.warnings)
     outputs = (
-        f"Suggested outputs: {listed(runs.outputs)}."
+        Diagnostic("drafts.suggested_outputs", outputs=abridged(runs.outputs))
         if runs.outputs
-        else "No result that varies was found in their files. Add the outputs to the study."
+        else Diagnostic("drafts.no_outputs")
     )
-    count = f"The inputs of {len(runs.placed)} of {len(runs.runs)} folders were read."
+    count = Diagnostic("drafts.folders_read", read=len(runs.placed), total=len(runs.runs))
     return files | {"study.toml": text.encode()}, (count, *runs.notes, outputs, *runs.warnings)
 
 
-def _of_table(path: Path, flags: DataFlags, folder: Path) -> tuple[dict[str, bytes], tuple[str, ...]]:
+def _of_table(path: Path, flags: DataFlags, folder: Path) -> _Drafted:
     """With no --outputs, the last column of numbers is taken for the result."""
     table = flags.table(listing_of(path) or path)
     if table.model and not flags.outputs:

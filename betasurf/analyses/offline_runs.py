@@ -12,7 +12,7 @@ from betasurf_fe_adapters.offline_runs.collecting import Finding, State
 from betasurf_fe_adapters.offline_runs.planning import RunsPlanned
 from betasurf_fe_adapters.offline_runs.scripts import Call, call_for, write_scripts
 from betasurf_fe_adapters.runs.campaign import Campaign
-from betasurf_fe_adapters.wording import abridged
+from betasurf_fe_adapters.wording import abridged, listed
 from betasurf_surrogates.diagnostics import Diagnostic
 from betasurf_surrogates.errors import InputError
 
@@ -64,8 +64,7 @@ class Collection:
         return tuple(warnings)
 
     def names(self, findings: Sequence[Finding]) -> str:
-        runs = self._abridged(findings)
-        return runs if isinstance(runs, str) else ", ".join(map(str, runs))
+        return listed([self._name(one) for one in findings], _MOST_NAMED)
 
     def _abridged(self, findings: Sequence[Finding]) -> list[object] | Diagnostic:
         return abridged([self._name(one) for one in findings], _MOST_NAMED)

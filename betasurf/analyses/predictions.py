@@ -10,6 +10,7 @@ import numpy as np
 
 from betasurf_fe_adapters.tables.table import Table
 from betasurf_fe_adapters.tables.writer import write_csv
+from betasurf_surrogates.diagnostics import Diagnostic, as_diagnostic
 from betasurf_surrogates.fitting.runs import chunks
 from betasurf_surrogates.protocols import Array
 from betasurf_surrogates.storage import SurrogateSet
@@ -20,7 +21,7 @@ ROWS_AT_ONCE = 2048
 @dataclass(frozen=True)
 class Predictions:
     columns: dict[str, list[float]]  # y and y_std for each output y, then `extrapolated`
-    warnings: tuple[str, ...]
+    warnings: tuple[Diagnostic, ...]
 
 
 class Predictor:
@@ -29,8 +30,10 @@ class Predictor:
     def __init__(self, surrogate: SurrogateSet) -> None:
         self.surrogate = surrogate
         self.quality = surrogate.quality()
-        self._doubts = tuple(
-            f"{output}: {text}" for output, quality in self.quality.items() for text in quality.warnings
+        self._quality_warnings = tuple(
+            as_diagnostic(text).at(output)
+            for output, quality in self.quality.items()
+            for text in quality.warnings
         )
         self._parts = [
             (output, model, np.array([surrogate.inputs.index(name) for name in surrogate.columns[output]]))
@@ -53,21 +56,21 @@ class Predictor:
                 flags += outside.view(np.uint8).tolist()
         columns[self._free("extrapolated")] = flags
         if not (count := sum(flags)):
-            return Predictions(columns, self._doubts)
-        warning = f"{count} of {len(x)} rows lie outside the runs, where predictions are guesses."
-        return Predictions(columns, (*self._doubts, warning))
+            return Predictions(columns, self._quality_warnings)
+        warning = Diagnostic("predictions.extrapolated", count=count, total=len(x))
+        return Predictions(columns, (*self._quality_warnings, warning))
 
     def of_table(self, table: Table) -> Predictions:
         names = self._input_columns(table)
         found = self.at(table.numbers(names))
-        warnings = [*table.warnings, *self._doubts]
+        warnings = [*table.warnings, *self._quality_warnings]
         for name, column in zip(self.surrogate.inputs, names, strict=True):
             fitted, given = self.surrogate.units.get(name), table.units.get(table.resolve(column))
             if fitted and given and fitted != given:
                 warnings.append(
-                    f"{name} was fitted in {fitted}, but the table gives it in {given}. Nothing is converted."
+                    Diagnostic("predictions.different_unit", name=name, fitted=fitted, given=given)
                 )
-        return Predictions(found.columns, (*warnings, *found.warnings[len(self._doubts) :]))
+        return Predictions(found.columns, (*warnings, *found.warnings[len(self._quality_warnings) :]))
 
     def jacobian(self, point: Array) -> Array:
         """The (outputs, d) derivatives at one point."""

@@ -9,7 +9,7 @@ from betasurf_fe_adapters.structures.truss.analysis import Analysis
 from betasurf_fe_adapters.structures.truss.bars import Strain
 from betasurf_fe_adapters.structures.truss.model import TrussModel
 from betasurf_fe_adapters.structures.truss.outputs import TrussOutput
-from betasurf_fe_adapters.structures.truss.steps import AT_THE_END, Points, advance
+from betasurf_fe_adapters.structures.truss.steps import AT_THE_END, PathPoints, advance
 from betasurf_fe_adapters.structures.truss.unstable_path import next_turn, trace
 from betasurf_reliability.methods import failure_probability
 from betasurf_reliability.result import ReliabilityResult
@@ -82,7 +82,7 @@ def von_mises() -> list[Figure]:
 def _load_at_sag(analysis: Analysis, sag: float) -> float:
     """Along the path by arc length, with the last step under control of the apex."""
     down = at(analysis.linear.shape, (0, 2), -1)
-    path = trace(analysis.structure, Points.unloaded(analysis.linear), 0.1, 3)
+    path = trace(analysis.structure, PathPoints.unloaded(analysis.linear), 0.1, 3)
     near = next(point for point in path if -point.displacements[0, 2] > sag - 0.1)
     step = (sag + near.displacements[:, 2]) / -near.tangent[:, 2]
     return float(advance(analysis.structure, near, step, down, AT_THE_END)[0].factor[0])

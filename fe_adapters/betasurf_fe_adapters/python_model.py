@@ -16,6 +16,8 @@ from betasurf_fe_adapters.runs import unlisted_data
 from betasurf_fe_adapters.runs.local_code import LocalCode
 from betasurf_fe_adapters.runs.model import Model, Outcome, Reading
 from betasurf_fe_adapters.runs.output_guard import stdout_to_stderr
+from betasurf_fe_adapters.wording import NO_MESSAGE
+from betasurf_surrogates.diagnostics import Diagnostic, as_diagnostic
 from betasurf_surrogates.errors import InputError, suggest
 from betasurf_surrogates.fields.named import NamedField, fingerprint_with, with_entries
 
@@ -78,18 +80,14 @@ class PythonModel:
             with stdout_to_stderr, self._code:
                 result = solve(with_entries(x, self.fields))
         except (Exception, SystemExit) as error:
-            message = self._describe(error) + self._hint(error)
-            return Reading(Outcome.CRASHED, message=message, transient=_is_transient(error))
+            return Reading(Outcome.CRASHED, message=self._diagnose(error), transient=_is_transient(error))
         reading = self._read(result)
         warnings, noted = self._untracked_code(), unlisted_data.note(home, data)
         return replace(reading, warnings=warnings, reader_version=noted) if warnings or noted else reading
 
     def reread(self, reading: Reading, folder: Path | None) -> Reading:
         for name in unlisted_data.edited_since(self.file.parent, reading.reader_version):
-            warning = (
-                f"{name}, which {self.file.name} names, has changed since, so this stored result may be out of "
-                f"date. If the model reads that file, add files = ['{name}'] to its section; it is then run anew."
-            )
+            warning = Diagnostic("python_model.unlisted_file_changed", data=name, file=self.file.name)
             reading = replace(reading, warnings=(*reading.warnings, warning))
         if _BARE_NUMBER not in reading.outputs or self.outputs[0] in reading.outputs:
             return reading
@@ -112,25 +110,30 @@ class PythonModel:
     def _solve(self) -> Callable[[dict[str, float]], object]:
         if self.file not in self._code.sources and not self.file.is_file():
             beside = [file.name for file in self.file.parent.glob("*.py")]
-            hint = suggest(self.file.name, beside) if beside else "Check the path."
-            raise InputError(f"The model file {self.file} does not exist. {hint}")
+            cure = suggest(self.file.name, beside) if beside else Diagnostic("python_model.check_path")
+            raise InputError.of("python_model.no_file", file=self.file, cure=cure)
         try:
             with stdout_to_stderr:
                 module = self._code.load()
         except (Exception, SystemExit) as error:
-            raise InputError(
-                f"{self.file} cannot be loaded: {self._describe(error)}{self._hint(error) or _cure(error)}"
+            raise InputError.of(
+                "python_model.cannot_load", file=self.file, reason=self._diagnose(error, on_import=True)
             ) from None
         solve: Callable[[dict[str, float]], object] | None = getattr(module, self.function, None)
         if not callable(solve):
             defined = [name for name, value in vars(module).items() if inspect.isfunction(value)]
-            raise InputError(
-                f"{self.file} has no function '{self.function}'. {suggest(self.function, defined)}"
+            raise InputError.of(
+                "python_model.no_function",
+                file=self.file,
+                function=self.function,
+                suggestion=suggest(self.function, defined),
             )
         if not _takes_one_argument(solve):
-            raise InputError(
-                f"{self.file}: {self.function}{inspect.signature(solve)} must take one argument, a dict of "
-                f"the inputs. Write it as def {self.function}(x), and read each input as x['name']."
+            raise InputError.of(
+                "python_model.wrong_signature",
+                file=self.file,
+                function=self.function,
+                signature=inspect.signature(solve),
             )
         return solve
 
@@ -142,29 +145,36 @@ class PythonModel:
         if not isinstance(result, Mapping):
             if (number := _as_number(result)) is not None:
                 return Reading(Outcome.FINISHED, self._named(number))
-            message = f"{self._caller} returned {reprlib.repr(result)}, not a dict of numbers by name."
+            message = Diagnostic("python_model.not_a_dict", caller=self._caller, result=reprlib.repr(result))
             return Reading(Outcome.FINISHED, message=message)
         values = {str(name): _as_number(value) for name, value in result.items()}
         numbers = {name: value for name, value in values.items() if value is not None}
         if numbers.get("diverged") and "diverged" not in self.outputs:
-            message = str(result.get("message", f"{self._caller} reported that the solver diverged."))
+            message = Diagnostic("python_model.diverged", caller=self._caller)
+            if "message" in result:
+                message = as_diagnostic(str(result["message"]))
             return Reading(Outcome.DIVERGED, numbers, message)
         if all(name in numbers for name in self.outputs):
             return Reading(Outcome.FINISHED, numbers)
-        others = ", ".join(
-            f"{name} = {reprlib.repr(value)}" for name, value in result.items() if str(name) not in numbers
+        others = {
+            str(name): reprlib.repr(value) for name, value in result.items() if str(name) not in numbers
+        }
+        return Reading(
+            Outcome.FINISHED,
+            numbers,
+            Diagnostic("python_model.other_values", caller=self._caller, values=others)
+            if others
+            else NO_MESSAGE,
         )
-        return Reading(Outcome.FINISHED, numbers, others and f"{self._caller} also returned {others}.")
 
     def _named(self, number: float) -> dict[str, float]:
         if len(self.outputs) == 1:
             return {_BARE_NUMBER: number, self.outputs[0]: number}
         return {_BARE_NUMBER: number}
 
-    def _untracked_code(self) -> tuple[str, ...]:
+    def _untracked_code(self) -> tuple[Diagnostic, ...]:
         return tuple(
-            f"{self._caller} loads {file} only as it runs, so old runs would be reused after an edit to "
-            f"that file. Import it at the top of {self.file.name}, or list it under the model's files."
+            Diagnostic("python_model.late_import", caller=self._caller, module=file, file=self.file.name)
             for file in self._code.loaded_late()
             if file not in self.files
         )
@@ -186,16 +196,21 @@ class PythonModel:
         own = [f" ({file.name}, line {line})" for file, line in passed if file in self._code.sources]
         return what + "".join(own[-1:])
 
-    def _hint(self, error: BaseException) -> str:
-        """A further sentence for the two commonest slips."""
+    def _diagnose(self, error: BaseException, *, on_import: bool = False) -> Diagnostic:
+        """The exception, with a cure for the commonest slips."""
+        raised = {"exception": type(error).__name__, "error": self._describe(error)}
         match error:
             case KeyError(args=(str(name),)) if name not in self.inputs:
                 fields = {term: field.name for field in self.fields for term in field.terms}
                 names = dict.fromkeys(fields.get(one, one) for one in self.inputs)
-                return f". The model's inputs are: {', '.join(names)}."
+                return Diagnostic("python_model.unknown_input", inputs=list(names), **raised)
             case FileNotFoundError(filename=str(name)) if (self.file.parent / name).exists():
-                return f". That file lies beside the model: open it as Path(__file__).parent / {name!r}."
-        return ""
+                return Diagnostic("python_model.relative_path", file=name, **raised)
+            case ModuleNotFoundError() if on_import:
+                return Diagnostic("python_model.no_module", **raised)
+            case SyntaxError() if on_import:
+                return Diagnostic("python_model.syntax_error", **raised)
+        return Diagnostic("python_model.raised_on_import" if on_import else "python_model.raised", **raised)
 
 
 def _unpack(
@@ -214,10 +229,7 @@ def _unpack(
         folder / names[0], *signature, files=[folder / name for name in names[1:]], fields=fields
     )
     if model.fingerprint != fingerprint:
-        raise InputError(
-            f"{model.file.name} does not load the same code and data as it did for the study. Find local modules "
-            "through __file__, not by an absolute path, and edit no data file during a campaign."
-        )
+        raise InputError.of("python_model.different_on_worker", file=model.file.name)
     return model
 
 
@@ -249,19 +261,9 @@ def _is_transient(error: BaseException) -> bool:
     return of_the_system and not isinstance(error, FileNotFoundError | TimeoutError)
 
 
-def _cure(error: BaseException) -> str:
-    if isinstance(error, ModuleNotFoundError):
-        return ". Install that module where betasurf is installed, or put it beside the file."
-    if isinstance(error, SyntaxError):
-        return ". Mend that line."
-    return ". Mend that line, or if it is only for use as a script, put it under if __name__ == '__main__'."
-
-
 def _digest_of_data(file: Path) -> bytes:
     try:
         with file.open("rb") as stream:
             return hashlib.file_digest(stream, "sha256").digest()
     except OSError as error:
-        raise InputError(
-            f"The model's data file {file} cannot be read ({error.strerror}). Check the path."
-        ) from None
+        raise InputError.of("python_model.unreadable_data", file=file, reason=error.strerror) from None

@@ -33,6 +33,12 @@ def abridged(items: Sequence[object], most: int = MOST_LISTED) -> list[object] |
     return Diagnostic("text.and_more", items=list(items[:most]), more=len(items) - most)
 
 
+def listed(items: Sequence[object], most: int = MOST_LISTED) -> str:
+    """As `abridged`, for text that is no diagnostic."""
+    shown = abridged(items, most)
+    return shown if isinstance(shown, str) else ", ".join(map(str, shown))
+
+
 def joined(*sentences: Diagnostic | None) -> Diagnostic:
     """One after another, without those that are None or empty."""
     kept = [sentence for sentence in sentences if sentence]

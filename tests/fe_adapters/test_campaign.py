@@ -11,7 +11,7 @@ from betasurf_fe_adapters.runs.campaign import Campaign, RunFailedError
 from betasurf_fe_adapters.runs.listing import write_runs_csv
 from betasurf_fe_adapters.runs.model import Outcome, Reading
 from betasurf_fe_adapters.runs.store import RunStore
-from betasurf_surrogates.errors import InputError
+from tests.codes import refused
 from tests.fe_adapters.run_models import Difference, calls, logging_model, points
 
 CRASH = Reading(Outcome.CRASHED, message="no luck")
@@ -56,9 +56,15 @@ def test_the_last_bit_of_an_input_or_another_fingerprint_makes_a_new_run(store):
     assert (campaign.new_runs, edited.new_runs) == (2, 1)
 
 
-@pytest.mark.parametrize(("x", "message"), [(points(np.nan), "a = nan"), (np.ones((1, 3)), "columns a, b")])
-def test_bad_points_are_refused(store, x, message):
-    with pytest.raises(InputError, match=message):
+@pytest.mark.parametrize(
+    ("x", "code", "params"),
+    [
+        (points(np.nan), "campaign.input_not_finite", {"input": "a"}),
+        (np.ones((1, 3)), "campaign.wrong_shape", {"inputs": ["a", "b"]}),
+    ],
+)
+def test_bad_points_are_refused(store, x, code, params):
+    with refused(code, **params):
         Campaign("m", Difference(), store).evaluate(x)
 
 
@@ -100,10 +106,10 @@ def test_stop_on_failure_keeps_what_finished_and_starts_nothing_more(store):
     model = Difference(readings={1500: [CRASH]})  # far enough in for quick runs to be batched
     for _ in range(2):
         campaign = Campaign("m", model, store, stop_on_failure=True)
-        with pytest.raises(
-            RunFailedError, match=r"Run 1501 of model 'm' \(a = 1500, b = 1\) crashed: no luck"
-        ):
+        failure = {"run": 1501, "model": "m", "inputs": {"a": 1500, "b": 1}, "outcome": "crashed"}
+        with refused("campaign.run_failed", RunFailedError, **failure) as raised:
             campaign.evaluate(points(*range(2000)))
+        assert raised.value.params["reason"] == "no luck"
     assert len(model.calls) == len(campaign.stored()) == 1501
 
 
@@ -179,7 +185,11 @@ def test_a_dying_worker_is_one_crashed_run(tmp_path, store, death, workers):
         with Campaign("m", model, store, workers=workers, isolate=True) as campaign:
             runs = campaign.evaluate(np.arange(6.0)[:, None])
     assert [run.outputs.get("y") for run in runs] == [0, 1, None, 3, 4, 5]
-    assert "died" in runs[2].message
+    assert runs[2].message.code in (
+        "campaign.died",
+        "campaign.died_of_signal",
+        "campaign.died_with_exit_code",
+    )
     assert sorted(calls(tmp_path)) == list(range(6))
 
 
@@ -198,7 +208,7 @@ def test_stopping_waits_for_the_run_that_another_worker_has_in_flight(tmp_path, 
 
     model = logging_model(tmp_path, body)
     campaign = Campaign("m", model, store, workers=2, stop_on_failure=True, progress=let_go_after_the_failure)
-    with campaign, pytest.raises(RunFailedError, match="Run 2"):
+    with campaign, refused("campaign.run_failed", RunFailedError, run=2):
         campaign.evaluate(np.arange(6.0)[:, None])
     assert outcomes(campaign.stored()) == ["finished", "crashed"]
 

@@ -20,7 +20,7 @@ from betasurf_fe_adapters.runs.cluster import Cluster
 from betasurf_fe_adapters.runs.job_queue import JobQueue
 from betasurf_fe_adapters.runs.model import Outcome
 from betasurf_fe_adapters.runs.store import RunStore
-from betasurf_surrogates.errors import InputError
+from tests.codes import params_of, refused
 from tests.fe_adapters.run_models import Difference, points, wait_until
 
 distributed = pytest.importorskip("distributed", reason="the extra `cluster` is not installed")
@@ -97,16 +97,23 @@ def test_a_data_file_edited_before_it_was_sent_is_not_passed_off_as_the_old_one(
     (tmp_path / "data").write_text("1")
     campaign = on_cluster(python_model(tmp_path, "def solve(x): return 1", files=["data"]))
     (tmp_path / "data").write_text("2")
-    with pytest.raises(InputError, match=r"On the Dask worker .* same code and data"):
+    with refused("python_model.different_on_worker") as raised:
         campaign.evaluate(np.array([[1.0]]))
+    assert raised.value.code == "cluster.on_worker"
     assert campaign.stored() == []
+
+
+def test_a_file_that_a_worker_lacks_gets_a_hint(tmp_path, on_cluster):
+    text = "def solve(x): return len(open('absent.txt').read())"
+    (run,) = on_cluster(python_model(tmp_path, text)).evaluate(np.array([[1.0]]))
+    assert run.message.code == "cluster.unlisted_data"
 
 
 def test_a_segmentation_fault_costs_one_run_and_no_worker(on_cluster, workers, tmp_path):
     text = "def solve(x): return x['a'] or os.kill(os.getpid(), signal.SIGSEGV)"
     crashed, finished = on_cluster(python_model(tmp_path, text)).evaluate(np.array([[0.0], [1.0]]))
     assert (crashed.outcome, finished.outcome) == (Outcome.CRASHED, Outcome.FINISHED)
-    assert "SIGSEGV" in crashed.message
+    assert params_of("campaign.died_of_signal", [crashed.message]) == {"signal": "SIGSEGV"}
     assert [worker.poll() for worker in workers] == [None, None]
 
 
@@ -149,15 +156,15 @@ def test_an_unreachable_scheduler_is_named_but_stored_runs_need_none(tmp_path):
         deaf.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{deaf.getsockname()[1]}"
         Campaign("m", Difference(), store).evaluate(points(5))
-        campaign = Campaign("m", Difference(), store, elsewhere=Cluster(address, patience=0.2).executor)
+        campaign = Campaign("m", Difference(), store, elsewhere=Cluster(address, timeout=0.2).executor)
         assert campaign.evaluate(points(5))[0].outputs == {"y": 3}
-        with pytest.raises(InputError, match=f"No Dask scheduler answers at {address}"):
+        with refused("cluster.no_scheduler", address=address):
             campaign.evaluate(points(6))
 
 
 def test_without_dask_the_message_names_what_to_install(monkeypatch):
     monkeypatch.setattr("betasurf_fe_adapters.runs.cluster.find_spec", lambda name: None)
-    with pytest.raises(InputError, match="pip install distributed"):
+    with refused("cluster.no_dask"):
         Cluster("tcp://127.0.0.1:1").slots()
 
 
@@ -199,9 +206,10 @@ def test_a_job_makes_one_run_at_a_time_on_all_its_cores(tmp_path, kind, lines):
 
 def test_a_missing_or_refusing_queue_is_quoted(tmp_path, monkeypatch):
     monkeypatch.setenv("PATH", str(tmp_path))
-    with pytest.raises(InputError, match="no sbatch"):
+    with refused("cluster.no_queue", program="sbatch"):
         job_queue("slurm", tmp_path).start()
     (tmp_path / "sbatch").write_text("#!/bin/sh\necho Invalid account >&2; exit 1")
     (tmp_path / "sbatch").chmod(0o755)
-    with pytest.raises(InputError, match="Invalid account"):
+    with refused("cluster.not_submitted") as raised:
         job_queue("slurm", tmp_path).start()
+    assert "Invalid account" in raised.value.params["reason"]

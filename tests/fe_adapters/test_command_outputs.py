@@ -4,6 +4,7 @@ from betasurf_fe_adapters.command.outputs import ColumnOutput, PatternOutput, re
 from betasurf_fe_adapters.command.result_files import NoValueError, UnreadableError
 from betasurf_fe_adapters.command.results import PatternJudge, ResultReader
 from betasurf_fe_adapters.runs.model import Outcome
+from tests.codes import codes, params_of, refused
 
 SPELLINGS = {
     "1.208E+00": 1.208,
@@ -45,7 +46,7 @@ def test_a_newer_failure_never_falls_back_on_an_older_match(read, word, pattern)
 
 def test_a_pattern_that_eats_the_sign_or_leading_digits_is_refused(read):
     for text in ("-3.25", "13.25"):
-        with pytest.raises(UnreadableError, match=f"takes only '3.25' of '{text}'"):
+        with refused("results.partial_number", UnreadableError, caught="3.25", whole=text):
             read(f"tip = {text}\n", PatternOutput, r"tip.*(\d+\.\d+)")
     assert read("tip.....3.25\n", PatternOutput, r"tip\.+(\d+\.\d+)").number == 3.25
     assert read("8.8E-11-3.7E+00\n", PatternOutput, r"^.{7}(.{8})").number == -3.7
@@ -58,13 +59,13 @@ def test_matches_form_a_curve_in_a_legacy_code_page(read):
 
 
 def test_an_ambiguous_comma_needs_the_decimal_mark(read):
-    with pytest.raises(UnreadableError, match="set decimal"):
+    with refused("results.ambiguous_number", UnreadableError):
         read("u = 1,234\n", PatternOutput, r"u = (\S+)")
     assert read("u = 1,234\n", PatternOutput, r"u = (\S+)", decimal=",").number == 1.234
 
 
 def test_a_pattern_without_a_match_quotes_a_line_like_it(read):
-    with pytest.raises(UnreadableError, match=r"a line like it is 'Tip: 3.5'"):
+    with refused("results.no_match_in_line", UnreadableError, line="Tip: 3.5"):
         read("Tip: 3.5\ndone\n", PatternOutput, r"tip\s*=\s*(\S+)")
 
 
@@ -103,25 +104,26 @@ def test_named_columns_are_summed_scaled_and_reduced(read, text):
 def test_a_recorders_cut_last_line_is_left_out_with_a_warning(read, cut):
     value = read(f"0.1 1.00000e-03\n0.2 2.00000e-03\n0.3 3.00000e-03\n{cut}", ColumnOutput, [2])
     assert value.number == 3e-3
-    assert "cut short" in value.warnings[0]
+    assert codes(value.warnings) == ["results.last_line_cut"]
 
 
 @pytest.mark.parametrize(
-    ("text", "column", "message"),
+    ("text", "column", "code", "params"),
     [
-        ("t load\n1 2\n", "lod", "no column 'lod'. Did you mean 'load'"),
-        ("1 2\n", "load", "Give its number"),
-        ("1 2\n", 3, "columns 1 to 2"),
-        ("t R R\n1 2 3\n", "R", "columns 2 and 3"),
-        ("1 2 3\n2   4\n3 4 5\n", 2, "line 2 of out.txt has 2 values"),
-        ("1 2\n2 NaN\n3 1\n", 2, "'NaN' marks"),
-        ("1,2\n2,\n3,1\n", 2, "line 2|empty"),
-        ("1\n*****\n", 1, "too wide"),
-        ("t load\n", "load", "no rows"),
+        ("t load\n1 2\n", "lod", "results.no_column", {"column": "lod"}),
+        ("t load\n1 2\n", "lod", "general.did_you_mean", {"nearest": "load"}),
+        ("1 2\n", "load", "results.give_column_number", {}),
+        ("1 2\n", 3, "results.no_column_number", {"width": 2}),
+        ("t R R\n1 2 3\n", "R", "results.repeated_column", {"numbers": "2 and 3"}),
+        ("1 2 3\n2   4\n3 4 5\n", 2, "results.uneven_rows", {"line": 2, "file": "out.txt", "values": 2}),
+        ("1 2\n2 NaN\n3 1\n", 2, "text.missing_value", {"text": "NaN"}),
+        ("1,2\n2,\n3,1\n", 2, "results.uneven_rows", {"line": 2}),
+        ("1\n*****\n", 1, "text.overflowed_field", {}),
+        ("t load\n", "load", "results.no_rows", {}),
     ],
 )
-def test_a_table_that_could_be_misread_is_refused(read, text, column, message):
-    with pytest.raises(UnreadableError, match=message):
+def test_a_table_that_could_be_misread_is_refused(read, text, column, code, params):
+    with refused(code, UnreadableError, **params):
         read(text, ColumnOutput, [column], "max")
 
 
@@ -165,4 +167,4 @@ def test_a_diverged_run_keeps_what_its_partial_curve_gives(tmp_path):
     outputs = {"peak": ColumnOutput("curve", [2], "max"), "tip": PatternOutput("out.txt", "tip = (.*)")}
     reading = ResultReader(outputs, JUDGE).read(tmp_path, 1)
     assert (reading.outcome, reading.outputs) == (Outcome.DIVERGED, {"peak": 8})
-    assert "WARNING: soft hinge" in reading.warnings[0]
+    assert "WARNING: soft hinge" in params_of("solver.warns", reading.warnings)["line"]

@@ -16,6 +16,7 @@ from betasurf_fe_adapters.command.outputs import PatternOutput
 from betasurf_fe_adapters.command.results import PatternJudge, ResultReader
 from betasurf_fe_adapters.command.template import Template
 from betasurf_fe_adapters.runs.model import Outcome
+from tests.codes import codes, params_of
 
 FAMILY = """
 import os, subprocess, sys, time
@@ -68,7 +69,7 @@ print("y =", float(open("in/deck").read()) + json.load(open("inputs.json"))["x"]
 def test_a_time_out_ends_the_whole_process_tree(tmp_path):
     reading = model_of(FAMILY, timeout=2).run({"x": 1}, tmp_path / "run")
     assert reading.outcome is Outcome.CRASHED
-    assert "timed out after 2 s" in reading.message
+    assert params_of("solver.timed_out", [reading.message]) == {"timeout": 2}
     assert all_ended(tmp_path / "run")
     assert not model_of(FAMILY, timeout=2).reread(reading, tmp_path / "run").transient
     assert model_of(FAMILY, timeout=5).reread(reading, tmp_path / "run").transient
@@ -110,5 +111,5 @@ print(child.pid, file=open("pids", "w"))
 """
     reading = model_of(script).run({"x": 1}, tmp_path / "run")
     assert reading.outcome is Outcome.CRASHED
-    assert "Make it wait for the solver" in reading.message
+    assert "solver.left_running" in codes([reading.message])
     assert all_ended(tmp_path / "run")

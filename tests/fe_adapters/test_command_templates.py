@@ -2,8 +2,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from betasurf_fe_adapters.command.template import Template
-from betasurf_surrogates.errors import InputError
+from betasurf_fe_adapters.command.field_entries import check_placeholders
+from betasurf_fe_adapters.command.template import Template, as_written
+from tests.codes import refused
 
 FINITE = st.floats(allow_nan=False, min_value=-1e300, max_value=1e300)
 
@@ -25,19 +26,22 @@ def test_any_bytes_around_a_placeholder_are_kept_and_the_default_fits_20_charact
     number = filled[len(around) : len(filled) - len(around)]
     assert filled == around + number + around
     assert len(number) <= 20
-    assert float(number) == template.as_written({"x": value})["x"]
+    assert float(number) == as_written(template.placeholders, {"x": value})["x"]
 
 
 @given(FINITE, st.sampled_from([".3e", ".4f", ".5g", "d"]), st.sampled_from([".2e", ".6f", ".9e"]))
 def test_a_value_as_written_is_not_rounded_again(value, first, second):
     template = Template("deck", f"{{{{x:{first}}}}} {{{{x:{second}}}}}".encode())
-    once = template.as_written({"x": value})
-    assert template.as_written(once) == once
+    once = as_written(template.placeholders, {"x": value})
+    assert as_written(template.placeholders, once) == once
 
 
 def test_the_most_exact_format_of_a_name_is_the_value_as_written():
     template = Template("deck", b"title {{E:.3e}}\n{{E:.6e}}")
-    assert template.as_written({"E": 1.23456789, "other": 1 / 3}) == {"E": 1.234568, "other": 1 / 3}
+    assert as_written(template.placeholders, {"E": 1.23456789, "other": 1 / 3}) == {
+        "E": 1.234568,
+        "other": 1 / 3,
+    }
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1250"])
@@ -54,18 +58,21 @@ def test_other_marks_leave_the_solvers_own_brackets_alone():
 
 
 @pytest.mark.parametrize(
-    ("content", "message"),
+    ("content", "code", "params"),
     [
-        (b"a\n\n{{Emod}}", r"job.inp, line 3: .*'Emod'.*Did you mean 'E_mod'"),
-        (b"{{t:.3f}}", r"writes t = 0.0001234 as '0.000', which loses its value"),
-        (b"{{t:d}}", r"as '0', which loses its value"),
-        (b"{{E_mod:10.6e}}", r"'2.100000e\+11', which is wider than its field of 10"),
-        (b"{{t:.3s}}", r"'.3s' is no number format"),
-        (b"{{t:,.2f}}", r"is no number format"),
-        (b"\n{{t * 2}}", r"line 2: .*arithmetic in \[formulas\]"),
-        (b"{{t}\n", r"line 1: '\{\{t\}' is no placeholder"),
+        (b"a\n\n{{Emod}}", "templates.unknown_name", {"place": "job.inp, line 3", "name": "Emod"}),
+        (b"{{Emod}}", "general.did_you_mean", {"nearest": "E_mod"}),
+        (b"{{t:.3f}}", "templates.loses_value", {"name": "t", "value": 1.234e-4, "text": "0.000"}),
+        (b"{{t:d}}", "templates.loses_value", {"text": "0"}),
+        (b"{{E_mod:10.6e}}", "templates.too_wide", {"text": "2.100000e+11", "width": 10}),
+        (b"{{t:.3s}}", "templates.invalid_format", {"format": ".3s"}),
+        (b"{{t:,.2f}}", "templates.invalid_format", {}),
+        (b"\n{{t * 2}}", "templates.invalid_placeholder", {"place": "job.inp, line 2"}),
+        (b"{{t}\n", "templates.invalid_placeholder", {"place": "job.inp, line 1", "text": "{{t}"}),
     ],
 )
-def test_a_deck_that_would_mislead_the_solver_is_refused(content, message):
-    with pytest.raises(InputError, match=message):
-        Template("job.inp", content).fill({"E_mod": 2.1e11, "t": 1.234e-4})
+def test_a_deck_that_would_mislead_the_solver_is_refused(content, code, params):
+    template, samples = Template("job.inp", content), {"E_mod": [2.1e11], "t": [1.234e-4]}
+    with refused(code, **params):
+        template.check_names(samples)
+        check_placeholders([template], [], [], samples)

@@ -12,7 +12,7 @@ from betasurf_fe_adapters.command.outputs import ColumnOutput, PatternOutput
 from betasurf_fe_adapters.command.result_files import UnreadableError
 from betasurf_fe_adapters.command.template import Template
 from betasurf_fe_adapters.solvers.atena.tables import read_tables
-from betasurf_fe_adapters.solvers.calculix import dat, frd, lint, sta
+from betasurf_fe_adapters.solvers.calculix import dat, frd, job, lint
 from betasurf_fe_adapters.solvers.calculix.deck import Deck
 from betasurf_fe_adapters.solvers.sofistik.listing import read_listing
 from betasurf_fe_adapters.solvers.sofistik.protocol import read_messages
@@ -21,6 +21,7 @@ from betasurf_fe_adapters.tables.reader import parse_table
 from betasurf_fe_adapters.text.decoding import decode, read_text
 from betasurf_fe_adapters.text.numbers import number_or_none
 from betasurf_surrogates.errors import InputError
+from tests.codes import refused
 from tests.mutations import mutants
 from tests.saved_tables import NAMES, RUNS, UNITS, saved
 
@@ -58,7 +59,7 @@ READERS = {
     "template": ("E {{E:10.3f}}, {{E}}\n", lambda f: Template("t", f.read_bytes()).fill({"E": 1.5})),
     "dat": (DAT, lambda f: [table.read() for table in dat.read_dat(read_text(f)).tables]),
     "frd": (FRD, lambda f: [field.read() for field in frd.list_fields(f)]),
-    "sta": ("  1  1  1  2 0.1E+01 0.1E+01 0.1E+01\n", lambda f: sta.read_attempts(read_text(f))),
+    "sta": ("  1  1  1  2 0.1E+01 0.1E+01 0.1E+01\n", lambda f: job.read_attempts(read_text(f))),
     "deck": (
         "*NODE\n1,0,0\n2,1.,0\n*NSET,NSET=A,GENERATE\n1,2\n*NSET,NSET=B\n1,A\n*STEP\n*STATIC\n1,1\n",
         read_deck,
@@ -144,12 +145,15 @@ def test_a_title_with_a_trailing_comma_is_no_header():
 
 
 @pytest.mark.parametrize(
-    ("data", "limit"),
-    [(b"1," * 20_001 + b"1\n", "20,000 columns"), (b"1," * 500_001, "1,000,000 characters")],
+    ("data", "code", "limit"),
+    [
+        (b"1," * 20_001 + b"1\n", "tables.too_large", {"max_columns": 20_000}),
+        (b"1," * 500_001, "tables.line_too_long", {"most": 1_000_000}),
+    ],
     ids=["columns", "line"],
 )
-def test_a_table_over_a_limit_is_refused(data, limit):
-    with pytest.raises(InputError, match=limit):
+def test_a_table_over_a_limit_is_refused(data, code, limit):
+    with refused(code, **limit):
         parse_table(data, "runs.csv")
 
 
@@ -161,5 +165,5 @@ def test_a_row_far_beyond_the_end_of_a_sheet_is_refused(monkeypatch):
     with ZipFile(good) as old, ZipFile(damaged, "w") as new:
         for name in old.namelist():
             new.writestr(name, old.read(name).replace(b'<row r="1"', b'<row r="999999999"'))
-    with pytest.raises(InputError, match="beyond a workbook's last"):
+    with refused("tables.too_many_rows"):
         parse_table(damaged.getvalue(), "runs.xlsx")

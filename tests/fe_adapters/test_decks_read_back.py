@@ -10,6 +10,7 @@ from betasurf_fe_adapters.folders.comparison import compare_decks
 from betasurf_fe_adapters.folders.inputs import DeckInputs
 from betasurf_fe_adapters.folders.named_values import read_named_values
 from betasurf_surrogates.errors import InputError
+from tests.codes import params_of, refused
 
 KEYWORD = """\
 *HEADING
@@ -84,8 +85,9 @@ def test_no_change_of_substance_goes_unnoticed(tmp_path_factory, template, data)
     }
     lines[row : row + 1] = edits.get(change, [lines[row]])
     deck = "\n".join(lines).replace("0.3", "0.3001" if change == "constant" else "0.3")
-    with pytest.raises(InputError, match="so it is another model"):
+    with pytest.raises(InputError) as raised:
         read(tmp_path_factory.mktemp("run"), template, deck)
+    assert raised.value.code in ("folders.different_line", "folders.extra_line", "folders.deck_ends_early")
 
 
 def test_comments_and_titles_may_differ(tmp_path):
@@ -116,14 +118,18 @@ def test_placeholders_in_any_surroundings(tmp_path, template, deck, values):
 
 @pytest.mark.parametrize("other", ["2.1e5", "200001.5", "-2e5"])
 def test_one_variable_in_two_places_must_agree(tmp_path, other):
-    with pytest.raises(InputError, match=r"E is .* in job.inp, line \d but .* in job.inp, line \d"):
+    with refused("folders.two_values", name="E") as raised:
         read(tmp_path, "a {{E}}\nb {{E}}", f"a {'2e5' if 'e' in other else '200000.0'}\nb {other}")
+    assert {raised.value.params[key] for key in ("place", "other_place")} == {
+        "job.inp, line 1",
+        "job.inp, line 2",
+    }
 
 
 def test_results_of_another_job_are_not_taken_for_the_decks_own(tmp_path):
     (tmp_path / "second.inp").write_text(filled(KEYWORD, E="3", F="4"))
     (tmp_path / "second.dat").write_text("")
-    with pytest.raises(InputError, match=r"its results are those of second\.inp, not of job\.inp"):
+    with refused("folders.results_of_other_deck", other="second.inp", deck="job.inp"):
         read(tmp_path, KEYWORD, filled(KEYWORD, E="1", F="2"))
     (tmp_path / "second.inp").write_text("*INCLUDE, INPUT=job.inp")
     assert read(tmp_path, KEYWORD, filled(KEYWORD, E="1", F="2")).values == {"E": 1, "F": 2}
@@ -132,13 +138,13 @@ def test_results_of_another_job_are_not_taken_for_the_decks_own(tmp_path):
 def test_calculix_reads_twenty_characters(tmp_path):
     cut = read(tmp_path, KEYWORD, filled(KEYWORD, E="2.100000000000000e+05", F="-5"))
     assert cut.values["E"] == 2.1
-    assert "ran with E = 2.1" in cut.fault
+    assert params_of("folders.truncated_number", [cut.fault]).items() >= {("name", "E"), ("value", 2.1)}
     harmless = read(tmp_path, KEYWORD, filled(KEYWORD, E="210000.123456789012345678", F="-5 000."))
     assert (harmless.values, harmless.fault) == ({"E": 210000.1234567890123, "F": -5000}, None)
 
 
 def test_decimal_comma_in_a_calculix_deck_is_another_model(tmp_path):
-    with pytest.raises(InputError, match=r"line 8 has '210000,0, 0.3' where the template has '{{E}}, 0.3'"):
+    with refused("folders.different_line", line=8, text="210000,0, 0.3", expected="{{E}}, 0.3"):
         read(tmp_path, KEYWORD, filled(KEYWORD, E="210000,0", F="1"))
 
 
@@ -194,7 +200,7 @@ def test_a_number_changed_in_one_run_of_many_is_no_variable(tmp_path):
     write_runs(tmp_path, [decks[0].replace("0.3", "0.25"), *decks[1:]])
     found = compare_decks(tmp_path)
     assert list(found.places) == ["E", "F"]
-    with pytest.raises(InputError, match="another model"):
+    with refused("folders.different_line"):
         DeckInputs(found.templates).read(tmp_path / "run1")
 
 

@@ -166,7 +166,7 @@ def test_a_sample_without_an_answer_spoils_no_other():
     assert found[0] == pytest.approx(2 * found[3])
     reading = model.run({"w": 10, "L": 0}, Path())
     assert reading.outcome is Outcome.CRASHED
-    assert "'span' has no length" in reading.message
+    assert (reading.message.code, reading.message.params) == ("frame_solver.zero_length", {"name": "span"})
 
 
 def test_the_drawings_show_the_deflection_and_the_mechanism():

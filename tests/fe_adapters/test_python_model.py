@@ -1,4 +1,5 @@
 import pickle
+import re
 import sys
 import textwrap
 
@@ -8,7 +9,7 @@ import pytest
 from betasurf_fe_adapters.python_model import PythonModel
 from betasurf_fe_adapters.runs.campaign import Campaign
 from betasurf_fe_adapters.runs.store import RunStore
-from betasurf_surrogates.errors import InputError
+from tests.codes import params_of, refused
 from tests.fe_adapters.run_models import calls, logging_model, start_campaign
 
 
@@ -40,66 +41,86 @@ def test_numbers_of_any_type_are_taken(tmp_path, result):
 
 
 @pytest.mark.parametrize(
-    ("source", "message"),
+    ("source", "code", "raised"),
     [
-        ("x = 1\ndef solve(x:\n", r"SyntaxError.*model\.py, line 2"),
-        ("\nimport no_such_module", r"no_such_module.*model\.py, line 2.*Install"),
-        ("import broken", r"ZeroDivisionError.*broken\.py, line 3"),
-        ("import sys\nsys.exit(2)", r"sys\.exit\(2\).*line 2.*__main__"),
-        ("def Solver(x): pass", "no function 'solve'. Did you mean 'Solver'"),
-        ("def solve(a, b): pass", r"solve\(a, b\) must take one argument"),
+        ("x = 1\ndef solve(x:\n", "python_model.syntax_error", r"SyntaxError.*model\.py, line 2"),
+        ("\nimport no_such_module", "python_model.no_module", r"no_such_module.*model\.py, line 2"),
+        ("import broken", "python_model.raised_on_import", r"ZeroDivisionError.*broken\.py, line 3"),
+        ("import sys\nsys.exit(2)", "python_model.raised_on_import", r"sys\.exit\(2\).*line 2"),
     ],
 )
-def test_a_faulty_file_is_refused_before_any_run(tmp_path, source, message):
+def test_a_faulty_file_is_refused_before_any_run(tmp_path, source, code, raised):
     write(tmp_path, {"model.py": source, "broken.py": "\n\n1 / 0"})
-    with pytest.raises(InputError, match=message):
+    with refused("python_model.cannot_load") as refusal:
+        load(tmp_path).validate()
+    assert re.search(raised, params_of(code, [refusal.value.diagnostic])["error"])
+
+
+@pytest.mark.parametrize(
+    ("source", "code", "params"),
+    [
+        ("def Solver(x): pass", "python_model.no_function", {"function": "solve"}),
+        ("def Solver(x): pass", "general.did_you_mean", {"nearest": "Solver"}),
+        ("def solve(a, b): pass", "python_model.wrong_signature", {"signature": "(a, b)"}),
+    ],
+)
+def test_a_file_without_a_fitting_function_is_refused(tmp_path, source, code, params):
+    write(tmp_path, {"model.py": source})
+    with refused(code, **params):
         load(tmp_path).validate()
 
 
 def test_missing_files_are_named(tmp_path):
     write(tmp_path, {"models.py": ""})
-    with pytest.raises(InputError, match=r"model\.py does not exist. Did you mean 'models\.py'"):
+    with refused("python_model.no_file", file=str(tmp_path / "model.py")) as raised:
         load(tmp_path).validate()
+    assert raised.value.params["cure"].params == {"nearest": "models.py"}
     write(tmp_path, {"model.py": "solve = len"})
-    with pytest.raises(InputError, match=r"mesh\.txt cannot be read"):
+    with refused("python_model.unreadable_data", file=str(tmp_path / "mesh.txt")):
         load(tmp_path, files=["mesh.txt"]).validate()
 
 
 @pytest.mark.parametrize(
-    ("statement", "outcome", "message"),
+    ("statement", "outcome", "code", "quoted"),
     [
-        ("return statistics.mean([])", "crashed", "at least one data point (model.py, line 3)"),
-        ("sys.exit('bad mesh')", "crashed", "sys.exit('bad mesh') (model.py, line 3)"),
-        ("return x['A']", "crashed", "KeyError: 'A' (model.py, line 3). The model's inputs are: a."),
-        ("open('model.py')", "crashed", "Path(__file__).parent / 'model.py'"),
-        ("return float('nan')", "crashed", "y = nan"),
-        ("return {'y': -float('inf')}", "crashed", "y = -inf"),
-        ("return {'diverged': True, 'message': 'at step 9'}", "diverged", "at step 9"),
-        ("return {'diverged': False, 'y': 1}", "finished", ""),
+        ("return statistics.mean([])", "crashed", "python_model.raised", "one data point (model.py, line 3)"),
+        ("sys.exit('bad mesh')", "crashed", "python_model.raised", "sys.exit('bad mesh') (model.py, line 3)"),
+        ("return x['A']", "crashed", "python_model.unknown_input", "KeyError: 'A' (model.py, line 3)"),
+        ("return x['A']", "crashed", "python_model.unknown_input", ": a."),
+        ("open('model.py')", "crashed", "python_model.relative_path", "Path(__file__).parent / 'model.py'"),
+        ("return float('nan')", "crashed", "campaign.not_finite", "y = nan"),
+        ("return {'y': -float('inf')}", "crashed", "campaign.not_finite", "y = -inf"),
+        ("return {'diverged': True, 'message': 'at step 9'}", "diverged", "general.text", "at step 9"),
+        ("return {'diverged': False, 'y': 1}", "finished", "general.text", ""),
     ],
 )
-def test_outcomes(tmp_path, statement, outcome, message):
+def test_outcomes(tmp_path, statement, outcome, code, quoted):
     write(tmp_path, {"model.py": f"import statistics, sys\ndef solve(x):\n    {statement}"})
     (run,) = evaluate(tmp_path, 1)
-    assert run.outcome == outcome
-    assert message in run.message
+    assert (run.outcome, run.message.code) == (outcome, code)
+    assert quoted in run.message
     assert ("y" in run.outputs) == (outcome == "finished")
 
 
 @pytest.mark.parametrize(
-    ("result", "listed"),
-    [("None", "returned None"), ("[1, 2]", r"returned \[1, 2\]"), ("{'y': '1.5'}", "y = '1.5'")],
+    ("result", "code", "params"),
+    [
+        ("None", "python_model.not_a_dict", {"result": "None"}),
+        ("[1, 2]", "python_model.not_a_dict", {"result": "[1, 2]"}),
+        ("{'y': '1.5'}", "python_model.other_values", {"values": {"y": "'1.5'"}}),
+    ],
 )
-def test_a_result_of_the_wrong_type_is_shown(tmp_path, result, listed):
+def test_a_result_of_the_wrong_type_is_shown(tmp_path, result, code, params):
     logging_model(tmp_path, f"return {result}")
-    with pytest.raises(InputError, match=f"no number for the output 'y'.*{listed}"):
+    with refused(code, **params) as raised:
         evaluate(tmp_path, 1)
+    assert params_of("campaign.no_output", [raised.value.diagnostic])["output"] == "y"
 
 
 def test_a_mistyped_or_further_output_costs_no_run(tmp_path):
     logging_model(tmp_path, "return {'tip': x['a'], 'stress': 2 * x['a']}")
     for _ in range(2):
-        with pytest.raises(InputError, match=r"output 'y'.*tip, stress"):
+        with refused("campaign.given_outputs", outputs=["tip", "stress"]):
             evaluate(tmp_path, 1, 2)
     assert calls(tmp_path) == [1]
     evaluate(tmp_path, 1, 2, outputs=["tip"])
@@ -111,7 +132,7 @@ def test_a_bare_number_serves_one_output_of_any_name(tmp_path):
     logging_model(tmp_path, "return x['a']")
     evaluate(tmp_path, 5)
     assert evaluate(tmp_path, 5, outputs=["z"])[0].outputs == {"z": 5}
-    with pytest.raises(InputError, match="a bare number"):
+    with refused("campaign.given_outputs", outputs=["(a bare number)", "y"]):
         evaluate(tmp_path, 5, outputs=["y", "z"])
     assert calls(tmp_path) == [5]
 
@@ -163,7 +184,7 @@ def test_a_module_that_the_fingerprint_cannot_foresee_gets_a_warning(tmp_path):
     source = "def solve(x): return __import__('hid' + 'den').VALUE"
     write(tmp_path, {"model.py": source, "hidden.py": "VALUE = 1"})
     (warning,) = evaluate(tmp_path, 0)[0].warnings
-    assert "hidden.py" in warning
+    assert (warning.code, warning.params["module"].name) == ("python_model.late_import", "hidden.py")
     assert load(tmp_path, files=["hidden.py"]).run({}, tmp_path).warnings == ()
 
 

@@ -1,3 +1,4 @@
+import json
 import os
 import shutil
 import signal
@@ -6,10 +7,14 @@ import sys
 from contextlib import closing
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from betasurf_fe_adapters.runs.campaign import Campaign
+from betasurf_fe_adapters.runs.model import Outcome, Reading
 from betasurf_fe_adapters.runs.store import FORMAT, RunStore, StoreError
+from betasurf_surrogates.diagnostics import Diagnostic
+from tests.codes import refused
 from tests.fe_adapters.run_models import Difference, calls, logging_model, points, start_campaign, wait_until
 
 FORMAT_1 = Path(__file__).parent / "fixtures" / "runs_format_1.sqlite"
@@ -49,37 +54,78 @@ def test_a_store_of_format_1_is_read_and_extended(tmp_path, file):
     assert (pending.number, new.number, model.calls) == (4, 5, [4, 5])
 
 
+NESTED = Diagnostic("results.not_finite", value=np.float64("inf")).at("out.txt").about("models", "m")
+CODED = Reading(
+    Outcome.DIVERGED,
+    message=Diagnostic("results.unreadable_output", output="y", reason=NESTED),
+    warnings=(Diagnostic("solver.unlisted_file_changed", file=Path("mesh")),),
+)
+
+
+def store_coded(folder):
+    with RunStore(folder) as store:
+        return Campaign("m", Difference(readings={7: [CODED]}), store).evaluate(points(7))[0]
+
+
+def test_messages_keep_their_codes_in_a_store_that_had_none(tmp_path, file):
+    made, (old, *_, stored) = store_coded(tmp_path), read_all(tmp_path)
+    assert [one.to_dict() for one in (stored.message, *stored.warnings)] == [
+        one.to_dict() for one in (made.message, *made.warnings)
+    ]
+    assert old.warnings[0].code == "general.text"
+    with closing(sqlite3.connect(file)) as database:  # what an older betasurf reads is as it was
+        (reading,) = database.execute("SELECT reading FROM runs ORDER BY number DESC").fetchone()
+        assert json.loads(reading) == [{}, CODED.message, list(CODED.warnings)]
+        assert database.execute("PRAGMA user_version").fetchone() == (1,)
+
+
+@pytest.mark.parametrize(
+    "coded",
+    [
+        "'[1' || substr(diagnostics, instr(diagnostics, ','))",
+        "replace(diagnostics, 'not_finite', 'new')",
+        "'['",
+    ],
+    ids=["of an attempt that an older betasurf replaced", "from a newer betasurf", "damaged"],
+)
+def test_codes_that_do_not_fit_leave_the_stored_text(tmp_path, coded):
+    store_coded(tmp_path)
+    execute(tmp_path / "runs.sqlite", f"UPDATE runs SET diagnostics = {coded}")
+    (run,) = read_all(tmp_path)
+    assert (run.message.code, run.message, run.warnings) == ("general.text", CODED.message, CODED.warnings)
+
+
 def overwrite(file, start, junk):
     content = file.read_bytes()
     file.write_bytes(content[:start] + junk + content[start + len(junk) :])
 
 
 @pytest.mark.parametrize(
-    ("spoil", "message"),
+    ("spoil", "code"),
     [
-        (lambda file: execute(file, f"PRAGMA user_version = {FORMAT + 1}"), "has format 2.*Upgrade"),
-        (lambda file: execute(file, "PRAGMA application_id = 5"), "some other database"),
-        (lambda file: file.write_text("run,a,b\n" * 100), "damaged"),
-        (lambda file: file.write_bytes(file.read_bytes()[:9000]), "damaged"),
-        (lambda file: overwrite(file, 4096 * 4, b"\xff" * 100), "damaged"),
+        (lambda file: execute(file, f"PRAGMA user_version = {FORMAT + 1}"), "run_store.newer_format"),
+        (lambda file: execute(file, "PRAGMA application_id = 5"), "run_store.other_database"),
+        (lambda file: file.write_text("run,a,b\n" * 100), "run_store.damaged"),
+        (lambda file: file.write_bytes(file.read_bytes()[:9000]), "run_store.damaged"),
+        (lambda file: overwrite(file, 4096 * 4, b"\xff" * 100), "run_store.damaged"),
     ],
 )
-def test_a_newer_or_damaged_store_is_refused_and_left_alone(tmp_path, file, spoil, message):
+def test_a_newer_or_damaged_store_is_refused_and_left_alone(tmp_path, file, spoil, code):
     spoil(file)
     before = file.read_bytes()
-    with pytest.raises(StoreError, match=message):
+    with refused(code, StoreError):
         read_all(tmp_path)
     assert file.read_bytes() == before
 
 
 def test_a_changed_digit_is_noticed(tmp_path, file):
     overwrite(file, file.read_bytes().index(b"-1.9"), b"-1.8")
-    with pytest.raises(StoreError, match="run 1 does not match its checksum"):
+    with refused("run_store.wrong_checksum", StoreError, run=1):
         read_all(tmp_path)
 
 
 def test_a_file_in_the_way_of_the_folder_gets_a_message(file):
-    with pytest.raises(StoreError, match="cannot be written"):
+    with refused("run_store.cannot_write", StoreError):
         RunStore(file)
 
 
@@ -94,7 +140,7 @@ def test_the_run_that_meets_a_full_disk_is_saved_and_no_other_starts(tmp_path, m
         write(store, *arguments)
 
     monkeypatch.setattr(RunStore, "_write", full_after_three_until_the_reserve_goes)
-    with RunStore(tmp_path) as store, pytest.raises(StoreError, match="disk is full"):
+    with RunStore(tmp_path) as store, refused("run_store.disk_full", StoreError):
         Campaign("m", model, store).evaluate(points(*range(9)))
     assert [run.inputs["a"] for run in read_all(tmp_path)] == model.calls == [0, 1, 2]
 
@@ -134,7 +180,7 @@ def test_a_second_process_waits_for_the_first_and_takes_over_if_it_dies(tmp_path
     wait_until(lambda: len(calls(tmp_path)) == 5)
 
     def let_go_once_waiting(task, done, total):
-        if task.startswith("Waiting"):
+        if getattr(task, "code", None) == "campaign.waiting":
             if first_dies:
                 first.kill()
                 first.wait()

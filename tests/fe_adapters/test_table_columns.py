@@ -6,9 +6,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from betasurf_fe_adapters.tables.names import identifiers
 from betasurf_fe_adapters.tables.reader import parse_table
 from betasurf_fe_adapters.tables.writer import write_csv
-from betasurf_surrogates.errors import InputError
+from betasurf_surrogates.diagnostics import TERMINAL
+from tests.codes import params_of, refused
 
 
 def read(text):
@@ -46,38 +48,42 @@ def test_resolve(typed, name):
 
 
 @pytest.mark.parametrize(
-    ("typed", "message"),
+    ("typed", "code", "params"),
     [
-        ("beam heigth", "Did you mean 'Beam height'"),
-        ("ab", "several columns: Ab, aB"),
-        ("Beam height [m]", "no column"),
+        ("beam heigth", "general.did_you_mean", {"nearest": "Beam height"}),
+        ("ab", "tables.ambiguous_column", {"matches": ["Ab", "aB"]}),
+        ("Beam height [m]", "tables.no_column", {}),
     ],
 )
-def test_unknown_or_doubtful_name_is_refused(typed, message):
-    with pytest.raises(InputError, match=f"^runs.csv: .*{message}"):
+def test_unknown_or_ambiguous_name_is_refused(typed, code, params):
+    with refused(code, **params) as raised:
         read(NAMED).resolve(typed)
+    assert raised.value.diagnostic.place == "runs.csv"
 
 
 def test_identifiers_are_valid_and_lead_back_to_their_columns():
     table = read(NAMED)
-    identifiers = [table.identifier(name) for name in table.names]
-    assert identifiers[:6] == ["beam_height", "vyska", "E", "e", "lambda_", "c2nd_load"]
-    assert tuple(map(table.resolve, identifiers)) == table.names
+    found = [identifiers(table.names)[name] for name in table.names]
+    assert found[:6] == ["beam_height", "vyska", "E", "e", "lambda_", "c2nd_load"]
+    assert tuple(map(table.resolve, found)) == table.names
 
 
 GAPS = "a,b\n1,2\n\n2,\n3,#N/A\n4,NaN\n5,ca. 7\n6,1e999\n7,1.0D1\n"
 
 
 def test_numbers_names_file_line_column_and_cause():
-    with pytest.raises(InputError, match=r"runs.csv, line 4, column 'b': the value is empty.*5 such rows"):
+    with refused("tables.at_cell", source="runs.csv", line=4, column="b") as raised:
         read(GAPS).numbers(["a", "b"])
+    assert raised.value.params["fault"].params["reason"].code == "text.empty_value"
+    assert raised.value.params["count"] == 5
 
 
 def test_select_leaves_out_only_rows_that_fail_in_the_chosen_columns():
     table = read(GAPS)
     selection = table.select(["b", "a"])
     assert (selection.values.tolist(), selection.lines) == ([[2, 1], [10, 7]], (2, 9))
-    assert "line 5, column 'b': '#N/A'" in selection.warnings[1]
+    assert params_of("tables.at_cell", selection.warnings[1:]).items() >= {"line": 5, "column": "b"}.items()
+    assert params_of("text.missing_value", selection.warnings[1:2]) == {"text": "#N/A"}
     assert len(selection.warnings) == 5
     assert len(table.select(["a"]).lines) == 7
     assert table.text("B")[-1] == "1.0D1"
@@ -86,11 +92,11 @@ def test_select_leaves_out_only_rows_that_fail_in_the_chosen_columns():
 def test_many_bad_rows_are_summarised():
     warnings = read("a,b\n1,2\n" + "1,NaN\n" * 500).select(["b"]).warnings
     assert len(warnings) == 21
-    assert "500 of 501 rows" in warnings[-1]
+    assert (warnings[-1].params["count"], warnings[-1].params["total"]) == (500, 501)
 
 
 def test_select_refuses_a_column_without_numbers():
-    with pytest.raises(InputError, match="No row has a number"):
+    with refused("tables.no_complete_row"):
         read("a,b\n1,x\n2,y\n").select(["b"])
 
 
@@ -101,7 +107,10 @@ def test_guess_leaves_out_counters_ids_and_status_and_says_so():
     table = table_of(k=range(40), job_id=range(100, 180, 2), a=A, ID=B, state=["done"] * 40, y=A * B)
     guess = table.guess_inputs(["Y"])
     assert guess.names == ("a", "ID")
-    assert all(word in guess.warnings[0] for word in ("a, ID", "k (", "job_id", "state", "--inputs"))
+    assert params_of("tables.guessed_inputs", guess.warnings)["inputs"] == ["a", "ID"]
+    reasons = {"tables.row_counter": "k", "tables.label_column": "job_id", "tables.text_column": "state"}
+    assert all(params_of(code, guess.warnings) == {"columns": [name]} for code, name in reasons.items())
+    assert "--inputs" in guess.warnings[0].worded(TERMINAL)
 
 
 def test_guess_keeps_a_lone_counter_and_constants():
@@ -117,7 +126,7 @@ def test_guess_leaves_out_other_results():
 def test_guess_keeps_inputs_that_follow_the_results_but_warns():
     guess = table_of(y=NOISE, z=A + B, a=A, b=B).guess_inputs(["y"])
     assert guess.names == ("z", "a", "b")
-    assert "result may have been taken" in guess.warnings[1]
+    assert guess.warnings[1].code == "tables.result_as_input"
 
 
 def test_guess_finds_no_dependence_by_chance_in_few_rows():

@@ -5,6 +5,7 @@ import pytest
 
 from betasurf_fe_adapters.tables.reader import parse_table, read_table
 from betasurf_surrogates.errors import InputError
+from tests.codes import codes, params_of, refused
 
 ANSYS = """\ufeff#
 # The parameters defined in the project are:
@@ -96,11 +97,11 @@ def test_ansys_rows_follow_their_own_header_and_the_last_model(marks):
     assert table.numbers(["span", "Load, total", "p5"]).tolist() == [[4, 10, 2.5], [5, 20, 9.75]]
     assert table.units == {"Load, total": "kN", "span": "m", "Sag Maximum": "mm"}
     assert table.select(["ratio"]).lines == (11,)
-    assert "1 rows above that line are left out" in table.warnings[1]
+    assert params_of("tables.points_invalidated", table.warnings)["left_out"] == 1
 
 
 def test_ansys_log_that_ends_in_an_invalidation_has_no_runs():
-    with pytest.raises(InputError, match=r"model changed \(line 12\) after the last of its 3 design points"):
+    with refused("tables.all_points_invalidated", line=12, count=3):
         parse_table((ANSYS + "# A change invalidated design point results.\n").encode(), "log.csv")
 
 
@@ -113,7 +114,11 @@ def test_real_ansys_log(real):
         [114.261937, 65.490129, 417.641799], abs=1e-6
     )
     assert [stress[0], stress.max()] == pytest.approx([6.079690, 6.914835], abs=1e-6)
-    assert "(line 144): 82 rows" in table.warnings[1]
+    assert params_of("tables.points_invalidated", table.warnings) == {
+        "line": 144,
+        "left_out": 82,
+        "read": 569,
+    }
     assert table.guess_inputs(["P7"]).names == table.guess_inputs(["P12"]).names == table.names[1:6]
 
 
@@ -123,8 +128,12 @@ def test_abaqus_report_is_chosen_by_number():
     assert table.names == ("Element Label", "Int Pt", "S.Max. In-P", "S.Mises @Loc 1", "S.Mises @Loc 2")
     np.testing.assert_array_equal(table.values, [[1, 1, 148.81e-12, 875, -0.219], [2, 1, 0, np.nan, 2.75]])
     for choice in (None, 3):
-        with pytest.raises(InputError, match=r"(?s)holds 2 Abaqus reports.*1: old.odb.*2: new.odb, Step-1"):
+        with refused("tables.several_reports", count=2) as raised:
             parse_table(data, "a.rpt", sheet=choice)
+        offered = [
+            (one.params["number"], one.params["origin"][:15]) for one in raised.value.params["reports"]
+        ]
+        assert offered == [(1, "old.odb, Step-1"), (2, "new.odb, Step-1")]
     assert parse_table(ABAQUS.format(job="one", value="1.25").encode(), "a.rpt").row_count == 2
 
 
@@ -165,20 +174,23 @@ def test_real_opensees_recorders_match_row_by_row(real):
 
 def test_recorder_cut_by_a_killed_run_is_not_read_in_silence():
     whole = b"0.1 1.5 2.25e-05\n0.2 3.5 4.25e-05\n0.3 5.5 6.25e-05\n"
-    assert "cut short" in parse_table(whole[:-5], "node.out").warnings[0]
+    assert parse_table(whole[:-5], "node.out").warnings[0].code == "tables.no_line_end"
     assert parse_table(whole[:-11], "node.out").select(["c2"]).lines == (1, 2)
-    assert not any("cut" in warning for warning in parse_table(whole, "node.out").warnings)
+    assert "tables.no_line_end" not in codes(parse_table(whole, "node.out").warnings)
 
 
 def test_freet_gives_samples_and_the_model_it_knows():
     table = parse_table(FREET.encode(), "a.fre")
     assert table.numbers(["Beton fc", "h"]).tolist() == [[25, 1.1], [30, 0.9], [36, 1]]
     assert table.model == ([{"dist": "lognormal", "mean": 30, "std": 4.5}, None], [(0, 1, -0.4)])
-    assert "'WBLX' of h is not known" in table.warnings[0]
+    assert params_of("tables.freet_unknown_distribution", table.warnings) == {
+        "distribution": "WBLX",
+        "variable": "h",
+    }
 
 
 def test_freet_variable_with_a_missing_sample_is_refused():
-    with pytest.raises(InputError, match="variable on line 17 has 2 samples, but the project has 3"):
+    with refused("tables.freet_sample_count", line=17, samples=2, expected=3):
         parse_table(FREET.replace("0.9\n", "").encode(), "a.fre")
 
 
@@ -229,8 +241,9 @@ def test_real_quofem_check_values(shared_data, runs, first, last, extremes, over
     "name", ["sofistik_ase.lst", "sofistik_ok.prt", "sofistik_failed.prt", "atena_monitors_1.txt"]
 )
 def test_real_listings_are_refused(shared_data, name):
-    with pytest.raises(InputError, match=r"not a table|second table"):
+    with pytest.raises(InputError) as raised:
         read_table(shared_data / "fe" / name)
+    assert raised.value.code in ("tables.solver_file", "tables.listing", "tables.second_table")
 
 
 @pytest.mark.parametrize(
@@ -244,5 +257,6 @@ def test_real_listings_are_refused(shared_data, name):
     ],
 )
 def test_listings_and_decks_are_refused(text):
-    with pytest.raises(InputError, match="not a table"):
+    with pytest.raises(InputError) as raised:
         parse_table(text.encode(), "job.txt")
+    assert raised.value.code in ("tables.solver_file", "tables.listing")

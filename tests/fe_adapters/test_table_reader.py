@@ -5,6 +5,7 @@ from hypothesis import strategies as st
 
 from betasurf_fe_adapters.tables.reader import parse_table, read_table
 from betasurf_surrogates.errors import InputError
+from tests.codes import codes, params_of, refused
 
 CLEAN = "E,height,sag\n2100.5,0.25,-1.5\n1980,0.5,-2.75\n2050,0.75,-3\n"
 VALUES = [[2100.5, 0.25, -1.5], [1980, 0.5, -2.75], [2050, 0.75, -3]]
@@ -101,11 +102,11 @@ def test_names_with_blanks_between_wide_gaps():
 def test_without_a_header_no_run_is_lost(text):
     table = read(text)
     assert table.numbers(["c1", "c2", "c3"]).tolist() == VALUES
-    assert "no header" in table.warnings[0]
+    assert table.warnings[0].code == "tables.no_header"
 
 
 def test_header_that_does_not_fit_is_given_as_the_cause_of_an_unknown_name():
-    with pytest.raises(InputError, match="Line 1 was taken for a title"):
+    with refused("tables.title_line", line=1):
         read("E beam height sag\n" + SPACED).resolve("sag")
 
 
@@ -132,8 +133,9 @@ def test_one_column_with_decimal_commas():
 @pytest.mark.parametrize("separator", ";\t")
 def test_doubtful_number_is_refused_with_place_and_cure(cell, separator):
     text = f"a;b\n1;990\n2;{cell}\n".replace(";", separator)
-    with pytest.raises(InputError, match=rf"runs.csv: line 3, column 'b': '{cell}'.*`decimal`"):
+    with refused("tables.ambiguous_decimal", line=3, column="b", cell=cell) as raised:
         read(text)
+    assert raised.value.diagnostic.place == "runs.csv"
     assert {read(text, decimal=mark).numbers(["b"])[1, 0] for mark in ".,"} == {1.234, 1234}
 
 
@@ -143,11 +145,14 @@ def test_doubtful_number_is_settled_by_the_rest_of_the_file():
     assert read("a;b\n1200;1.234\n").numbers(["b"]) == 1.234
     grouped = read("a;b\n0,5;1.234\n")
     assert grouped.numbers(["b"]) == 1234
-    assert "'1.234' was read as 1234" in grouped.warnings[0]
+    assert params_of("tables.assumed_decimal", grouped.warnings).items() >= {
+        ("cell", "1.234"),
+        ("value", 1234),
+    }
 
 
 def test_both_marks_in_a_column_settle_nothing():
-    with pytest.raises(InputError, match=r"line 4.*`decimal`"):
+    with refused("tables.ambiguous_decimal", line=4):
         read("a;b\n1;0.5\n2;0,5\n3;1,234\n")
 
 
@@ -159,21 +164,22 @@ def test_row_of_another_length_never_shifts_values(row, separator, line):
     lines.insert(line - 1, row)
     selection = read("\n".join(lines).replace(",", separator)).select(["E"])
     assert selection.values.tolist() == [row[:1] for row in VALUES]
-    assert f"line {line}: the row has" in selection.warnings[0]
+    assert params_of("tables.at_line", selection.warnings)["line"] == line
+    assert "tables.uneven_row" in codes(selection.warnings[:1])
 
 
 @pytest.mark.parametrize("row", ["#N/A,#N/A,#N/A", "failed,failed,failed", "NaN,1,NaN", "7,oops,oops", "7,,"])
 def test_failed_first_run_is_neither_header_nor_comment(row):
     table = read(f"{HEADER}\n{row}\n{BODY}")
     assert (table.names, table.row_count, table.units) == (NAMES, 4, {})
-    assert "line 2" in table.select(NAMES).warnings[0]
+    assert table.select(NAMES).warnings[0].params["fault"].params["line"] == 2
 
 
 @pytest.mark.parametrize("footer", ["Mean,2,5\nStd. dev.,1,2", "Průměr,2,5", "Whatever,2,5", ",6,15"])
 def test_footer_under_the_run_numbers_is_left_out_and_named(footer):
     table = read(f"run,a,b\n1,1,3\n2,3,5\n3,2,7\n{footer}\n")
     assert table.numbers(["a"]).tolist() == [[1], [3], [2]]
-    assert "left out line" in table.warnings[0]
+    assert table.warnings[0].code in ("tables.summary_rows", "tables.unlabelled_summary")
 
 
 @pytest.mark.parametrize(
@@ -203,19 +209,28 @@ def test_stray_quote_swallows_no_rows():
 
 
 def test_commented_out_run_is_named():
-    assert "commented out: left out line 3" in read(CLEAN.replace("1980", "#1980")).warnings[0]
+    (warning,) = read(CLEAN.replace("1980", "#1980")).warnings
+    assert (warning.code, params_of("tables.line", [warning])) == ("tables.commented_rows", {"lines": [3]})
 
 
 @pytest.mark.parametrize(
-    ("text", "message"),
+    ("text", "code", "params"),
     [
-        ("", "empty"),
-        (HEADER, "no rows of numbers"),
-        (HEADER + "\n" + "1,5,2,5,3,5\n" * 3, "line 2 has 6 cells, but the header has 3.*semicolons"),
-        ("E,height, m,sag\n" + BODY, "line 2 has 3 cells, but the header has 4"),
-        (CLEAN + "\nheight,E,sag\n0.5,2000,-1\n", "line 6.*second table"),
-        (CLEAN + "# model changed\n" + CLEAN, "line 6.*second table"),
-        ("x," * 30_000 + "\n" + "1," * 30_000, "over the limit"),
+        ("", "tables.empty", {}),
+        (HEADER, "tables.no_numbers", {}),
+        (
+            HEADER + "\n" + "1,5,2,5,3,5\n" * 3,
+            "tables.header_length_with_commas",
+            {"line": 2, "cells": 6, "columns": 3},
+        ),
+        (
+            "E,height, m,sag\n" + BODY,
+            "tables.header_length_with_commas",
+            {"line": 2, "cells": 3, "columns": 4},
+        ),
+        (CLEAN + "\nheight,E,sag\n0.5,2000,-1\n", "tables.second_table", {"line": 6}),
+        (CLEAN + "# model changed\n" + CLEAN, "tables.second_table", {"line": 6}),
+        ("x," * 30_000 + "\n" + "1," * 30_000, "tables.too_large", {}),
     ],
     ids=[
         "empty",
@@ -227,9 +242,10 @@ def test_commented_out_run_is_named():
         "too wide",
     ],
 )
-def test_what_is_no_single_table_is_refused(text, message):
-    with pytest.raises(InputError, match=f"^runs.csv: .*{message}"):
+def test_what_is_no_single_table_is_refused(text, code, params):
+    with refused(code, **params) as raised:
         read(text)
+    assert raised.value.diagnostic.place == "runs.csv"
 
 
 @pytest.mark.parametrize(
@@ -344,7 +360,8 @@ def test_a_row_that_lost_a_cell_is_not_used_though_a_last_column_fills_its_place
     text = f"{HEADER}{name}\n" + BODY.replace("\n", f",{end}\n") + f"2000,-2.5,{end}\n"
     found = read(text.replace(",", separator)).select(["E", "height"])
     assert found.values.tolist() == [row[:2] for row in VALUES]
-    assert "line 5: the row has" in found.warnings[0]
+    assert params_of("tables.at_line", found.warnings)["line"] == 5
+    assert "tables.uneven_row" in codes(found.warnings[:1])
 
 
 def test_a_row_may_leave_off_a_last_note():

@@ -4,7 +4,7 @@ import pytest
 from openpyxl import Workbook
 
 from betasurf_fe_adapters.tables.reader import parse_table, read_table
-from betasurf_surrogates.errors import InputError
+from tests.codes import codes, params_of, refused
 
 RUNS = [["E", "sag"], [1.234, 2], [0.1 + 0.2, 3]]
 
@@ -34,37 +34,45 @@ def test_data_on_a_later_sheet_away_from_the_corner(save):
 
 def test_choice_between_sheets_is_told_and_can_be_made(save):
     path = save(Old=RUNS[:2], New=RUNS)
-    assert "`sheet` to read another: 'Old'" in read_table(path).warnings[0]
+    assert params_of("tables.other_sheets", read_table(path).warnings) == {"sheets": ["'Old'"]}
     assert [read_table(path, sheet=sheet).row_count for sheet in ("old", 1, "2")] == [1, 1, 2]
-    with pytest.raises(InputError, match="Did you mean 'New'"):
+    with refused("general.did_you_mean", nearest="New"):
         read_table(path, sheet="Neww")
 
 
 @pytest.mark.parametrize(
     ("cell", "cause"),
-    [("=A4*2", "no stored result"), ("#DIV/0!", "failed"), (date(2026, 1, 2), "not a"), (True, "not a")],
+    [
+        ("=A4*2", "tables.uncalculated_formula"),
+        ("#DIV/0!", "text.missing_value"),
+        (date(2026, 1, 2), "text.not_a_number"),
+        (True, "text.not_a_number"),
+    ],
 )
 def test_cell_without_a_number_is_named(save, cell, cause):
-    with pytest.raises(InputError, match=f"sheet 'Runs', line 4, column 'sag': .*{cause}"):
-        read_table(save(Runs=[*RUNS, [5, cell]])).numbers(["sag"])
+    path = save(Runs=[*RUNS, [5, cell]])
+    with refused("tables.at_cell", source=f"{path}, sheet 'Runs'", line=4, column="sag") as raised:
+        read_table(path).numbers(["sag"])
+    assert cause in codes([raised.value.diagnostic])
 
 
 def test_stored_numbers_say_nothing_about_numbers_typed_as_text(save):
     path = save(Runs=[*RUNS, ["1,500", 4]])
-    with pytest.raises(InputError, match="`decimal`"):
+    with refused("tables.ambiguous_decimal"):
         read_table(path)
     assert read_table(path, decimal=",").numbers(["E"]).ravel() == pytest.approx([1.234, 0.3, 1.5])
 
 
 def test_sheet_of_uncalculated_formulas_says_so(save):
-    with pytest.raises(InputError, match="no stored result"):
+    with refused("tables.uncalculated_formula"):
         read_table(save(Runs=[["a", "b"], ["=1+1", "=2+2"]]))
 
 
 def test_old_and_damaged_workbooks_get_a_cure(save):
     for data, cause in [
-        (b"\xd0\xcf\x11\xe0\xa1\xb1", r"old \.xls"),
-        (save(A=RUNS).read_bytes()[:900], "damaged"),
+        (b"\xd0\xcf\x11\xe0\xa1\xb1", "tables.old_workbook"),
+        (save(A=RUNS).read_bytes()[:900], "tables.damaged_workbook"),
     ]:
-        with pytest.raises(InputError, match=rf"runs.xls: .*{cause}.*\.xlsx"):
+        with refused(cause) as raised:
             parse_table(data, "runs.xls")
+        assert raised.value.diagnostic.place == "runs.xls"

@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 from betasurf_fe_adapters.text.decoding import decode, read_text
 from betasurf_fe_adapters.text.numbers import parse_number
 from betasurf_surrogates.errors import InputError
+from tests.codes import refused
 
 CZECH = "Výška průřezu;Počet\n1;2\n"
 
@@ -44,18 +45,22 @@ def test_utf8_and_a_code_page_may_share_a_file():
 def test_stated_encoding_is_used_unless_the_file_is_marked():
     assert decode("сила".encode("cp1251"), "cp1251") == "сила"
     assert decode(codecs.BOM_UTF8 + "síla".encode(), "cp1251") == "síla"
-    with pytest.raises(InputError, match="line 2 is not utf-8"):
+    with refused("text.wrong_encoding", line=2, encoding="utf-8"):
         decode(b"a\n\xe8", "utf-8")
-    with pytest.raises(InputError, match="no known encoding"):
+    with refused("text.unknown_encoding"):
         decode(b"a", "czech")
 
 
 def test_unreadable_paths_are_named(tmp_path):
     (tmp_path / "model.cdb").write_bytes(bytes(range(256)))
-    for name, cause in [("absent.csv", "no such file"), ("", "a folder"), ("model.cdb", "binary")]:
-        with pytest.raises(InputError, match=cause) as error:
+    for name, code in [
+        ("absent.csv", "text.no_file"),
+        ("", "text.is_folder"),
+        ("model.cdb", "text.binary_file"),
+    ]:
+        with refused(code) as error:
             read_text(tmp_path / name)
-        assert str(tmp_path / name) in str(error.value)
+        assert error.value.diagnostic.place == str(tmp_path / name)
 
 
 @pytest.mark.parametrize(
@@ -95,13 +100,13 @@ def test_number_spellings(text, value):
     ],
 )
 def test_what_is_no_sure_finite_number_is_refused(text):
-    with pytest.raises(ValueError, match=r"value|number|may mean"):
+    with pytest.raises(InputError):
         parse_number(text)
 
 
 def test_decimal_settles_a_doubtful_number():
     assert [parse_number("1,234", decimal=mark) for mark in ".,"] == [1234, 1.234]
-    with pytest.raises(ValueError, match="other decimal mark"):
+    with refused("text.other_decimal_mark"):
         parse_number("1,5", decimal=".")
 
 
@@ -115,6 +120,6 @@ def test_every_float_survives_each_spelling(value):
 def test_any_text_is_a_finite_number_or_a_clear_refusal(text):
     try:
         outcome = math.isfinite(parse_number(text))
-    except ValueError as error:
-        outcome = "could not convert" not in str(error)
+    except InputError as error:
+        outcome = error.code.startswith("text.")
     assert outcome

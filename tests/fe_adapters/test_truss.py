@@ -11,7 +11,7 @@ from scipy.stats import special_ortho_group
 from betasurf_fe_adapters.structures.truss.layout import TrussValues
 from betasurf_fe_adapters.structures.truss.model import TrussModel
 from betasurf_fe_adapters.structures.truss.outputs import TrussOutput
-from betasurf_surrogates.errors import InputError
+from tests.codes import params_of, refused
 from tests.fe_adapters.trusses import build, solve
 
 
@@ -118,14 +118,14 @@ def test_runs_with_no_answer_have_a_reason_and_spoil_no_other():
     areas[1, 1], moduli[2, 0] = -1, 0
     response = solve(TWO_BARS, nodes, areas, moduli, APEX_LOAD)
     causes = [
-        "'b1' has an area of -1",
-        "'b0' has a modulus",
-        *["'n2' can move in y"] * 2,
-        "coordinate",
-        "length",
+        ("truss_solver.invalid_area", {"name": "b1", "value": -1}),
+        ("truss_solver.invalid_modulus", {"name": "b0"}),
+        *[("truss_solver.mechanism", {"node": "n2", "axis": "y"})] * 2,
+        ("truss_solver.invalid_coordinate", {}),
+        ("truss_solver.zero_length", {}),
     ]
-    for row, cause in enumerate(causes, 1):
-        assert cause in response.reasons[row]
+    for row, (code, params) in enumerate(causes, 1):
+        assert params_of(code, [response.reasons[row]]).items() >= params.items()
     assert_allclose(response.displacements[:, 2, 1], [-1.208378] * 2, rtol=1e-6)
 
 
@@ -133,13 +133,13 @@ def test_runs_with_no_answer_have_a_reason_and_spoil_no_other():
 def test_a_missing_bar_is_found_though_no_load_stirs_the_mechanism(panels):
     truss, nodes = warren(panels, without=(5, 7))
     ones = np.ones(len(truss.bars))
-    with pytest.raises(InputError, match="mechanism: node 'n6' can move in y"):
+    with refused("truss_solver.mechanism", node="n6", axis="y"):
         solve(truss, nodes * np.pi, ones, ones, np.zeros_like(nodes))
 
 
 def test_a_plane_truss_in_space_needs_holding_out_of_its_plane():
     truss = build(3, [(0, 2), (1, 2)], {0: "xyz", 1: "xyz"}, dim=3)
-    with pytest.raises(InputError, match="node 'n2' can move in z"):
+    with refused("truss_solver.mechanism", node="n2", axis="z"):
         solve(truss, np.array([[-1, 0, 0], [1, 0, 0], [0, 1, 0]]), np.ones(2), np.ones(2), np.ones((3, 3)))
 
 
@@ -150,17 +150,17 @@ def test_a_truss_held_everywhere_passes_its_loads_to_the_supports():
 
 
 @pytest.mark.parametrize(
-    ("nodes", "bars", "supports", "message"),
+    ("nodes", "bars", "supports", "code", "params"),
     [
-        (2, [], {0: "xy"}, "no bars"),
-        (2, [(0, 2)], {0: "xy"}, "'b0' ends at a node that does not exist"),
-        (2, [(0, 1), (1, 1)], {0: "xy"}, "'b1' joins node 'n1' to itself"),
-        (2, [(0, 1)], {0: "y", 1: "y"}, "No support holds the truss in x"),
-        (3, [(0, 1)], {0: "xy", 2: "x"}, "'n2' can move freely in y"),
+        (2, [], {0: "xy"}, "truss_solver.no_bars", {}),
+        (2, [(0, 2)], {0: "xy"}, "truss_solver.unknown_end", {"bar": "b0"}),
+        (2, [(0, 1), (1, 1)], {0: "xy"}, "truss_solver.same_ends", {"bar": "b1", "node": "n1"}),
+        (2, [(0, 1)], {0: "y", 1: "y"}, "truss_solver.no_support", {"axis": "x"}),
+        (3, [(0, 1)], {0: "xy", 2: "x"}, "truss_solver.loose_node", {"node": "n2", "axis": "y"}),
     ],
 )
-def test_a_faulty_layout_is_named(nodes, bars, supports, message):
-    with pytest.raises(InputError, match=message):
+def test_a_faulty_layout_is_named(nodes, bars, supports, code, params):
+    with refused(code, **params):
         build(nodes, bars, supports)
 
 
@@ -183,18 +183,24 @@ def test_outputs_match_statics(tmp_path, output, expected):
 
 
 @pytest.mark.parametrize(
-    ("output", "message"),
+    ("output", "code", "params"),
     [
-        (TrussOutput("stres"), "Did you mean 'stress'"),
-        (TrussOutput("force", ("B3",)), "no bar 'B3'. Did you mean 'b3'"),
-        (TrussOutput("force", direction="x"), "has no direction"),
-        (TrussOutput("displacement", direction="z"), "no direction 'z'"),
-        (TrussOutput("reaction", ("n12",), "x"), "No support holds node 'n12' in x"),
+        (TrussOutput("stres"), "general.did_you_mean", {"nearest": "stress"}),
+        (TrussOutput("force", ("B3",)), "truss_solver.unknown_item", {"kind": "bar", "item": "B3"}),
+        (TrussOutput("force", ("B3",)), "general.did_you_mean", {"nearest": "b3"}),
+        (TrussOutput("force", direction="x"), "truss_solver.direction_of_bar", {}),
+        (TrussOutput("displacement", direction="z"), "truss_solver.unknown_direction", {"direction": "z"}),
+        (
+            TrussOutput("reaction", ("n12",), "x"),
+            "truss_solver.not_held_in_direction",
+            {"node": "n12", "direction": "x"},
+        ),
     ],
 )
-def test_a_faulty_output_is_named(output, message):
-    with pytest.raises(InputError, match=f"output 'y': .*{message}"):
+def test_a_faulty_output_is_named(output, code, params):
+    with refused(code, **params) as raised:
         bridge(output)
+    assert raised.value.diagnostic.place == "output 'y'"
 
 
 def test_an_output_defined_anew_does_not_reuse_stored_runs():
@@ -207,5 +213,5 @@ def test_a_negative_area_is_a_crash_and_never_a_number(tmp_path):
     x = dict(zip(BRIDGE_INPUTS, BRIDGE_MEANS, strict=True)) | {"A2": -1e-3}
     assert model.run(x, tmp_path).outcome == "crashed"
     assert np.isnan(model.evaluate(np.array([list(x.values())]))["y"]).all()
-    with pytest.raises(InputError, match="'b11' has an area of"):
+    with refused("truss_solver.invalid_area", name="b11"):
         model.validate(x)

@@ -6,9 +6,9 @@ from scipy.optimize import brentq
 from betasurf_fe_adapters.structures.drawing import LoadPath
 from betasurf_fe_adapters.structures.truss import stiffness
 from betasurf_fe_adapters.structures.truss.outputs import TrussOutput
-from betasurf_surrogates.errors import InputError
 from experiments.problems import calculix_truss
 from experiments.problems.trusses import Specimen, at, cantilever, column, roof, star_dome, two_bars
+from tests.codes import codes, params_of, refused
 from tests.fe_adapters.calculix_runs import needs_ccx
 from tests.fe_adapters.trusses import solve
 
@@ -53,10 +53,10 @@ def test_a_snapped_through_state_is_never_the_answer(tmp_path, control, share):
     model = two_bars(100, 10, share * green_limit()).model(SAG | FACTORS, control=control)
     reading = model.run({"load": 0.0}, tmp_path)
     assert (reading.outcome, set(reading.outputs)) == ("diverged", set(FACTORS))
-    assert f"at {1 / share:.4g} times its loads" in reading.message
+    assert f"{params_of('truss_solver.unstable', [reading.message])['factor']:.4g}" == f"{1 / share:.4g}"
     assert not model.warnings
     assert values_of(model)["sag"] == pytest.approx(4.2264973 * (1 + 1000 * (share - 1)), rel=1e-6)
-    assert "lost its stability" in model.warnings[0]
+    assert model.warnings[0].code == "truss_solver.collapsed"
 
 
 @pytest.mark.parametrize("control", CONTROLS)
@@ -99,14 +99,13 @@ def test_a_crooked_column_bows_past_its_buckling_load_and_that_is_told():
     straight = values_of(model)["critical"]
     assert not model.warnings
     assert values_of(model, np.ones((1, 1)))["critical"] > 1.1 * straight
-    assert "bows without losing its stability" in model.warnings[0]
+    assert model.warnings[0].code == "truss_solver.large_movement"
 
 
 def test_a_truss_that_never_gives_way_has_a_finite_lower_bound(tmp_path):
     reading = two_bars(100, -100, 50).model(FACTORS).run({"load": 0.0}, tmp_path)
     assert reading.outputs == pytest.approx(dict.fromkeys(FACTORS, 0.5 * 210000 / (50 / np.sqrt(2))))
-    assert all("lower bound" in warning for warning in reading.warnings)
-    assert len(reading.warnings) == 2
+    assert codes(reading.warnings) == ["truss_solver.lower_bound"] * 2
 
 
 def test_a_run_does_not_depend_on_the_rest_of_its_batch():
@@ -205,5 +204,5 @@ def test_a_truss_held_everywhere_has_a_state_and_no_load_factor():
 
 
 def test_a_linear_truss_has_no_critical_load():
-    with pytest.raises(InputError, match="Set nonlinear = true"):
+    with refused("truss_solver.needs_nonlinear"):
         two_bars(100, 10).model(FACTORS, strain="linear")

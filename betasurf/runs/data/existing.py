@@ -20,6 +20,7 @@ from betasurf_fe_adapters.runs.model import Model, Outcome, Run
 from betasurf_fe_adapters.tables.guess import why_no_input
 from betasurf_fe_adapters.tables.names import find_name
 from betasurf_fe_adapters.tables.reader import read_table
+from betasurf_surrogates.diagnostics import Diagnostic
 from betasurf_surrogates.errors import InputError
 from betasurf_surrogates.protocols import Array
 
@@ -29,9 +30,7 @@ _SAME_FIXED_VALUE = 1e-5
 def existing_runs(study: Definition, name: str, model: Model | None = None) -> TableRuns | None:
     source, section = study.source, study.file.models[name]
     if isinstance(section, DataSection) and section.existing:
-        raise source.error(
-            "a data model takes its runs from `path`. Remove this line.", "models", name, "existing"
-        )
+        raise source.error("existing_runs.existing_of_data_model", "models", name, "existing")
     written = section.path if isinstance(section, DataSection) else section.existing
     if written is None:
         return None
@@ -44,10 +43,7 @@ def existing_runs(study: Definition, name: str, model: Model | None = None) -> T
         and getattr(section, "templates", None)
         and fields_among(study.model_inputs[name], study.fields)
     ):
-        message = (
-            "a field's terms cannot be read back from decks. Give the runs as a table, such as runs.csv."
-        )
-        raise source.error(message, "models", name)
+        raise source.error("existing_runs.field_in_decks", "models", name)
     readers = section.folder_readers(source.within("models", name), model) if path.is_dir() else None
     with source.at("models", name, *(() if model is None else ("existing",))):
         if readers:
@@ -57,8 +53,8 @@ def existing_runs(study: Definition, name: str, model: Model | None = None) -> T
         if model is None and study.on_failure(name) == "stop" and runs.outcomes - {Outcome.FINISHED}:
             pairs = zip(runs.runs, runs.places, strict=True)
             run, place = next(pair for pair in pairs if pair[0].outcome is not Outcome.FINISHED)
-            raise InputError(
-                f'run {place} {run.outcome} ({run.message}). Remove it, or set on_failure = "skip".'
+            raise InputError.of(
+                "existing_runs.failed_run", place=place, outcome=run.outcome.value, reason=run.message
             )
     return runs
 
@@ -69,9 +65,7 @@ def _from_table(study: Definition, name: str, path: Path, failures: Failures) ->
     if isinstance(section, DataSection):
         table = read_table(path, sheet=section.sheet, decimal=section.decimal, encoding=section.encoding)
         if section.reads_folders:
-            raise InputError(
-                f"{path} is a file. With templates or patterns, `path` is the folder of the run folders."
-            )
+            raise InputError.of("existing_runs.path_is_file", path=path)
         outputs = {output: str(column) for output, column in section.outputs.items()}
     else:
         table = read_table(path)
@@ -105,20 +99,18 @@ def _from_folders(
             keys[one] = find_name(columns.get(one, one), listed, {})
     for one in inputs:
         if listed and one not in keys and not _follows(study, one, list(keys)):
-            raise InputError(
-                f"{root}: no run states '{one}'; their inputs are {', '.join(listed)}. Check `inputs`."
-            )
+            raise InputError.of("existing_runs.input_not_stated", root=root, input=one, inputs=listed)
     runs = folder_runs(root, found, keys, list(study.file.models[name].outputs), failures)
     ignored = [key for key in listed if key not in keys.values() and _varies(key, found)]
     if ignored:
-        warning = f"{root}: the runs differ in {', '.join(ignored)}, which is no input. Add it if it matters."
+        warning = Diagnostic("existing_runs.ignored_inputs", root=root, names=ignored)
         runs = replace(runs, warnings=(warning,))
     needed = study.graph.behind(inputs)
     free = [one for one in keys if one in needed and not _is_derived(study, one, list(keys))]
     runs = _checked(study, replace(runs, inputs=tuple(free)), [one for one in keys if one not in free])
     return _completed(
         study, [one for one in inputs if one in free or one not in keys], runs
-    ).with_outcomes_told()
+    ).with_run_warnings()
 
 
 def _varies(key: str, runs: Sequence[Run]) -> bool:
@@ -154,17 +146,17 @@ def _by_study(study: Definition, name: str, given: Mapping[str, Array], count: i
 def _checked(study: Definition, runs: TableRuns, names: Sequence[str]) -> TableRuns:
     """Leave out the runs in which a formula or a constant of the study does not hold."""
     given = {key: np.array([run.inputs[key] for run in runs.placed]) for key in (*runs.inputs, *names)}
-    reasons: dict[int, str] = {}
+    reasons: dict[int, Diagnostic] = {}
     for name in names if runs.placed else ():
         if not _follows(study, name, list(given)):
-            raise InputError(
-                f"the runs state the variable '{name}', but `inputs` does not list it. Add it there."
-            )
+            raise InputError.of("existing_runs.variable_not_listed", name=name)
         expected = _by_study(study, name, given, len(runs.placed))
         allowed = 2 * LARGEST_ROUNDING * np.median(abs(given[name])) + 2 * LARGEST_ROUNDING * abs(given[name])
         for run, value, wanted, gap in zip(runs.placed, given[name], expected, allowed, strict=True):
             if not abs(value - wanted) <= gap:
-                reasons[run.number] = f"it has {name} = {value:.7g} where the study gives {wanted:.7g}."
+                reasons[run.number] = Diagnostic(
+                    "existing_runs.formula_differs", name=name, value=value, wanted=wanted
+                )
     return replace(
         runs, runs=tuple(left_out(r, reasons[r.number]) if r.number in reasons else r for r in runs.runs)
     )
@@ -189,8 +181,8 @@ def _completed(study: Definition, inputs: Sequence[str], runs: TableRuns) -> Tab
         or name in study.varied
         or not np.allclose(given.get(name, fixed[name]), fixed[name], _SAME_FIXED_VALUE, 0)
     )
-    assumed = ", ".join(f"{name} = {fixed[name]:g}" for name in absent if name in fixed)
-    warning = f"{runs.source}: its runs are taken to have been made with {assumed}, which they do not state."
+    assumed = {name: fixed[name] for name in absent if name in fixed}
+    warning = Diagnostic("existing_runs.assumed_values", source=runs.source, values=assumed)
     return replace(
         runs,
         inputs=varying,

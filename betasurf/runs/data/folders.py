@@ -11,14 +11,15 @@ from betasurf_fe_adapters.folders.own_runs import stated_inputs
 from betasurf_fe_adapters.folders.relations import find_relations
 from betasurf_fe_adapters.folders.survey import Survey
 from betasurf_fe_adapters.runs.model import Outcome, Run
-from betasurf_fe_adapters.tables.grid import listed
 from betasurf_fe_adapters.tables.guess import guess_inputs
 from betasurf_fe_adapters.tables.names import find_name
 from betasurf_fe_adapters.tables.table import Table
+from betasurf_fe_adapters.wording import abridged
+from betasurf_surrogates.diagnostics import Diagnostic
 from betasurf_surrogates.errors import InputError, suggest
 
 
-def left_out(run: Run, reason: str) -> Run:
+def left_out(run: Run, reason: Diagnostic) -> Run:
     """A run that is not one of this model, and so says nothing even about its own point."""
     return replace(run, inputs={}, outcome=Outcome.CRASHED, outputs={}, message=reason)
 
@@ -30,7 +31,11 @@ def folder_runs(
     runs = []
     for run in found:
         if missing := [key for key in inputs.values() if key not in run.inputs]:
-            runs.append(left_out(run, f"it does not state {listed(missing)}.") if run.inputs else run)
+            runs.append(
+                left_out(run, Diagnostic("existing_runs.lacks_inputs", inputs=abridged(missing)))
+                if run.inputs
+                else run
+            )
         else:
             runs.append(replace(run, inputs={name: run.inputs[key] for name, key in inputs.items()}))
     places = tuple((run.folder or root).relative_to(root).as_posix() for run in runs)
@@ -40,12 +45,8 @@ def folder_runs(
 
 def surveyed_runs(found: Survey, inputs: Sequence[str], outputs: Sequence[str]) -> TableRuns:
     """With no names given, all that the survey found."""
-    chosen = [_one_of(name, list(found.outputs), found.root, "output") for name in outputs] or list(
-        found.outputs
-    )
-    names = [_one_of(name, found.inputs, found.root, "varying input") for name in inputs] or list(
-        found.inputs
-    )
+    chosen = _named(outputs, list(found.outputs), found.root, code="existing_runs.no_output_in_folders")
+    names = _named(inputs, list(found.inputs), found.root, code="existing_runs.no_input_in_folders")
     runs = folder_runs(
         found.root,
         found.read(chosen),
@@ -56,19 +57,23 @@ def surveyed_runs(found: Survey, inputs: Sequence[str], outputs: Sequence[str]) 
     if not inputs and found.comparison is None:
         runs = _without_derived(runs)
     places = found.comparison.places if found.comparison else {}
-    where = ", ".join(f"{name} ({places[name]})" if name in places else name for name in runs.inputs)
-    runs = replace(runs, notes=(f"The inputs were found in the folders: {where}.",))
-    return runs.with_outcomes_told() if chosen else runs
+    where = [f"{name} ({places[name]})" if name in places else name for name in runs.inputs]
+    runs = replace(runs, notes=(Diagnostic("existing_runs.inputs_found", inputs=where),))
+    return runs.with_run_warnings() if chosen else runs
 
 
-def _one_of(typed: str, names: Sequence[str], root: Path, kind: str) -> str:
-    try:
-        return find_name(typed, names, {})
-    except InputError:
-        raise InputError(
-            f"{root}: no {kind} '{typed}' was found in the folders. {suggest(typed, names)} For any other, draft a "
-            "study with `betasurf init --from` and add it there."
-        ) from None
+def _named(typed: Sequence[str], names: list[str], root: Path, *, code: str) -> list[str]:
+    """The names that were meant, or all if none was typed."""
+    meant = []
+    for name in typed:
+        try:
+            meant.append(find_name(name, names, {}))
+        except InputError:
+            cure = Diagnostic("existing_runs.add_to_draft")
+            raise InputError.of(
+                code, root=root, name=name, suggestion=suggest(name, names), cure=cure
+            ) from None
+    return meant or names
 
 
 def own_runs(table: Table, inputs: Sequence[str], outputs: Sequence[str]) -> TableRuns:
@@ -79,8 +84,8 @@ def own_runs(table: Table, inputs: Sequence[str], outputs: Sequence[str]) -> Tab
         name for name in numbers if stated and name not in stated
     ]
     if not results:
-        raise InputError(f"{table.source}: name the results with --outputs. The runs have {listed(numbers)}.")
-    names, notes = [table.resolve(name) for name in inputs], tuple[str, ...]()
+        raise InputError.of("existing_runs.outputs_not_named", source=table.source, columns=abridged(numbers))
+    names, notes = [table.resolve(name) for name in inputs], tuple[Diagnostic, ...]()
     if not names:
         columns = [table.names.index(name) for name in results]
         values = table.values[~np.isnan(table.values[:, columns]).all(axis=1)]

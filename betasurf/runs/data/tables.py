@@ -10,8 +10,9 @@ from scipy.spatial import KDTree
 from betasurf.runs.data.table_rows import TableRows
 from betasurf_fe_adapters.folders.own_runs import is_listing
 from betasurf_fe_adapters.runs.model import Outcome, Run
-from betasurf_fe_adapters.tables.grid import listed
 from betasurf_fe_adapters.tables.table import Table
+from betasurf_fe_adapters.wording import abridged
+from betasurf_surrogates.diagnostics import Diagnostic
 from betasurf_surrogates.errors import InputError, located
 from betasurf_surrogates.inputs.distribution import Distribution
 from betasurf_surrogates.limits import require_fittable
@@ -55,8 +56,8 @@ class TableRuns:
     places: tuple[int | str, ...]  # each run's line, or its folder
     failures: Failures = field(default_factory=Failures)
     units: Mapping[str, str] = field(default_factory=dict)
-    warnings: tuple[str, ...] = ()
-    notes: tuple[str, ...] = ()
+    warnings: tuple[Diagnostic, ...] = ()
+    notes: tuple[Diagnostic, ...] = ()
 
     @cached_property
     def placed(self) -> list[Run]:
@@ -83,7 +84,7 @@ class TableRuns:
         )
         return [self.placed[ended[index]] if index < len(ended) else None for index in np.ravel(nearest)]
 
-    def outside_support(self, name: str, distribution: Distribution) -> tuple[str, ...]:
+    def outside_support(self, name: str, distribution: Distribution) -> tuple[Diagnostic, ...]:
         """A warning that names the runs which this distribution could not have given."""
         if isinstance(self.runs, TableRows):
             values = self.runs.input_values(name)
@@ -93,38 +94,36 @@ class TableRuns:
         outside = [self.places[row] for row in np.flatnonzero(beyond)]
         if distribution.is_constant or not outside:
             return ()
-        return (
-            f"{self.source}: {name} lies outside its distribution's range, {distribution.lower:g} to "
-            f"{distribution.upper:g}, {_at(outside)}. Check the distribution and the units.",
+        code = (
+            "existing_runs.lines_out_of_range"
+            if isinstance(outside[0], int)
+            else "existing_runs.folders_out_of_range"
         )
+        bounds = {"lower": distribution.lower, "upper": distribution.upper}
+        return (Diagnostic(code, source=self.source, name=name, places=abridged(outside), **bounds),)
 
-    def with_outcomes_told(self) -> "TableRuns":
+    def with_run_warnings(self) -> "TableRuns":
         """With a warning for every run that lacks an output or was warned of. None is passed over."""
-        places: dict[str, list[int | str]] = {}
+        places: dict[Diagnostic, list[int | str]] = {}
         for run, place in zip(self.runs, self.places, strict=True):
-            for remark in (*self._fate(run), *(f"{{}}: {warning}" for warning in run.warnings)):
+            for remark in (*self._why_incomplete(run), *run.warnings):
                 places.setdefault(remark, []).append(place)
-        told = [
-            f"{self.source}, {remark.replace('{}', _all_of(which), 1)}" for remark, which in places.items()
-        ]
+        warnings = [remark.at(f"{self.source}, {_all_of(which)}") for remark, which in places.items()]
         if not any(self.training.known(output).any() for output in self.outputs):
-            raise InputError(f"none of the {len(self.runs)} runs can be used. {' '.join(told[:3])}")
-        return replace(self, warnings=(*self.warnings, *told))
+            raise InputError.of("existing_runs.none_usable", count=len(self.runs), reasons=warnings[:3])
+        return replace(self, warnings=(*self.warnings, *warnings))
 
-    def _fate(self, run: Run) -> list[str]:
-        if all(self.failures.gives(run, name) for name in self.outputs):
+    def _why_incomplete(self, run: Run) -> list[Diagnostic]:
+        kept = [name for name in self.outputs if self.failures.gives(run, name)]
+        if len(kept) == len(self.outputs):
             return []
         if self.failures.is_collapse(run):
-            return [f"{{}}: diverged, which counts as a collapse. {run.message}"]
-        kept = [name for name in self.outputs if self.failures.gives(run, name)]
-        fate = f"left out but for {', '.join(kept)}" if kept else "left out"
-        reason = run.message[:1].upper() * (run.message[:3] == "it " or run.message[:4] == "its ")
-        reason += run.message[len(reason) :]
-        return [f"{{}}: {'diverged, and ' * (run.outcome is Outcome.DIVERGED)}{fate}. {reason}"]
-
-
-def _at(places: Sequence[int | str]) -> str:
-    return f"{'on line(s)' if isinstance(places[0], int) else 'in'} {listed(places)}"
+            code = "existing_runs.collapse"
+        elif run.outcome is Outcome.DIVERGED:
+            code = "existing_runs.diverged_in_part" if kept else "existing_runs.diverged"
+        else:
+            code = "existing_runs.left_out_in_part" if kept else "existing_runs.left_out"
+        return [Diagnostic(code, kept=kept, reason=run.message)]
 
 
 def _all_of(places: Sequence[int | str]) -> str:
@@ -140,9 +139,7 @@ def table_runs(
         require_fittable(table.row_count, len(inputs), len(outputs))
     columns = {name: table.resolve(column) for name, column in (*inputs.items(), *outputs.items())}
     if len(set(columns.values())) < len(inputs) + len(outputs):
-        raise InputError(
-            f"{table.source}: a column is named twice among the inputs and outputs. Name each once."
-        )
+        raise InputError.of("existing_runs.column_named_twice", source=table.source)
     units = {name: table.units[column] for name, column in columns.items() if table.units.get(column)}
     x, y = (
         table.values.take([table.names.index(columns[name]) for name in names], axis=1)
@@ -168,8 +165,8 @@ def _as_listed(table: Table, read: TableRuns) -> TableRuns:
     models, outcomes, messages = (table.cells[table.names[column]] for column in (0, 2, -1))
     giving = {model for model, run in zip(models, read.runs, strict=True) if run.outputs}
     if len(giving) > 1:
-        raise InputError(
-            f"{table.source}: the outputs come from different models ({listed(sorted(giving))}). Name those of one."
+        raise InputError.of(
+            "existing_runs.several_models", source=table.source, models=abridged(sorted(giving))
         )
     runs, places = [], []
     for model, outcome, message, run, line in zip(
@@ -178,7 +175,7 @@ def _as_listed(table: Table, read: TableRuns) -> TableRuns:
         if model in giving or not giving:
             ended = Outcome(outcome) if outcome in list(Outcome) and run.inputs else Outcome.CRASHED
             if ended is Outcome.FINISHED and len(run.outputs) < len(read.outputs):
-                message = "An output is missing."
+                message = Diagnostic("existing_runs.missing_output")
             runs.append(replace(run, outcome=ended, message=message))
             places.append(line)
-    return replace(read, runs=tuple(runs), places=tuple(places)).with_outcomes_told()
+    return replace(read, runs=tuple(runs), places=tuple(places)).with_run_warnings()

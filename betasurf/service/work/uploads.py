@@ -24,11 +24,11 @@ from betasurf.service.work.archives import is_archive, unpack
 from betasurf.service.work.names import file_name, stays_inside
 from betasurf.study.drafting.toml_text import table as toml_table
 from betasurf_fe_adapters.folders.own_runs import is_listing, listing_of
-from betasurf_fe_adapters.tables.grid import listed
 from betasurf_fe_adapters.tables.guess import why_no_input
 from betasurf_fe_adapters.tables.names import identifiers
 from betasurf_fe_adapters.tables.table import Table
 from betasurf_fe_adapters.text.confinement import confine_reading
+from betasurf_fe_adapters.wording import listed
 from betasurf_surrogates.errors import InputError, located
 from betasurf_surrogates.inputs.inference import infer_inputs
 from betasurf_surrogates.protocols import Array

@@ -10,6 +10,7 @@ from functools import partial
 from betasurf_fe_adapters.command.result_files import UnreadableError
 from betasurf_fe_adapters.tables.delimited import split_line
 from betasurf_fe_adapters.text.numbers import is_no_value, is_number
+from betasurf_surrogates.diagnostics import Diagnostic
 from betasurf_surrogates.errors import suggest
 
 _UNIT = re.compile(r"(?<!\s)\s*+(\[.{0,80}\]|\(.{0,80}\))$")
@@ -20,32 +21,36 @@ _LINES_SAMPLED = 200
 
 def read_columns(
     text: str, columns: Sequence[str | int], file: str
-) -> tuple[list[list[str]], tuple[str, ...]]:
+) -> tuple[list[list[str]], tuple[Diagnostic, ...]]:
     """The cells of these columns in each row, and warnings."""
     lines = text.rstrip("\0").split("\n")
     split = _splitter(lines)
     cells = [split(line) for line in lines]
     numbers = [number for number, row in enumerate(cells) if _is_data(row)]
     if not numbers:
-        raise UnreadableError(f"{file} has no rows of numbers")
+        raise UnreadableError.of("results.no_rows", file=file)
     header: list[str] = []
-    warnings: list[str] = []
+    warnings: list[Diagnostic] = []
     if names := [column for column in columns if isinstance(column, str)]:
         header, own = _rows_under(names, lines, cells, numbers, split, file)
         others = {number for number in numbers if number > own[0]} - set(own)
         if any(len(cells[number]) == len(header) for number in others):
-            warnings.append(f"rows of {file} that stand under another heading were left out.")
+            warnings.append(Diagnostic("results.rows_of_other_table", file=file))
         numbers = own
     is_open = len(numbers) > 1 and numbers[-1] == len(lines) - 1  # the last row has no line end
     if is_open and _is_cut(cells[numbers[-1]], [cells[number] for number in numbers[-6:-1]]):
         numbers.pop()
-        warnings.append(f"the last line of {file} is cut short and was left out.")
+        warnings.append(Diagnostic("results.last_line_cut", file=file))
     width = len(cells[numbers[0]])
     for number in numbers:
         if len(cells[number]) != width:
-            raise UnreadableError(
-                f"line {number + 1} of {file} has {len(cells[number])} values where line {numbers[0] + 1} has "
-                f"{width}, so its columns cannot be told apart"
+            raise UnreadableError.of(
+                "results.uneven_rows",
+                line=number + 1,
+                file=file,
+                values=len(cells[number]),
+                first_line=numbers[0] + 1,
+                width=width,
             )
     places = [_place(column, header, width, file) for column in columns]
     return [[cells[number][place] for place in places] for number in numbers], tuple(warnings)
@@ -99,9 +104,7 @@ def _rows_under(
         fitting = [titles for titles in above if all(_find(name, titles) for name in names)]
         if fitting:
             if header and fitting[-1] != header:
-                raise UnreadableError(
-                    f"{file} has different tables with a column '{names[0]}'; use a pattern"
-                )
+                raise UnreadableError.of("results.several_tables", file=file, column=names[0])
             header, inside = fitting[-1], True
         elif above and inside and not _goes_on(cells, rows, number):
             inside = False
@@ -110,10 +113,8 @@ def _rows_under(
         previous = number
     if not rows:
         missing = next((name for name in names if not _find(name, seen)), names[0])
-        cure = (
-            suggest(missing, dict.fromkeys(seen)).rstrip(".") if seen else "Give its number, counted from 1"
-        )
-        raise UnreadableError(f"{file} has no column '{missing}'. {cure}")
+        cure = suggest(missing, dict.fromkeys(seen)) if seen else Diagnostic("results.give_column_number")
+        raise UnreadableError.of("results.no_column", file=file, column=missing, cure=cure)
     return header, rows
 
 
@@ -152,12 +153,12 @@ def _find(name: str, titles: Sequence[str]) -> list[int]:
 def _place(column: str | int, header: Sequence[str], width: int, file: str) -> int:
     if isinstance(column, int):
         if not 1 <= column <= width:
-            raise UnreadableError(f"{file} has columns 1 to {width}, and no column {column}")
+            raise UnreadableError.of("results.no_column_number", file=file, width=width, column=column)
         return column - 1
     places = _find(column, header)
     if places[1:]:
-        listed = " and ".join(str(place + 1) for place in places)
-        raise UnreadableError(f"columns {listed} of {file} are all named '{column}'; give a number instead")
+        numbers = " and ".join(str(place + 1) for place in places)
+        raise UnreadableError.of("results.repeated_column", numbers=numbers, file=file, column=column)
     return places[0]
 
 

@@ -37,9 +37,7 @@ def check_placeholders(
                 "[" not in placeholder.name
                 and lines.setdefault(placeholder.place, field).labels != field.labels
             ):
-                raise InputError(
-                    f"{placeholder.place}: these fields have different points. Give each its own line."
-                )
+                raise InputError.of("templates.different_points", place=placeholder.place)
             if not placeholder.name.endswith(".name"):
                 _check_format(placeholder, np.array([run[placeholder.name] for run in runs[field.name]]))
 
@@ -57,13 +55,11 @@ def _check_meaning(placeholder: Placeholder, field: NamedField | None, *, is_in_
     name = placeholder.name
     with located(placeholder.place):
         if field is None and name != placeholder.subject:
-            raise InputError(
-                f"'{placeholder.subject}' is no field, so there is no {name}. Write the name alone."
-            )
+            raise InputError.of("templates.no_field", subject=placeholder.subject, name=name)
         if field and name.endswith("]"):
             field.index(name.partition("[")[2][:-1])
         elif field and not is_in_file:
-            raise InputError(f"an argument holds one value. Name a point: {field.name}[POINT].")
+            raise InputError.of("templates.field_in_argument", field=field.name)
 
 
 def _runs(field: NamedField, samples: Mapping[str, Sequence[float]]) -> list[dict[str, Any]]:

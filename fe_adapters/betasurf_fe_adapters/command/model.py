@@ -17,6 +17,8 @@ from betasurf_fe_adapters.command.results import ResultReader
 from betasurf_fe_adapters.command.template import DEFAULT_MARKS, Placeholder, Template, as_written
 from betasurf_fe_adapters.runs import unlisted_data
 from betasurf_fe_adapters.runs.model import Outcome, Reading
+from betasurf_fe_adapters.wording import joined
+from betasurf_surrogates.diagnostics import Diagnostic
 from betasurf_surrogates.errors import InputError
 from betasurf_surrogates.fields.named import NamedField, fingerprint_with, with_entries
 from betasurf_surrogates.files import write_whole
@@ -28,10 +30,7 @@ ENDING_NAME = "ending.json"
 _SETTING_OF_THE_COMPUTER = re.compile(
     r"LICEN|THREADS|NPROC|^(LD_LIBRARY_)?PATH$|^TE?MP(DIR)?$", re.IGNORECASE
 )
-_LEFT_RUNNING = (
-    "The command returned while processes that it had started were still at work, and they were ended. "
-    "Make it wait for the solver."
-)
+_LEFT_RUNNING = Diagnostic("solver.left_running")
 
 
 @dataclass(frozen=True, repr=False)
@@ -78,16 +77,16 @@ class CommandModel:
         for template in (*self.templates, *self._arguments):
             template.check_names([*self.inputs, *(one.name for one in self.fields)])
         if self.templates and not self._placeholders and self._ignores_inputs_file():
-            raise InputError(
-                f"{self.templates[0].name} has no placeholder, so every run would be the same. Write "
-                f"{self.inputs[0].join(self.marks)} in place of a number, or set the `marks` that it uses."
+            raise InputError.of(
+                "templates.no_placeholder",
+                template=self.templates[0].name,
+                placeholder=self.inputs[0].join(self.marks),
             )
         used = {placeholder.subject for placeholder in self._placeholders}
         used.update(term for one in self.fields if one.name in used for term in one.terms)
         if (unused := [name for name in self.inputs if name not in used]) and self._ignores_inputs_file():
-            raise InputError(
-                f"no template or argument uses the input '{unused[0]}', so the solver would never see it. Write "
-                f"{unused[0].join(self.marks)} in a template, or take it out of `inputs`."
+            raise InputError.of(
+                "templates.unused_input", input=unused[0], placeholder=unused[0].join(self.marks)
             )
         check_placeholders(self.templates, self._arguments, self.fields, samples)
         if program and not self._is_staged(self.command[0]):
@@ -99,13 +98,13 @@ class CommandModel:
     def arguments(self, x: Mapping[str, float]) -> list[str]:
         """The command with its placeholders filled, to be run in a prepared folder."""
         values = with_entries(self.as_written(x), self.fields)
-        return [argument.fill(values, rounded=True).decode() for argument in self._arguments]
+        return [argument.fill(values).decode() for argument in self._arguments]
 
     def prepare(self, x: Mapping[str, float], folder: Path) -> None:
         """Write the decks, the copied files and the inputs by name."""
         values = self.as_written({name: x[name] for name in self.inputs})
         entries = with_entries(values, self.fields)
-        decks = {template.name: template.fill(entries, rounded=True) for template in self.templates}
+        decks = {template.name: template.fill(entries) for template in self.templates}
         folder.mkdir(parents=True, exist_ok=True)
         results = self.reader.files
         for name, content in {**self.files, **decks}.items():
@@ -137,10 +136,7 @@ class CommandModel:
         try:
             ending = run_program([program, *arguments], folder, env=self.env, timeout=self.timeout)
         except OSError as error:
-            message = (
-                f"The program {self.command[0]} cannot be started ({error.strerror}). If it is a script, put "
-                'its interpreter first, as in ["python", "solver.py"].'
-            )
+            message = Diagnostic("solver.cannot_start", program=self.command[0], reason=error.strerror)
             return Reading(Outcome.CRASHED, message=message, transient=True)
         record = {**ending._asdict(), "timeout": self.timeout, "data": unlisted_data.note(folder, data)}
         write_whole(folder / ENDING_NAME, json.dumps(record) + "\n")
@@ -149,24 +145,17 @@ class CommandModel:
     def reread(self, reading: Reading, folder: Path | None) -> Reading:
         """A stored run as today's reader sees it. One that it can no longer see is due to be made again."""
         reading = self._as_read_today(reading, folder)
-        return (
-            replace(reading, warnings=(*reading.warnings, *told))
-            if (told := self._edits(folder))
-            else reading
-        )
+        edits = self._edits(folder)
+        return replace(reading, warnings=(*reading.warnings, *edits)) if edits else reading
 
-    def _edits(self, folder: Path | None) -> list[str]:
+    def _edits(self, folder: Path | None) -> list[Diagnostic]:
         edited: list[str] = []
         if folder is not None and self._unlisted_files:
             with suppress(OSError, ValueError, KeyError, TypeError):  # somebody else ran it, or it is gone
                 edited = unlisted_data.edited_since(
                     folder, json.loads((folder / ENDING_NAME).read_bytes())["data"]
                 )
-        return [
-            f"{file} has changed since, so this stored result may be out of date. If the solver reads that file, "
-            "list it under `files` and name the copy; the model is then run anew."
-            for file in edited
-        ]
+        return [Diagnostic("solver.unlisted_file_changed", file=file) for file in edited]
 
     def _as_read_today(self, reading: Reading, folder: Path | None) -> Reading:
         is_current = bool(self.reader_version) and reading.reader_version == self.reader_version
@@ -179,7 +168,7 @@ class CommandModel:
         elif reading.outcome is Outcome.CRASHED and (is_current or not reading.reader_version):
             return reading
         else:
-            message = "The outputs are defined differently now, and the run's folder is gone."
+            message = Diagnostic("solver.folder_gone")
             return Reading(Outcome.CRASHED, message=message, transient=True)
         # Running again cannot mend a pattern, so an unmatched run is not excused as other crashes are.
         excused = reading.transient and fresh.outcome is Outcome.CRASHED and not fresh.unmatched
@@ -190,24 +179,25 @@ class CommandModel:
             ending = json.loads((folder / ENDING_NAME).read_bytes())
             exit_code, left_running, timeout = ending["exit_code"], ending["left_running"], ending["timeout"]
         except (ValueError, KeyError, TypeError):
-            return Reading(Outcome.CRASHED, message=f"{folder / ENDING_NAME} is damaged.", transient=True)
-        if exit_code is None:
-            message = (
-                f"The solver timed out after {timeout:g} s and was ended. Raise `timeout` if it needs longer."
+            return Reading(
+                Outcome.CRASHED,
+                message=Diagnostic("solver.damaged_ending", file=folder / ENDING_NAME),
+                transient=True,
             )
+        if exit_code is None:
+            message = Diagnostic("solver.timed_out", timeout=timeout)
             return Reading(
                 Outcome.CRASHED, message=message, transient=not self.timeout or self.timeout > timeout
             )
         reading = self.read(folder, exit_code)
         missing = [name for name in self.left_behind if not (folder / name).exists()]
         if missing and reading.outcome is Outcome.CRASHED:
-            cure = (
-                f"The command names {missing[0]}, which lies beside the study but not in the run's folder. "
-                f"If the solver reads it, add files = {json.dumps(missing, ensure_ascii=False)} to the model."
+            cure = Diagnostic(
+                "solver.file_left_behind", file=missing[0], files=json.dumps(missing, ensure_ascii=False)
             )
-            reading = replace(reading, message=f"{reading.message} {cure}")
+            reading = replace(reading, message=joined(reading.message, cure))
         if left_running and reading.outcome is Outcome.CRASHED:
-            return replace(reading, message=f"{reading.message} {_LEFT_RUNNING}")
+            return replace(reading, message=joined(reading.message, _LEFT_RUNNING))
         return replace(reading, warnings=(*reading.warnings, _LEFT_RUNNING)) if left_running else reading
 
     @cached_property
@@ -236,11 +226,10 @@ class CommandModel:
         if found := find_program(program, self.env):
             return found
         if Path(program).is_file():
-            raise InputError(f"{program} may not be run. Make it executable, or put its interpreter first.")
-        cure = "Install it, or give its full path in `command`."
+            raise InputError.of("solver.not_executable", program=program)
         if " " in program and not Path(program).is_absolute():
-            cure = f"There is no shell: give each argument by itself, as in {json.dumps(program.split())}."
-        raise InputError(f"the program '{program}' was not found. {cure}")
+            raise InputError.of("solver.no_shell", program=program, arguments=json.dumps(program.split()))
+        raise InputError.of("solver.no_program", program=program)
 
 
 def argument_templates(command: Sequence[str], marks: tuple[str, str]) -> list[Template]:

@@ -16,7 +16,8 @@ from betasurf_fe_adapters.command.result_files import (
     result_number,
     result_text,
 )
-from betasurf_fe_adapters.text.numbers import quoted
+from betasurf_fe_adapters.wording import excerpt
+from betasurf_surrogates.diagnostics import Diagnostic
 from betasurf_surrogates.errors import InputError
 from betasurf_surrogates.protocols import Array
 
@@ -30,7 +31,7 @@ _REST_OF_NUMBER = re.compile(r"\d*(?:\.\d*)?(?:[eEdD][-+]?\d+|[-+][1-3]\d\d(?![\
 @dataclass(frozen=True)
 class Value:
     number: float
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Diagnostic, ...] = ()
 
 
 class OutputReader(Protocol):
@@ -43,21 +44,19 @@ def reduce_curve(values: Sequence[float] | Array, reduce: str, *, scale: float =
     """One number from a curve. The scale comes first, so `max` with a scale of -1 is the deepest trough."""
     curve = scale * np.asarray(values, dtype=float)
     if not curve.size:
-        raise UnreadableError("the curve has no points")
+        raise UnreadableError.of("results.empty_curve")
     if reduce in ("first", "last"):
         heights = curve[:1] if reduce == "first" else curve[-1:]
     elif reduce in ("max", "min", "absmax"):
         heights = np.abs(curve) if reduce == "absmax" else curve
     else:
-        raise InputError(f"'{reduce}' is no reduction. Choose from: last, first, max, min, absmax.")
+        raise InputError.of("results.unknown_reduction", reduce=reduce)
     if not np.isfinite(heights).all():
-        raise NoValueError("the curve holds a value that is no finite number")
+        raise NoValueError.of("results.curve_not_finite")
     peak = int(np.argmin(heights) if reduce == "min" else np.argmax(heights))
-    still_rising = 0 < peak == len(heights) - 1
-    warning = (
-        f"the {reduce} is the curve's last point, so the true peak may lie beyond the end of the analysis."
-    )
-    return Value(float(heights[peak]), (warning,) if still_rising else ())
+    if 0 < peak == len(heights) - 1:
+        return Value(float(heights[peak]), (Diagnostic("results.peak_at_end", reduce=reduce),))
+    return Value(float(heights[peak]))
 
 
 def compile_pattern(pattern: str) -> re.Pattern[str]:
@@ -65,9 +64,7 @@ def compile_pattern(pattern: str) -> re.Pattern[str]:
     try:
         return re.compile(pattern, re.MULTILINE)
     except (re.error, OverflowError) as error:
-        raise InputError(
-            f"'{pattern}' is no regular expression ({error}). Put \\ before any * + ( or [ that is plain text."
-        ) from None
+        raise InputError.of("results.invalid_pattern", pattern=pattern, reason=str(error)) from None
 
 
 @dataclass(frozen=True)
@@ -83,17 +80,13 @@ class PatternOutput:
 
     def __post_init__(self) -> None:
         if not compile_pattern(self.pattern).groups:
-            raise InputError(
-                f"the pattern '{self.pattern}' has no group. Put brackets around the number: 'tip = (\\S+)'."
-            )
+            raise InputError.of("results.pattern_without_group", pattern=self.pattern)
 
     def read(self, folder: Path) -> Value:
         text = result_text(folder, self.file, self.encoding)
         matches = list(self._widened.finditer(text))
         if not matches:
-            raise UnreadableError(
-                f"nothing in {self.file} matches the pattern '{self.pattern}'{self._hint(text)}"
-            )
+            raise self._no_match(text)
         matches = {"first": matches[:1], "last": matches[-1:]}.get(self.reduce, matches)
         return reduce_curve([self._number(match) for match in matches], self.reduce, scale=self.scale)
 
@@ -123,22 +116,21 @@ class PatternOutput:
         ):
             whole = re.split(r"[\s=:]", text[match.start() : start])[-1] + caught
             if re.match(r"-?\d*\.?\d", whole):
-                raise UnreadableError(
-                    f"the pattern takes only {quoted(caught)} of {quoted(whole)} in {self.file}. Write (\\S+) "
-                    "for the number, with \\s or = in front"
+                raise UnreadableError.of(
+                    "results.partial_number", caught=excerpt(caught), whole=excerpt(whole), file=self.file
                 )
         fixed_width = "{" in self.pattern[len(before) :]
         if re.search(r"[\d.]$", caught) and not fixed_width and (rest := _REST_OF_NUMBER.match(text, end)):
             caught += rest[0].rstrip(".")  # a group such as ([\d.]+) stops short of the exponent
         return result_number(caught.strip().rstrip(",;"), self.file, self.decimal)
 
-    def _hint(self, text: str) -> str:
+    def _no_match(self, text: str) -> UnreadableError:
         lines = [line.strip() for line in text.splitlines()[-2000:] if line.strip()]
         words = re.findall(r"[^\W\d]{2,}", re.sub(r"\\.|\[.*?\]", " ", self.pattern).lower())
         alike = [line for line in lines if any(word in line.lower() for word in words)]
-        if not lines:
-            return "; the file is empty"
-        return f"; {'a line like it' if alike else 'its last line'} is '{(alike or lines)[-1][:120]}'"
+        code = "results.no_match_in_line" if alike else "results.no_match" if lines else "results.empty_file"
+        line = (alike or lines or [""])[-1][:120]
+        return UnreadableError.of(code, file=self.file, pattern=self.pattern, line=line)
 
 
 @dataclass(frozen=True)

@@ -75,12 +75,12 @@ def guarded() -> Iterator[IO[bytes]]:
     """A pipe to a process that kills the process id written to it, should this one die."""
     paths = [str(Path(psutil.__file__).parents[1]), *sys.path]
     arguments = [sys.executable, "-I", "-S", guard.__file__, *paths]
-    with _start_apart(arguments, subprocess.PIPE, subprocess.DEVNULL, subprocess.DEVNULL) as watcher:
-        assert watcher.stdin is not None
+    with _start_apart(arguments, subprocess.PIPE, subprocess.DEVNULL, subprocess.DEVNULL) as process:
+        assert process.stdin is not None
         try:
-            yield watcher.stdin
+            yield process.stdin
         finally:
-            guard.end_tree(watcher.pid)
+            guard.end_tree(process.pid)
 
 
 def _wait(solver: subprocess.Popen[bytes], timeout: float | None) -> int | None:

@@ -5,14 +5,15 @@ from pathlib import Path
 
 from betasurf_fe_adapters.text.decoding import decode, read_bytes
 from betasurf_fe_adapters.text.numbers import is_no_value, parse_number
+from betasurf_fe_adapters.wording import CodedError
 from betasurf_surrogates.errors import InputError
 
 COPIED_AT = 946_684_800  # the modification time given to copied files, by which a stale result is known
 _MOST_FILES_LISTED = 12
 
 
-class UnreadableError(Exception):
-    """A run's files do not give an output. The message says why, as a clause."""
+class UnreadableError(CodedError):
+    """A run's files do not give an output."""
 
 
 class NoValueError(UnreadableError):
@@ -26,10 +27,11 @@ def result_file(folder: Path, name: str) -> Path:
     if len(written) == 1:
         return written[0]
     if written:
-        raise UnreadableError(f"{name} fits several files: {_listed(written)}")
+        raise UnreadableError.of("results.several_files", name=name, files=_names(written))
     if found:
-        raise UnreadableError(f"{name} was copied in by `files`, and the solver did not write it")
-    raise UnreadableError(f"there is no file {name}; the folder holds {_listed(matching_files(folder, '*'))}")
+        raise UnreadableError.of("results.stale_file", name=name)
+    files = _names(matching_files(folder, "*"))
+    raise UnreadableError.of("results.no_file" if files else "results.empty_folder", name=name, files=files)
 
 
 def matching_files(folder: Path, pattern: str) -> list[Path]:
@@ -45,17 +47,17 @@ def result_text(folder: Path, name: str, encoding: str | None = None) -> str:
     try:
         return decode(read_bytes(result_file(folder, name)), encoding)
     except InputError as error:
-        raise UnreadableError(f"{name}: {str(error).rstrip('.')}") from None
+        raise UnreadableError(error.diagnostic.at(name)) from None
 
 
 def result_number(text: str, file: str, decimal: str | None = None) -> float:
     try:
         return parse_number(text, decimal=decimal)
-    except ValueError as error:
-        cure = '; set decimal = "," or "."' if "may mean" in str(error) else ""
-        raise (NoValueError if is_no_value(text) else UnreadableError)(f"in {file}, {error}{cure}") from None
+    except InputError as error:
+        code = "results.ambiguous_number" if error.code == "text.ambiguous_number" else "results.not_a_number"
+        kind = NoValueError if is_no_value(text) else UnreadableError
+        raise kind.of(code, file=file, reason=error.diagnostic) from None
 
 
-def _listed(files: list[Path]) -> str:
-    more = ", ..." if files[_MOST_FILES_LISTED:] else ""
-    return ", ".join(file.name for file in files[:_MOST_FILES_LISTED]) + more or "nothing"
+def _names(files: list[Path]) -> list[str]:
+    return [file.name for file in files[:_MOST_FILES_LISTED]] + ["..."] * (len(files) > _MOST_FILES_LISTED)

@@ -1,9 +1,7 @@
 """What a run's folder says: how the solver ended, and the outputs."""
 
 import re
-import signal
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from math import isfinite
 from pathlib import Path
@@ -11,8 +9,11 @@ from typing import Protocol
 
 from betasurf_fe_adapters.command.outputs import OutputReader, compile_pattern
 from betasurf_fe_adapters.command.result_files import NoValueError, UnreadableError, is_stale, matching_files
+from betasurf_fe_adapters.runs.execution import SENT_FROM_OUTSIDE, signal_name
 from betasurf_fe_adapters.runs.model import Outcome, Reading
 from betasurf_fe_adapters.text.decoding import decode
+from betasurf_fe_adapters.wording import joined
+from betasurf_surrogates.diagnostics import Diagnostic
 from betasurf_surrogates.errors import InputError
 
 LOG_NAMES = ("stdout.log", "stderr.log")
@@ -29,7 +30,6 @@ _COMPUTER_FAULT = r"(?i)no space left|disk (?:is )?full|quota exceeded|out of me
 _PROGRAM_FAULT = r"Segmentation fault|Traceback \(most recent call last\)|(?i:access violation)"
 _SOUNDS_DIVERGED = r"(?i)\bdiverged\b|(?:not|failed to|unable to) converge|no convergence|convergence fail"
 _CLOSING_LINES = 3  # earlier ones tell of iterations, from which a solver recovers
-_SENT_FROM_OUTSIDE = (1, 2, 9, 15)  # SIGHUP, SIGINT, SIGKILL, SIGTERM
 _SHELL_CODES_OF_SIGNALS = (129, 130, 132, 134, 135, 136, 137, 139, 143)
 _WINDOWS_EXCEPTIONS = 0xC0000000
 _MOST_WARNINGS = 5
@@ -59,34 +59,35 @@ class PatternJudge:
 
     def __call__(self, folder: Path, exit_code: int | None) -> Reading:
         logs = read_logs(folder, (*LOG_NAMES, *self.files), self.encoding)
-        warnings = [f"The solver warns: {line}" for line in matching_lines(self.warning, logs)]
+        warnings = [Diagnostic("solver.warns", line=line) for line in matching_lines(self.warning, logs)]
         reading = self._ending(logs, exit_code)
         if reading.outcome is not Outcome.FINISHED:
             faults = matching_lines(self.licence, logs) + matching_lines(_COMPUTER_FAULT, logs)
             if faults:
-                reading = Reading(Outcome.CRASHED, message=f"The solver says: {faults[0]}", transient=True)
+                reading = Reading(Outcome.CRASHED, message=_says(faults[0]), transient=True)
         elif self.suspects_divergence and (said := matching_lines(_SOUNDS_DIVERGED, _closing_lines(logs))):
-            doubt = "Its results are used as they are. If that is a divergence, set diverged_pattern."
-            warnings.insert(0, f'The solver ends by saying "{said[-1]}". {doubt}')
+            warnings.insert(0, Diagnostic("solver.sounds_diverged", line=said[-1]))
         return replace(reading, warnings=tuple(warnings[:_MOST_WARNINGS]))
 
     def _ending(self, logs: Sequence[str], exit_code: int | None) -> Reading:
         expected = exit_code is None or exit_code in (*self.exit_codes, *self.diverged_exit_codes)
         if exit_code is not None and not expected and (death := death_by_signal(exit_code)):
-            return replace(death, message=f"{death.message}{_last_words(logs)}")
-        ended = f"The solver ended with exit code {exit_code}."
+            return replace(death, message=joined(death.message, _last_words(logs)))
         gave_up = matching_lines(self.divergence, logs)
         if gave_up or exit_code in self.diverged_exit_codes:
             if matching_lines(_PROGRAM_FAULT, logs):
-                return Reading(Outcome.CRASHED, message=f"The solver broke down.{_last_words(logs)}")
-            message = f"The solver says: {gave_up[-1]}" if gave_up else ended + _last_words(logs)
-            return Reading(Outcome.DIVERGED, message=message)
+                return Reading(
+                    Outcome.CRASHED, message=Diagnostic("solver.broke_down", last_words=_last_words(logs))
+                )
+            return Reading(
+                Outcome.DIVERGED, message=_says(gave_up[-1]) if gave_up else _ended(exit_code, logs)
+            )
         if errors := matching_lines(self.error, logs):
-            return Reading(Outcome.CRASHED, message=f"The solver says: {errors[0]}")
+            return Reading(Outcome.CRASHED, message=_says(errors[0]))
         if not expected:
-            return Reading(Outcome.CRASHED, message=ended + _last_words(logs))
+            return Reading(Outcome.CRASHED, message=_ended(exit_code, logs))
         if self.end and not matching_lines(self.end, logs):
-            message = f"Nothing in the solver's logs matches the end pattern '{self.end}'.{_last_words(logs)}"
+            message = Diagnostic("solver.no_end", pattern=self.end, last_words=_last_words(logs))
             return Reading(Outcome.CRASHED, message=message, unmatched=True)
         return Reading(Outcome.FINISHED)
 
@@ -112,23 +113,23 @@ class ResultReader:
             try:
                 value = output.read(folder)
                 if not isfinite(value.number):
-                    raise NoValueError(f"it is {value.number}")
+                    raise NoValueError.of("results.not_finite", value=value.number)
             except UnreadableError as error:
                 problems[name] = error
             else:
                 numbers[name] = value.number
-                warnings += [f"Output '{name}': {warning}" for warning in value.warnings]
+                warnings += [
+                    Diagnostic("results.of_output", output=name, warning=warning)
+                    for warning in value.warnings
+                ]
         reading = replace(reading, outputs=numbers, warnings=tuple(warnings))
         if not problems or reading.outcome is Outcome.DIVERGED:
             return reading
         name, problem = next(iter(problems.items()))
-        message = f"Output '{name}' cannot be read: {problem}".rstrip(".")
-        message += "" if message.endswith("?") else "."
+        message = Diagnostic("results.unreadable_output", output=name, reason=problem.diagnostic)
         refusal = getattr(self.judge, "licence", LICENCE_PATTERN)
         if licence := matching_lines(refusal, read_logs(folder, LOG_NAMES)):
-            return Reading(
-                Outcome.CRASHED, message=f"{message} The solver says: {licence[0]}", transient=True
-            )
+            return Reading(Outcome.CRASHED, message=joined(message, _says(licence[0])), transient=True)
         unmatched = not isinstance(problem, NoValueError)
         return replace(reading, outcome=Outcome.CRASHED, message=message, unmatched=unmatched)
 
@@ -159,25 +160,30 @@ def matching_lines(pattern: str | None, texts: Sequence[str]) -> list[str]:
 def death_by_signal(exit_code: int) -> Reading | None:
     """The crash that this exit code stands for, if the solver did not end by itself."""
     if exit_code >= _WINDOWS_EXCEPTIONS:
-        return Reading(Outcome.CRASHED, message=f"The solver died with the exception {exit_code:#X}.")
+        return Reading(Outcome.CRASHED, message=Diagnostic("solver.exception", exit_code=exit_code))
     if exit_code >= 0 and exit_code not in _SHELL_CODES_OF_SIGNALS:
         return None
     number = -exit_code if exit_code < 0 else exit_code - 128
-    name = f"signal {number}"
-    with suppress(ValueError):
-        name += f" ({signal.Signals(number).name})"
-    return Reading(
-        Outcome.CRASHED, message=f"The solver died of {name}.", transient=number in _SENT_FROM_OUTSIDE
-    )
+    name = signal_name(number)
+    message = Diagnostic("solver.signal" if name else "solver.unknown_signal", number=number, name=name)
+    return Reading(Outcome.CRASHED, message=message, transient=number in SENT_FROM_OUTSIDE)
+
+
+def _says(line: str) -> Diagnostic:
+    return Diagnostic("solver.says", line=line)
+
+
+def _ended(exit_code: int | None, logs: Sequence[str]) -> Diagnostic:
+    return Diagnostic("solver.exit_code", exit_code=exit_code, last_words=_last_words(logs))
 
 
 def _closing_lines(logs: Sequence[str]) -> list[str]:
     return [line for text in logs for line in text.rstrip().rsplit("\n", _CLOSING_LINES)[-_CLOSING_LINES:]]
 
 
-def _last_words(logs: Sequence[str]) -> str:
+def _last_words(logs: Sequence[str]) -> Diagnostic | None:
     spoken = [text.rstrip() for text in logs if re.search(r"\S", text)]
-    return f" Its last words: {_quote(spoken[-1].rpartition(chr(10))[2])}" if spoken else ""
+    return Diagnostic("solver.last_words", line=_quote(spoken[-1].rpartition("\n")[2])) if spoken else None
 
 
 def _quote(line: str) -> str:

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path, PureWindowsPath
 
 from betasurf_fe_adapters.text.decoding import read_bytes
-from betasurf_fe_adapters.text.paths import as_on_disk
+from betasurf_fe_adapters.text.paths import as_on_disk, is_file
 from betasurf_surrogates.errors import InputError
 
 _SCRIPT_SUFFIXES = {
@@ -64,15 +64,13 @@ def copied_files(paths: Iterable[Path], home: Path, root: Path) -> dict[str, Pat
     for pattern in paths:
         found = [pattern] if pattern.exists() else _matches(pattern, home)
         if not found:
-            raise InputError(f"{pattern}: there is no such file or folder. Check the name.")
+            raise InputError.of("solver.no_file_to_copy", path=pattern)
         for path in found:
             if _plain(home).is_relative_to(_plain(path)):
-                raise InputError(
-                    f"{path} holds the study and its results. List the solver's files one by one."
-                )
+                raise InputError.of("solver.copies_the_study", path=path)
             for name, file in _contents(name_in_run(path, root), path).items():
                 if _plain(copies.setdefault(name, file)) != _plain(file):
-                    raise InputError(f"{copies[name]} and {file} would both be copied as {name}. Rename one.")
+                    raise InputError.of("solver.same_copy", first=copies[name], second=file, name=name)
     return copies
 
 
@@ -102,7 +100,7 @@ def stage_command(command: Sequence[str], home: Path, staged: Mapping[str, Path]
             files = [path, *_modules_beside(path).values()]
             arguments.append(str(path))
             identity.append(f"{path.name} {_digest(files)}")
-        elif is_program and os.path.isfile(path) and path.is_relative_to(_plain(home)):  # noqa: PTH113
+        elif is_program and is_file(path) and path.is_relative_to(_plain(home)):
             arguments.append(str(path))
             identity.append(f"{name_in_run(path, home)} {_digest([path])}")
         else:
@@ -110,7 +108,7 @@ def stage_command(command: Sequence[str], home: Path, staged: Mapping[str, Path]
             arguments.append(str(path) if is_nearby else argument)
             identity.append(argument.replace(str(_plain(home)), "."))
             value = argument.rpartition("=")[2].replace("\\", "/")  # as in --loads=loads.csv
-            if not is_program and not Path(value).is_absolute() and os.path.isfile(home / value):  # noqa: PTH113
+            if not is_program and not Path(value).is_absolute() and is_file(home / value):
                 left_behind.append(value)
     return StagedCommand(tuple(arguments), tuple(identity), scripts, tuple(left_behind))
 

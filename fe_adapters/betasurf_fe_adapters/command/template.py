@@ -11,7 +11,7 @@ from statistics import pstdev
 from typing import Any
 
 from betasurf_fe_adapters.text.decoding import decode
-from betasurf_fe_adapters.text.numbers import quoted
+from betasurf_fe_adapters.wording import excerpt
 from betasurf_surrogates.errors import InputError, suggest
 
 DEFAULT_MARKS = ("{{", "}}")
@@ -43,7 +43,7 @@ class Placeholder:
             return self.text(int(value)) if is_number else value.ljust(self._width)
         text = self._formatted(value)
         if 1 < self._width < len(text):
-            raise self._error(value, f"is wider than its field of {self._width}. Give it more room")
+            raise InputError.of("templates.too_wide", width=self._width, **self._described(value))
         return text
 
     def as_written(self, value: float) -> float:
@@ -60,8 +60,8 @@ class Placeholder:
             allowed = _MOST_LOSS_OF_SCATTER * scatter or _MOST_LOSS_OF_SIZE * abs(worst)
             lost = abs(self.as_written(worst) - worst) > allowed
         if lost:
-            what = "its scatter" if scatter else "its value"
-            raise self._error(worst, f"loses {what}. Give it more digits, or a format such as .6e")
+            code = "templates.loses_scatter" if scatter else "templates.loses_value"
+            raise InputError.of(code, **self._described(worst))
 
     @property
     def _width(self) -> int:
@@ -71,11 +71,9 @@ class Placeholder:
     def _formatted(self, value: float) -> str:
         return format(round(value) if self.format.endswith("d") else float(value), self.format)
 
-    def _error(self, value: float, problem: str) -> InputError:
-        return InputError(
-            f"{self.place}: the format {self.format} writes {self.name} = {value:.6g} as "
-            f"'{self._formatted(value)}', which {problem}."
-        )
+    def _described(self, value: float) -> dict[str, object]:
+        text = self._formatted(value)
+        return {"place": self.place, "name": self.name, "format": self.format, "value": value, "text": text}
 
 
 @dataclass(frozen=True, repr=False)
@@ -92,18 +90,18 @@ class Template:
     @cached_property
     def placeholders(self) -> tuple[Placeholder, ...]:
         # Latin-1 maps each byte to a character and back, so files of mixed encodings stay as they are.
-        text = self.content.decode(self._codec, "replace")
+        text = self.content.decode(self.codec, "replace")
         opening, closing = (re.escape(self._as_in_file(mark)) for mark in self.marks)
         found, line, offset, position = [], 1, 0, 0
         for match in re.finditer(
             rf"(?!.{opening}){opening}((?:(?!{opening})[^\r\n])*?)({closing}|(?=[\r\n]|{opening})|\Z)", text
         ):
             line += text.count("\n", position, match.start())
-            offset += len(text[position : match.start()].encode(self._codec))
+            offset += len(text[position : match.start()].encode(self.codec))
             position = match.start()
             place = f"{self.name}, line {line}"
             if parts := self._name_and_format(match[1], place, closed=bool(match[2])):
-                found.append(Placeholder(*parts, offset, offset + len(match[0].encode(self._codec)), place))
+                found.append(Placeholder(*parts, offset, offset + len(match[0].encode(self.codec)), place))
         return tuple(found)
 
     @property
@@ -113,13 +111,15 @@ class Template:
     def check_names(self, known: Collection[str]) -> None:
         for placeholder in self.placeholders:
             if placeholder.subject not in known:
-                raise InputError(
-                    f"{placeholder.place}: the placeholder '{placeholder.name}' names no input. "
-                    f"{suggest(placeholder.subject, known)}"
+                raise InputError.of(
+                    "templates.unknown_name",
+                    place=placeholder.place,
+                    name=placeholder.name,
+                    suggestion=suggest(placeholder.subject, known),
                 )
 
-    def fill(self, values: Mapping[str, Any], *, rounded: bool = False) -> bytes:
-        """`rounded` values have been through `as_written`, so no format is refused for what it drops.
+    def fill(self, values: Mapping[str, Any]) -> bytes:
+        """`check_placeholders` has tried the formats before, so none is refused here for the digits it drops.
 
         A line whose placeholders have a value for each point of a field is written once for each point.
         """
@@ -127,15 +127,11 @@ class Template:
         parts, position = [], 0
         for _, group in groupby(self.placeholders, key=lambda placeholder: placeholder.place):
             line = list(group)
-            for placeholder in () if rounded else line:
-                placeholder.check([values[placeholder.name]])
             start, end, ending = self._line_around(line[0])
             columns = [values[placeholder.name] for placeholder in line]
             counts = {len(column) for column in columns if isinstance(column, Sized)}
             if len(counts) > 1:
-                raise InputError(
-                    f"{line[0].place}: these fields have different points. Give each its own line."
-                )
+                raise InputError.of("templates.different_points", place=line[0].place)
             count = max(counts, default=1)
             rows = zip(*(one if isinstance(one, Sized) else [one] * count for one in columns), strict=True)
             parts += [
@@ -150,7 +146,7 @@ class Template:
     ) -> bytes:
         parts = []
         for placeholder, value in zip(placeholders, values, strict=True):
-            text = self._as_in_file(placeholder.text(value)).encode(self._codec)
+            text = self._as_in_file(placeholder.text(value)).encode(self.codec)
             parts += [self.content[start : placeholder.start], text]
             start = placeholder.end
         return b"".join([*parts, self.content[start:end]])
@@ -158,7 +154,7 @@ class Template:
     def _line_around(self, placeholder: Placeholder) -> tuple[int, int, bytes]:
         """Where its line starts and ends, and what parts the lines of this file."""
         line = bisect_right(self._line_starts, placeholder.start)
-        feed, both = "\n".encode(self._codec), "\r\n".encode(self._codec)
+        feed, both = "\n".encode(self.codec), "\r\n".encode(self.codec)
         start = self._line_starts[line - 1]
         if line == len(self._line_starts):
             return start, len(self.content), both if self.content.endswith(both, 0, start) else feed
@@ -167,41 +163,38 @@ class Template:
 
     @cached_property
     def _line_starts(self) -> list[int]:
-        feed = "\n".encode(self._codec)
+        feed = "\n".encode(self.codec)
         marks = (codecs.BOM_UTF8, codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
         first = next((len(mark) for mark in marks if self.content.startswith(mark)), 0)
         return [first, *(one.end() for one in re.finditer(feed, self.content) if one.end() % len(feed) == 0)]
 
-    def as_written(self, values: Mapping[str, float]) -> dict[str, float]:
-        return as_written(self.placeholders, values)
-
     @property
-    def _codec(self) -> str:
+    def codec(self) -> str:
         wide = {codecs.BOM_UTF16_LE: "utf-16-le", codecs.BOM_UTF16_BE: "utf-16-be"}
         return wide.get(self.content[:2], "latin-1")
 
     def _as_in_file(self, text: str) -> str:
-        return text.encode().decode("latin-1") if self._codec == "latin-1" else text
+        return text.encode().decode("latin-1") if self.codec == "latin-1" else text
 
     def _name_and_format(self, inside: str, place: str, *, closed: bool) -> tuple[str, str] | None:
-        if self._codec == "latin-1" and not inside.isascii():
+        if self.codec == "latin-1" and not inside.isascii():
             inside = decode(inside.encode("latin-1"))
         name, _, number_format = inside.partition(":")
         name, number_format = name.strip(), number_format.rstrip().replace("%", "") or DEFAULT_FORMAT
         if closed and re.fullmatch(_NAME if len(self.marks[0]) == 1 else f"{_NAME}|{_OF_FIELD}", name):
             if not _FORMAT.fullmatch(number_format):
-                raise InputError(
-                    f"{place}: {quoted(number_format)} is no number format. Use one like .6e, 10.3f or d."
-                )
+                raise InputError.of("templates.invalid_format", place=place, format=excerpt(number_format))
             return name, number_format
         # Marks of one character, and braces around numbers, also belong to solvers' own languages.
         if len(self.marks[0]) == 1 or not re.match(_NAME, name):
             return None
         opening, closing = self.marks
-        raise InputError(
-            f"{place}: {quoted(opening + inside + closing * closed)} is no placeholder. Write one name, as in "
-            f"{opening}E{closing}, and put any arithmetic in [formulas]. If the solver itself uses {opening}, "
-            "choose other `marks`."
+        raise InputError.of(
+            "templates.invalid_placeholder",
+            place=place,
+            text=excerpt(opening + inside + closing * closed),
+            opening=opening,
+            closing=closing,
         )
 
 

@@ -15,7 +15,7 @@ from betasurf_fe_adapters.folders.roles import top_of
 from betasurf_fe_adapters.folders.suggestions import informative, sample_of
 from betasurf_fe_adapters.runs.model import Outcome, Reading, Run
 from betasurf_fe_adapters.solvers.calculix.history import Place
-from betasurf_fe_adapters.solvers.calculix.job import Job
+from betasurf_fe_adapters.solvers.calculix.job import CalculixJob
 from betasurf_fe_adapters.solvers.calculix.judge import CalculixJudge
 from betasurf_fe_adapters.solvers.calculix.outputs import DIRECTIONS, CollapseLoad, EigenOutput, FieldOutput
 from betasurf_fe_adapters.tables.names import identifier
@@ -56,11 +56,11 @@ def suggest_calculix_outputs(runs: Sequence[Run]) -> dict[str, OutputReader]:
             ended[CalculixJudge()(folder, None).outcome].append(folder)
     finished, diverged = ended[Outcome.FINISHED], ended[Outcome.DIVERGED]
     if len(diverged) > 3 * len(finished):  # they were loaded until they collapsed
-        return informative(_collapse_loads(Job.find(diverged[0])), runs)
-    return informative(_candidates(Job.find(finished[0])), runs) if finished else {}
+        return informative(_collapse_loads(CalculixJob.find(diverged[0])), runs)
+    return informative(_candidates(CalculixJob.find(finished[0])), runs) if finished else {}
 
 
-def _collapse_loads(job: Job) -> Iterator[tuple[str, OutputReader]]:
+def _collapse_loads(job: CalculixJob) -> Iterator[tuple[str, OutputReader]]:
     reactions = [
         one for _, one in _candidates(job) if isinstance(one, FieldOutput) and one.quantity == "reaction"
     ]
@@ -68,7 +68,7 @@ def _collapse_loads(job: Job) -> Iterator[tuple[str, OutputReader]]:
         yield "collapse_load", load
 
 
-def _candidates(job: Job) -> Iterator[tuple[str, OutputReader]]:
+def _candidates(job: CalculixJob) -> Iterator[tuple[str, OutputReader]]:
     if job.dat.frequencies:
         yield "frequency", EigenOutput(quantity="frequency")
     if job.dat.buckling_factors:

@@ -27,7 +27,7 @@ _MOST_VARIABLES = 200
 
 
 @dataclass(frozen=True)
-class Comparison:
+class DeckComparison:
     """`places` tells where each free variable stands. `formulas` give the placeholders that follow them."""
 
     templates: tuple[Template, ...]
@@ -35,7 +35,7 @@ class Comparison:
     formulas: Mapping[str, str]
 
 
-class _Slot(NamedTuple):
+class _Position(NamedTuple):
     """Where a number stands in every deck of the usual form."""
 
     file: str
@@ -46,7 +46,7 @@ class _Slot(NamedTuple):
 _Decks = Mapping[str, Sequence[Line]]
 
 
-def compare_decks(root: Path, *, reserved: Collection[str] = ()) -> Comparison:
+def compare_decks(root: Path, *, reserved: Collection[str] = ()) -> DeckComparison:
     """Decks unlike most others have no say; reading the folders with the templates then names them."""
     folders = run_folders(root, lambda folder: bool(decks_in(folder)))
     names = _usual_names(root, folders)
@@ -59,10 +59,7 @@ def compare_decks(root: Path, *, reserved: Collection[str] = ()) -> Comparison:
     decks = {folder: deck for index, (folder, deck) in enumerate(decks.items()) if index not in odd}
     slots = _varying(decks, dialects) if odd else slots
     if not slots:
-        raise InputError(
-            f"{root}: no number differs between the copies of {', '.join(names)}. If the inputs are in another "
-            "file, write a study with that file as its template."
-        )
+        raise InputError.of("folders.nothing_varies", root=root, decks=names)
     model = next(iter(decks))
     placeholders, places, formulas = _named(root, slots, decks[model], dialects, reserved)
     marks = next(
@@ -76,7 +73,7 @@ def compare_decks(root: Path, *, reserved: Collection[str] = ()) -> Comparison:
             if slot.file == name
         ]
         templates.append(Template(name, _with_placeholders(text, spots), marks))
-    return Comparison(tuple(templates), places, formulas)
+    return DeckComparison(tuple(templates), places, formulas)
 
 
 def _usual_names(root: Path, folders: Sequence[Path]) -> list[str]:
@@ -84,16 +81,10 @@ def _usual_names(root: Path, folders: Sequence[Path]) -> list[str]:
     held = [[file.relative_to(folder).as_posix() for file in decks_in(folder)] for folder in folders]
     kinds = [tuple(sorted(Path(name).suffix.lower() for name in names)) for names in held]
     if not any(kinds):
-        raise InputError(
-            f"{root}: none of its {len(folders)} folders holds a file that looks like a deck, such as job.inp or "
-            'input.txt. Write a study with kind = "data" and `templates` instead.'
-        )
+        raise InputError.of("folders.no_decks", root=root, count=len(folders))
     usual = Counter(filter(None, kinds)).most_common(1)[0][0]
-    return list(
-        Counter(tuple(names) for names, kind in zip(held, kinds, strict=True) if kind == usual).most_common(
-            1
-        )[0][0]
-    )
+    alike = Counter(tuple(names) for names, kind in zip(held, kinds, strict=True) if kind == usual)
+    return list(alike.most_common(1)[0][0])
 
 
 def _texts(folders: Sequence[Path], names: Sequence[str]) -> dict[Path, dict[str, str]]:
@@ -118,15 +109,11 @@ def _of_the_usual_form(
     groups: dict[tuple[int, ...], dict[Path, _Decks]] = {}
     for folder, own in texts.items():
         deck = {name: dialects[name].lines(text) for name, text in own.items()}
-        groups.setdefault(tuple(form(name, line.text) for name in deck for line in deck[name]), {})[
-            folder
-        ] = deck
+        forms = tuple(form(name, line.text) for name in deck for line in deck[name])
+        groups.setdefault(forms, {})[folder] = deck
     usual = max(groups.values(), key=len)
     if len(usual) < 2:
-        raise InputError(
-            f"{root}: no two decks are alike but for their numbers, as happens when each run has its own mesh. "
-            "Put a file inputs.json or `name = value` lines in inputs.txt into each folder."
-        )
+        raise InputError.of("folders.no_decks_alike", root=root)
     return usual
 
 
@@ -135,20 +122,18 @@ def _is_whole(token: Token) -> bool:
     return written is not None and abs((token.value or 0.0) - written) <= SAME_CONSTANT * abs(written)
 
 
-def _varying(decks: Mapping[Path, _Decks], dialects: Mapping[str, Dialect]) -> dict[_Slot, Sequence[Token]]:
-    slots: dict[_Slot, Sequence[Token]] = {}
+def _varying(
+    decks: Mapping[Path, _Decks], dialects: Mapping[str, Dialect]
+) -> dict[_Position, Sequence[Token]]:
+    slots: dict[_Position, Sequence[Token]] = {}
     for name, dialect in dialects.items():
         for row, lines in enumerate(zip(*(deck[name] for deck in decks.values()), strict=True)):
-            split = (
-                {text: dialect.tokens(text) for text in {line.text for line in lines}}
-                if _differ(lines)
-                else {}
-            )
-            for position, tokens in enumerate(
-                zip(*(split[line.text] for line in lines if split), strict=True)
-            ):
+            if not _differ(lines):
+                continue
+            split = {text: dialect.tokens(text) for text in {line.text for line in lines}}
+            for position, tokens in enumerate(zip(*(split[line.text] for line in lines), strict=True)):
                 if not all(agree(tokens[0], token, within=SAME_CONSTANT) for token in set(tokens)):
-                    slots[_Slot(name, row, position)] = tokens
+                    slots[_Position(name, row, position)] = tokens
     return slots
 
 
@@ -156,7 +141,7 @@ def _differ(lines: Sequence[Line]) -> bool:
     return any(line.text != lines[0].text for line in lines)
 
 
-def _odd_runs(slots: Mapping[_Slot, Sequence[Token]]) -> set[int]:
+def _odd_runs(slots: Mapping[_Position, Sequence[Token]]) -> set[int]:
     """Where the runs scatter in some numbers, a number that only one or two of them change is a slip or a trial."""
     deviants = []
     for tokens in {tuple(token.text for token in tokens): tokens for tokens in slots.values()}.values():
@@ -173,13 +158,13 @@ def _odd_runs(slots: Mapping[_Slot, Sequence[Token]]) -> set[int]:
 
 def _named(
     root: Path,
-    slots: Mapping[_Slot, Sequence[Token]],
+    slots: Mapping[_Position, Sequence[Token]],
     deck: _Decks,
     dialects: Mapping[str, Dialect],
     reserved: Collection[str],
-) -> tuple[dict[_Slot, str], dict[str, str], dict[str, str]]:
+) -> tuple[dict[_Position, str], dict[str, str], dict[str, str]]:
     """Each slot's placeholder, the place of each variable, and the formula of each other placeholder."""
-    alike: dict[tuple[float, ...], list[_Slot]] = {}
+    alike: dict[tuple[float, ...], list[_Position]] = {}
     for slot, tokens in slots.items():
         alike.setdefault(tuple(token.value or 0.0 for token in tokens), []).append(slot)
     groups = list(alike.values())
@@ -189,10 +174,7 @@ def _named(
         np.array(list(alike)).T, roundings, most_free=_MOST_VARIABLES, largest_leads=True
     )
     if relations is None:
-        raise InputError(
-            f"{root}: over {_MOST_VARIABLES} numbers vary on their own, as in a mesh or a random field. Put the "
-            "true inputs into each folder, as inputs.json or as `name = value` lines in inputs.txt."
-        )
+        raise InputError.of("folders.too_many_variables", root=root, most=_MOST_VARIABLES)
     names: dict[int, str] = {}
     places: dict[str, str] = {}
     formulas: dict[str, str] = {}

@@ -18,7 +18,8 @@ from betasurf_fe_adapters.folders.syntax import (
     deck_text,
     readable,
 )
-from betasurf_fe_adapters.text.numbers import quoted
+from betasurf_fe_adapters.wording import excerpt
+from betasurf_surrogates.diagnostics import Diagnostic
 from betasurf_surrogates.errors import InputError
 
 SAME_CONSTANT = 1e-5  # what a format of six digits loses
@@ -70,7 +71,7 @@ class DeckPattern:
                 continue
             in_line = self._match(own, line, file) if own and line else None
             if in_line is None:
-                raise InputError(f"{self._difference(own, line, lines, file)}, so it is another model")
+                raise InputError(self._difference(own, line, lines, file))
             found += in_line
         return found
 
@@ -131,18 +132,22 @@ class DeckPattern:
                     ]
         return None
 
-    def _difference(self, own: Line | None, line: Line | None, lines: Sequence[Line], file: str) -> str:
+    def _difference(
+        self, own: Line | None, line: Line | None, lines: Sequence[Line], file: str
+    ) -> Diagnostic:
         if line is None:
             assert own
-            return f"{file} ends before the template's line {own.number}, {self._shown(own.text)}"
-        place = f"{file}, line {line.number} has {quoted(readable(line.text))}"
+            return Diagnostic(
+                "folders.deck_ends_early", file=file, line=own.number, expected=self._shown(own)
+            )
+        found = {"file": file, "line": line.number, "text": excerpt(readable(line.text))}
         if own is None or (len(lines) > len(self._lines) and not _resemble(own.text, line.text)):
-            return f"{place}, which the template lacks"
-        return f"{place} where the template has {self._shown(own.text)}"
+            return Diagnostic("folders.extra_line", **found)
+        return Diagnostic("folders.different_line", **found, expected=self._shown(own))
 
-    def _shown(self, text: str) -> str:
-        named = _STAND_IN.sub(lambda slot: f"{{{{{self._placeholders[int(slot[1])].name}}}}}", readable(text))
-        return quoted(named)
+    def _shown(self, line: Line) -> str:
+        text = readable(line.text)
+        return excerpt(_STAND_IN.sub(lambda slot: f"{{{{{self._placeholders[int(slot[1])].name}}}}}", text))
 
 
 def one_value_each(found: Sequence[Found]) -> dict[str, float]:
@@ -161,21 +166,29 @@ def one_value_each(found: Sequence[Found]) -> dict[str, float]:
             expected = other.token._replace(value=best.value * other.factor)
             as_formatted = other.placeholder.as_written(best.value) == other.value
             if not as_formatted and not agree(expected, other.token, within=LARGEST_ROUNDING):
-                raise InputError(
-                    f"{name} is {best.value:.10g} in {best.place} but {other.value:.10g} in {other.place}"
+                raise InputError.of(
+                    "folders.two_values",
+                    name=name,
+                    value=best.value,
+                    place=best.place,
+                    other_value=other.value,
+                    other_place=other.place,
                 )
         values[name] = best.value
     return values
 
 
-def misread(found: Sequence[Found]) -> str | None:
+def misread(found: Sequence[Found]) -> Diagnostic | None:
     """What the solver made of a number that is too long for its field, where that is more than rounding."""
     for one in found:
         value, written = one.token.value or 0.0, one.token.written
         if written is None or abs(value - written) > SAME_CONSTANT * abs(written):
-            return (
-                f"{one.place}: CalculiX reads only 20 characters of {quoted(one.token.text)}, so it ran with "
-                f"{one.placeholder.name} = {one.value:.10g}. Write the number shorter and run it again"
+            return Diagnostic(
+                "folders.truncated_number",
+                place=one.place,
+                text=excerpt(one.token.text),
+                name=one.placeholder.name,
+                value=one.value,
             )
     return None
 
@@ -185,10 +198,9 @@ def _stand_in(index: int) -> str:
 
 
 def _with_stand_ins(template: Template) -> str:
-    codec = {b"\xff\xfe": "utf-16-le", b"\xfe\xff": "utf-16-be"}.get(template.content[:2], "ascii")
     parts, position = [], 0
     for index, placeholder in enumerate(template.placeholders):
-        parts += [template.content[position : placeholder.start], _stand_in(index).encode(codec)]
+        parts += [template.content[position : placeholder.start], _stand_in(index).encode(template.codec)]
         position = placeholder.end
     return deck_text(b"".join([*parts, template.content[position:]]))
 

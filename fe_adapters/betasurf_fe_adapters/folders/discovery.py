@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable, Collection, Iterator
 from pathlib import Path, PurePath
 
+from betasurf_fe_adapters.text.paths import is_file
 from betasurf_surrogates.errors import InputError
 
 RESULT_NAME = re.compile(
@@ -26,18 +27,16 @@ def run_folders(root: Path, holds_a_run: Callable[[Path], bool]) -> list[Path]:
     Folders with no run in them are listed too, so that they can be named as broken.
     """
     if not root.is_dir():
-        raise InputError(f"{root}: there is no such folder. Check the name.")
+        raise InputError.of("folders.no_folder", root=root)
     folders = list(_runs_under(root, holds_a_run, _DEEPEST))
     if not folders:
-        raise InputError(
-            f"{root}: there are no folders in it. Name the folder that holds one folder per run."
-        )
+        raise InputError.of("folders.no_subfolders", root=root)
     return folders
 
 
 def _runs_under(parent: Path, holds_a_run: Callable[[Path], bool], depth: int) -> Iterator[Path]:
     for folder in _entries(parent, Path.is_dir):
-        if folder.name in _OF_PROGRAMS or any(_is_file(folder / name) for name in _NOT_RUNS):
+        if folder.name in _OF_PROGRAMS or any(is_file(folder / name) for name in _NOT_RUNS):
             continue
         inner = [] if depth == 1 or holds_a_run(folder) else list(_runs_under(folder, holds_a_run, depth - 1))
         yield from inner if any(map(holds_a_run, inner)) else [folder]
@@ -45,13 +44,6 @@ def _runs_under(parent: Path, holds_a_run: Callable[[Path], bool], depth: int) -
 
 def files_in(folder: Path) -> list[Path]:
     return _entries(folder, Path.is_file)
-
-
-def _is_file(path: Path) -> bool:
-    try:
-        return path.is_file()
-    except OSError:  # in a folder that may not be read
-        return False
 
 
 def _entries(folder: Path, is_wanted: Callable[[Path], bool]) -> list[Path]:
@@ -66,7 +58,7 @@ def _entries(folder: Path, is_wanted: Callable[[Path], bool]) -> list[Path]:
 
 def namesakes(folder: Path, name: str, others: Collection[str] = ()) -> list[Path]:
     """The files that `name` may mean: itself, else by another case, number or stem. None is one of `others`."""
-    if _is_file(folder / name):
+    if is_file(folder / name):
         return [folder / name]
     wanted = PurePath(name.lower())
     taken = {PurePath(other).name.lower() for other in others} - {wanted.name}
@@ -83,11 +75,11 @@ def find_deck(folder: Path, name: str, others: Collection[str] = ()) -> Path:
     """The run's own copy of the deck `name`. Of several, it is the one that has results of its name beside it."""
     found = namesakes(folder, name, others)
     if not found:
-        raise InputError(f"it has no {name}" if files_in(folder) else "it is empty, or may not be read")
+        raise InputError.of("folders.no_deck" if files_in(folder) else "folders.empty", name=name)
     stems = [file.stem for file in files_in(found[0].parent) if file not in found] if found[1:] else []
     chosen = [file for file in found if file.stem in stems] or found
     if chosen[1:]:
-        raise InputError(
-            f"it has no {name}, and {' or '.join(file.name for file in chosen[:5])} may be meant"
+        raise InputError.of(
+            "folders.several_decks", name=name, files=" or ".join(file.name for file in chosen[:5])
         )
     return chosen[0]

@@ -15,6 +15,7 @@ from betasurf_fe_adapters.folders.named_values import inputs_file, read_named_va
 from betasurf_fe_adapters.folders.syntax import KEYWORD_DECK, deck_text, dialect_of
 from betasurf_fe_adapters.text.confinement import is_file_in_reach
 from betasurf_fe_adapters.text.decoding import read_bytes
+from betasurf_surrogates.diagnostics import Diagnostic
 from betasurf_surrogates.errors import InputError
 
 _INCLUDE = re.compile(
@@ -26,17 +27,15 @@ _INCLUDE = re.compile(
 class RunInputs:
     values: Mapping[str, float]
     decks: Mapping[str, Path] = field(default_factory=dict)  # the run's own copy of each template
-    included: Mapping[str, str] = field(
-        default_factory=dict
-    )  # a digest of each further file that the decks read
-    fault: str | None = None  # why the run is not the one that was meant
+    included: Mapping[str, str] = field(default_factory=dict)  # a digest of each further file that they read
+    fault: Diagnostic | None = None  # why the run is not the one that was meant
 
 
 class InputsReader(Protocol):
     def holds_a_run(self, folder: Path) -> bool: ...
 
     def read(self, folder: Path) -> RunInputs:
-        """The inputs, or an InputError that says, as a clause, why they cannot be told."""
+        """The inputs, or an InputError that says why they cannot be told."""
         ...
 
 
@@ -49,10 +48,10 @@ class ListedInputs:
     def read(self, folder: Path) -> RunInputs:
         file = inputs_file(folder)
         if file is None:
-            raise InputError("it has no file of inputs, such as inputs.json or params.in")
+            raise InputError.of("folders.no_inputs_file")
         values = {name: value for name, value in read_named_values(file).items() if math.isfinite(value)}
         if not values:
-            raise InputError(f"{file.name} holds no named numbers")
+            raise InputError.of("folders.no_named_numbers", file=file.name)
         return RunInputs(values)
 
 
@@ -84,7 +83,7 @@ class DeckInputs:
         found += self._only_in_comments(texts, decks)
         values = one_value_each(found)
         if missing := [name for name in self._names if name not in values]:
-            raise InputError(f"its deck lacks the comment in which the template states {missing[0]}")
+            raise InputError.of("folders.no_comment", name=missing[0])
         others = _other_decks(folder, decks) if self._patterns[0].dialect is KEYWORD_DECK else {}
         return RunInputs(
             values, decks, {name: self._digest(file) for name, file in others.items()}, misread(found)
@@ -119,7 +118,7 @@ def _other_decks(folder: Path, decks: Mapping[str, Path]) -> dict[str, Path]:
     mains = [job for job in jobs if job in own] or jobs or own
     included = [file for main in mains for file in included_files(folder, deck_text(read_bytes(main)))]
     if set(own).isdisjoint([*mains, *included]):
-        raise InputError(f"its results are those of {mains[0].name}, not of {own[0].name}")
+        raise InputError.of("folders.results_of_other_deck", other=mains[0].name, deck=own[0].name)
     named = {"main deck": mains[0]} | {file.name: file for file in included}
     return {name: file for name, file in named.items() if file not in own}
 

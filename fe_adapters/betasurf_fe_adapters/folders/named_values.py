@@ -44,14 +44,14 @@ def read_named_values(path: Path) -> dict[str, float]:
         try:
             return dict(_in_json(json.loads(text)))
         except (ValueError, RecursionError, OverflowError) as error:
-            raise InputError(f"{path.name} is not valid JSON ({error})") from None
+            raise InputError.of("folders.invalid_json", file=path.name, reason=str(error)) from None
     lines = [line.strip() for line in text.split("\n") if line.strip()]
     if lines and (count := _DAKOTA_COUNT.fullmatch(lines[0])):
         lines = lines[1 : 1 + int(count[1] or count[2])]
     try:
         return {name: math.nan if is_no_value(cell) else parse_number(cell) for name, cell in _in_text(lines)}
-    except ValueError as error:
-        raise InputError(f"{path.name}: {error}") from None
+    except InputError as error:
+        raise InputError.of("folders.invalid_value", file=path.name, reason=error.diagnostic) from None
 
 
 def _in_json(document: object) -> Iterator[tuple[str, float]]:
@@ -95,12 +95,14 @@ class NamedOutput:
     def read(self, folder: Path) -> Value:
         file = results_file(folder)
         if file is None:
-            raise UnreadableError("there is no file of results, such as results.json or results.out")
+            raise UnreadableError.of("folders.no_results_file")
         try:
             values = read_named_values(file)
             value = values[find_name(self.name, list(values), {})]
         except InputError as error:
-            raise UnreadableError(str(error).replace("there is no column", f"{file.name} has no")) from None
+            if error.code == "tables.no_column":
+                raise UnreadableError.of("folders.no_value", file=file.name, **error.params) from None
+            raise UnreadableError(error.diagnostic) from None
         if not math.isfinite(value):
-            raise NoValueError(f"{file.name} marks it as failed")
+            raise NoValueError.of("folders.marked_as_failed", file=file.name)
         return Value(value)

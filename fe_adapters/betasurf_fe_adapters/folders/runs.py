@@ -12,6 +12,7 @@ from betasurf_fe_adapters.command.results import ResultReader
 from betasurf_fe_adapters.folders.discovery import run_folders
 from betasurf_fe_adapters.folders.inputs import InputsReader, RunInputs
 from betasurf_fe_adapters.runs.model import Outcome, Reading, Run
+from betasurf_surrogates.diagnostics import Diagnostic
 from betasurf_surrogates.errors import InputError
 
 _LARGEST_SHARE_OF_COPIES = 0.25
@@ -19,21 +20,21 @@ _LARGEST_SHARE_OF_COPIES = 0.25
 
 def read_folders(root: Path, inputs: InputsReader, reader: ResultReader) -> list[Run]:
     """One run per folder. One whose inputs cannot be told, or that is another model, is a crash with no inputs."""
-    found: dict[Path, RunInputs | str] = {}
+    found: dict[Path, RunInputs | Diagnostic] = {}
     for folder in run_folders(root, inputs.holds_a_run):
         try:
             found[folder] = inputs.read(folder)
         except InputError as error:
-            found[folder] = str(error)
+            found[folder] = error.diagnostic
     readable = [one for one in found.values() if isinstance(one, RunInputs)]
     usual = Counter(item for one in readable for item in one.included.items())
     runs = []
     for number, (folder, one) in enumerate(found.items(), 1):
         values: dict[str, float] = {}
-        if isinstance(one, str):
+        if isinstance(one, Diagnostic):
             reading = _crash(one)
         elif odd := _odd_include(one.included, usual):
-            reading = _crash(f"its {odd} differs from that of most runs, so it is another model")
+            reading = _crash(Diagnostic("folders.different_include", file=odd))
         elif one.fault:
             reading = _crash(one.fault)
         else:
@@ -46,8 +47,8 @@ def read_folders(root: Path, inputs: InputsReader, reader: ResultReader) -> list
     return _with_copies_marked(runs)
 
 
-def _crash(reason: str) -> Reading:
-    return Reading(Outcome.CRASHED, message=f"{reason.rstrip('.')}.")
+def _crash(reason: Diagnostic) -> Reading:
+    return Reading(Outcome.CRASHED, message=reason)
 
 
 def _odd_include(own: Mapping[str, str], usual: Counter[tuple[str, str]]) -> str | None:
@@ -60,11 +61,15 @@ def _results(folder: Path, reader: ResultReader) -> Reading:
         if not (folder / ENDING_NAME).is_file():
             return reader.read(folder)
         exit_code = json.loads((folder / ENDING_NAME).read_bytes())["exit_code"]
-        return _crash("the solver timed out") if exit_code is None else reader.read(folder, exit_code)
-    except (InputError, OSError) as error:
-        return _crash(str(error))
+        return (
+            _crash(Diagnostic("folders.timed_out")) if exit_code is None else reader.read(folder, exit_code)
+        )
+    except InputError as error:
+        return _crash(error.diagnostic)
+    except OSError as error:
+        return _crash(Diagnostic("folders.unreadable", reason=str(error)))
     except (json.JSONDecodeError, KeyError):
-        return _crash(f"its {ENDING_NAME} is damaged")
+        return _crash(Diagnostic("folders.damaged_ending", file=ENDING_NAME))
 
 
 def _for_job(reader: ResultReader, folder: Path, decks: Mapping[str, Path]) -> ResultReader:
@@ -88,8 +93,7 @@ def _with_copies_marked(runs: Sequence[Run]) -> list[Run]:
     for run in finished:
         twins.setdefault(tuple(run.outputs.values()), []).append(run)
     notes = {
-        run.number: f"its results equal those of {other.folder.name}, which has other inputs. Check that both were "
-        "run after their decks were last edited."
+        run.number: Diagnostic("folders.copied_results", folder=other.folder.name)
         for other, *rest in twins.values()
         for run in rest
         if other.folder and run.inputs != other.inputs

@@ -10,7 +10,7 @@ import numpy as np
 from betasurf_fe_adapters.command.outputs import OutputReader
 from betasurf_fe_adapters.command.results import Judge, PatternJudge, ResultReader
 from betasurf_fe_adapters.folders.calculix import AlsoAsCalculix, is_calculix_run, suggest_calculix_outputs
-from betasurf_fe_adapters.folders.comparison import Comparison, compare_decks
+from betasurf_fe_adapters.folders.comparison import DeckComparison, compare_decks
 from betasurf_fe_adapters.folders.discovery import files_in, run_folders
 from betasurf_fe_adapters.folders.inputs import DeckInputs, InputsReader, ListedInputs
 from betasurf_fe_adapters.folders.naming import unused
@@ -38,7 +38,7 @@ class Survey:
     root: Path
     inputs: tuple[str, ...]  # those that vary on their own
     outputs: Mapping[str, OutputReader]
-    comparison: Comparison | None  # None where each folder lists its inputs
+    comparison: DeckComparison | None  # None where each folder lists its inputs
     solver: str | None
     source: InputsReader
 
@@ -65,9 +65,7 @@ def survey(root: Path, *, reserved: Collection[str] = ()) -> Survey:
         source = DeckInputs(comparison.templates)
         runs, inputs = _with_inputs(root, source), tuple(comparison.places)
     if not runs:
-        raise InputError(
-            f"{root}: the inputs of its runs cannot be told. Write a study with `templates` for them."
-        )
+        raise InputError.of("folders.no_inputs", root=root)
     solver = Counter(_solver_of(run.folder) for run in runs if run.folder).most_common(1)[0][0]
     found = suggest_calculix_outputs(runs) if solver == "calculix" else {}
     outputs: dict[str, OutputReader] = {}

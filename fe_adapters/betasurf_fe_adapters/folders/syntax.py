@@ -45,9 +45,7 @@ class Line(NamedTuple):
 @dataclass(frozen=True)
 class Dialect:
     comment: re.Pattern[str]  # titles count as comments
-    field_width: int | None = (
-        None  # set where commas part the fields and the solver reads this much of a number
-    )
+    field_width: int | None = None  # where commas part the fields: how much of a number the solver reads
 
     def lines(self, text: str) -> list[Line]:
         """The lines that say something. Comments turn to blanks, so a token's place is that in the file."""

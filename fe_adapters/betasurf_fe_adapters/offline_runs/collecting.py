@@ -27,6 +27,8 @@ from betasurf_fe_adapters.offline_runs.tickets import (
 from betasurf_fe_adapters.runs.campaign import Campaign
 from betasurf_fe_adapters.runs.execution import fresh_folder
 from betasurf_fe_adapters.runs.model import Outcome, Reading, Run
+from betasurf_fe_adapters.wording import NO_MESSAGE
+from betasurf_surrogates.diagnostics import Diagnostic
 from betasurf_surrogates.errors import InputError
 
 _DESKTOP_LITTER = (".DS_Store", "Thumbs.db", "desktop.ini")
@@ -50,7 +52,7 @@ class Finding:
     model: str
     number: int | None
     folder: Path | None
-    message: str = ""
+    message: str = NO_MESSAGE
     x: Mapping[str, float] | None = None  # of a folder that is yet to be run
 
 
@@ -68,7 +70,7 @@ def collect(campaigns: Sequence[Campaign], outbox: Path, elsewhere: Path | None 
             findings += _Collector(campaign, campaign.model, outbox).collect(tops)
     for folder in dict.fromkeys(folder for top in tops for folder in ticketed_folders(top)):
         if (ticket := read_ticket(folder)) is None:
-            message = f"its {TICKET_NAME} is damaged. Copy the folder back again, or delete it."
+            message = Diagnostic("collecting.damaged_ticket", file=TICKET_NAME)
             if not any(folder == finding.folder for finding in findings):
                 findings.append(Finding(State.BROKEN, "", None, folder, message))
         elif not any(ticket.is_for(campaign.model) for campaign in campaigns):
@@ -89,38 +91,38 @@ class _Collector:
             if folder.is_dir() and read_ticket(folder) is None:
                 name, fingerprint = self.campaign.name, self.model.fingerprint
                 tickets[folder] = Ticket(folder, name, fingerprint, job.number, folder.name, job.x)
-        told = set()
+        reported = set()
         for ticket in sorted(tickets.values(), key=_furthest_first):
             finding = self._examine(ticket)
-            if point_of(ticket.x) not in told or finding.state is not State.KNOWN:
+            if point_of(ticket.x) not in reported or finding.state is not State.KNOWN:
                 yield finding
-            told.add(point_of(ticket.x))
+            reported.add(point_of(ticket.x))
         for job in self.campaign.pending():
-            if point_of(job.x) not in told:
+            if point_of(job.x) not in reported:
                 yield Finding(State.MISSING, self.campaign.name, job.number, None)
 
     def _examine(self, ticket: Ticket) -> Finding:
-        def found(state: State, message: str = "") -> Finding:
+        def found(state: State, message: Diagnostic = NO_MESSAGE) -> Finding:
             return Finding(state, self.campaign.name, ticket.number, ticket.folder, message, ticket.x)
 
         exit_code, started = _exit_code(ticket.folder), (ticket.folder / STARTED_NAME).exists()
         if exit_code is None and started and _is_running(ticket.folder):
             return found(State.RUNNING)
         if deck := self._edited_deck(ticket):
-            return found(State.BROKEN, f"{deck} is not as it was planned. Restore it, or delete the folder.")
+            return found(State.BROKEN, Diagnostic("collecting.edited_deck", deck=deck))
         was_run = exit_code is not None or (not started and _has_new_files(ticket))
         reading = self.model.read(ticket.folder, exit_code) if was_run else None
         stored = self.campaign.stored_at(ticket.x)
         if stored and self._is_superseded(ticket, reading, stored):
             if reading and reading.outcome is not Outcome.CRASHED and reading.outputs != stored.outputs:
-                message = f"its results differ from those stored in {stored.folder}, which stay in use."
+                message = Diagnostic("collecting.different_results", folder=stored.folder)
                 return replace(found(State.BROKEN, message), x=None)
             self._discard(ticket.folder)
             return Finding(State.KNOWN, self.campaign.name, stored.number, stored.folder)
         if reading is None:
             return found(State.UNFINISHED if started else State.WAITING)
         if exit_code is None and reading.outcome is Outcome.CRASHED:  # by hand, and perhaps not over yet
-            return found(State.BROKEN, f"{reading.message} Run it again, or delete the folder.")
+            return found(State.BROKEN, Diagnostic("collecting.unfinished", reason=reading.message))
         run = self._store(ticket, reading, exit_code)
         state = State.CRASHED if run.outcome is Outcome.CRASHED else State.COLLECTED
         return Finding(state, self.campaign.name, run.number, run.folder, run.message)
@@ -136,10 +138,7 @@ class _Collector:
         values = self.model.as_written(ticket.x)
         for template in self.model.templates:
             deck = ticket.folder / template.name
-            if (
-                deck.is_file()
-                and deck.read_bytes().splitlines() != template.fill(values, rounded=True).splitlines()
-            ):
+            if deck.is_file() and deck.read_bytes().splitlines() != template.fill(values).splitlines():
                 return template.name
         return None
 
@@ -155,9 +154,7 @@ class _Collector:
                 (folder / ENDING_NAME).write_text(json.dumps(ending) + "\n", encoding="ascii")
         except OSError as error:
             shutil.rmtree(folder, ignore_errors=True)
-            raise InputError(
-                f"{ticket.folder} cannot be copied into the store ({error}). Check the space on the disk."
-            ) from None
+            raise InputError.of("collecting.cannot_copy", folder=ticket.folder, reason=str(error)) from None
         attempt = int(folder.name.partition("-")[2] or 1)
         if reading.outcome is Outcome.CRASHED and attempt <= self.campaign.retries and not reading.unmatched:
             reading = replace(reading, transient=True)

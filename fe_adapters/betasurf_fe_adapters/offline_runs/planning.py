@@ -8,7 +8,7 @@ from pathlib import Path
 
 from betasurf_fe_adapters.command.model import CommandModel
 from betasurf_fe_adapters.offline_runs.tickets import Ticket, point_of, tickets_for
-from betasurf_fe_adapters.runs.execution import Attempt, Job, fresh_folder
+from betasurf_fe_adapters.runs.execution import Attempt, PendingRun, fresh_folder
 from betasurf_fe_adapters.runs.model import Model
 from betasurf_surrogates.errors import InputError
 
@@ -30,12 +30,9 @@ class Planner:
     model: Model
     parent_folder: Path  # in the store
 
-    def run(self, waiting: deque[Job], keep: Callable[[list[Attempt]], None]) -> None:
+    def run(self, waiting: deque[PendingRun], keep: Callable[[list[Attempt]], None]) -> None:
         if len(waiting) > _MOST_FOLDERS:
-            raise InputError(
-                f"the study asks for {len(waiting)} runs at once, too many to hand over as folders. Use a "
-                "surrogate, or lower the number of runs or samples."
-            )
+            raise InputError.of("collecting.too_many_folders", count=len(waiting))
         if waiting:
             planned = {point_of(ticket.x) for ticket in tickets_for(self.model, self.outbox)}
             raise RunsPlanned([self._write(job) for job in waiting if point_of(job.x) not in planned])
@@ -43,7 +40,7 @@ class Planner:
     def close(self) -> None:
         """There is nothing to release."""
 
-    def _write(self, job: Job) -> Path:
+    def _write(self, job: PendingRun) -> Path:
         assert isinstance(self.model, CommandModel)
         parent = self.outbox / self.parent_folder.name
         folder, draft = fresh_folder(parent, job.number, also_free_in=self.parent_folder), parent / ".draft"
@@ -53,6 +50,4 @@ class Planner:
             Ticket(draft, self.name, self.model.fingerprint, job.number, folder.name, job.x).write()
             return draft.rename(folder)  # so that half a deck is never run
         except OSError as error:
-            raise InputError(
-                f"{folder} cannot be written ({error.strerror}). Check the space on the disk, and plan again."
-            ) from None
+            raise InputError.of("collecting.cannot_write", folder=folder, reason=error.strerror) from None

@@ -9,23 +9,19 @@ from math import isfinite
 from pathlib import Path
 from typing import Self
 
-from betasurf_fe_adapters.runs.execution import Attempt, Executor, InProcess, Job
+from betasurf_fe_adapters.runs.execution import Attempt, Executor, InProcess, PendingRun
 from betasurf_fe_adapters.runs.model import Model, Outcome, Reading, Rereadable, Rounding, Run
-from betasurf_fe_adapters.runs.pattern_watch import PatternWatch
 from betasurf_fe_adapters.runs.points import PointCodec
 from betasurf_fe_adapters.runs.store import Record, RunStore
+from betasurf_fe_adapters.runs.unreadable_runs import UnreadableRunCheck
+from betasurf_fe_adapters.wording import joined
+from betasurf_surrogates.diagnostics import Diagnostic
 from betasurf_surrogates.errors import InputError
 from betasurf_surrogates.protocols import Array, Progress, no_progress
-
-__all__ = ["Campaign", "Run", "RunFailedError"]
 
 
 class RunFailedError(InputError):
     """A run did not finish, in a campaign told to stop at that."""
-
-    def __init__(self, model_name: str, run: Run) -> None:
-        super().__init__(f"{_describe(model_name, run)} {run.outcome}: {run.message}")
-        self.run = run
 
 
 class Campaign:
@@ -53,7 +49,7 @@ class Campaign:
         progress: Progress = no_progress,
     ) -> None:
         if workers < 1 or retries < 0:
-            raise InputError(f"workers must be 1 or more and retries 0 or more, not {workers} and {retries}.")
+            raise InputError.of("campaign.invalid_counts", workers=workers, retries=retries)
         self.name = name
         self.model = model
         self._store = store
@@ -64,7 +60,7 @@ class Campaign:
         self._points = PointCodec(model.inputs, model.as_written if isinstance(model, Rounding) else None)
         self._reread = model.reread if isinstance(model, Rereadable) else None
         self._rereadings: dict[tuple[Path, float, bool], Reading] = {}
-        self._patterns = PatternWatch(name, model.outputs, self.stored)
+        self._unreadable = UnreadableRunCheck(name, model.outputs, self.stored)
         self._id = store.model_id(model.fingerprint, model.inputs)
         self.folder = store.folder / f"{re.sub(r'[^A-Za-z0-9_-]', '_', name)}-{self._id}"
         self._executor = (
@@ -95,12 +91,12 @@ class Campaign:
         """The run at each row of `x`, whose columns follow the model's inputs."""
         points = self._points.encode(x)
         runs = self._recall(list(dict.fromkeys(points)))
-        self._patterns.check(runs.values())
+        self._unreadable.check(runs.values())
         if missing := [point for point in dict.fromkeys(points) if point not in runs]:
             with self.claim():
                 runs |= self._recall(missing)  # another process may have made them meanwhile
                 runs |= self._make([point for point in missing if point not in runs])
-            self._patterns.check(runs.values())
+            self._unreadable.check(runs.values())
         self._used.update(run.number for run in runs.values())
         return [runs[point] for point in points]
 
@@ -112,9 +108,11 @@ class Campaign:
         """Every run of this model in the store, from any campaign, in the order first asked."""
         return [self._judge(record)[0] for record in self._store.records(self._id)]
 
-    def pending(self) -> list[Job]:
+    def pending(self) -> list[PendingRun]:
         """The runs that were asked for but never ended."""
-        return [Job(number, self._points.decode(point)) for number, point in self._store.pending(self._id)]
+        return [
+            PendingRun(number, self._points.decode(point)) for number, point in self._store.pending(self._id)
+        ]
 
     def claim(self) -> AbstractContextManager[None]:
         """The sole right, among all processes, to add runs of this model."""
@@ -133,7 +131,7 @@ class Campaign:
         return self._judge(record)[0]
 
     def _report_waiting(self) -> None:
-        self._progress(f"Waiting for another process that is running {self.name}", 0, None)
+        self._progress(Diagnostic("campaign.waiting", model=self.name), 0, None)
 
     def _recall(self, points: Sequence[bytes]) -> dict[bytes, Run]:
         """The stored runs at these points, but for crashes that are due another try."""
@@ -152,7 +150,7 @@ class Campaign:
         if not points:
             return {}
         point_of = dict(zip(self._store.enrol(self._id, points), points, strict=True))
-        waiting = deque(Job(number, self._points.decode(point)) for number, point in point_of.items())
+        waiting = deque(PendingRun(number, self._points.decode(point)) for number, point in point_of.items())
         runs: dict[bytes, Run] = {}
         errors: dict[int, InputError] = {}
 
@@ -166,7 +164,7 @@ class Campaign:
                     waiting.appendleft(attempt.job)
                     continue
                 runs[record.point], error = self._judge(record)
-                if error := error or self._patterns.notice(runs[record.point], waiting):
+                if error := error or self._unreadable.notice(runs[record.point], waiting):
                     errors[record.number] = error
             if errors or self._store.out_of_space:
                 waiting.clear()
@@ -175,7 +173,7 @@ class Campaign:
         keep([])  # shows the task, and starts nothing on a full disk
         self._executor.run(waiting, keep)
         if self._store.out_of_space:
-            raise self._store.write_error("the disk is full")
+            raise self._store.write_error(Diagnostic("run_store.disk_full"))
         if errors:
             raise errors[min(errors)]
         return runs
@@ -220,9 +218,9 @@ class Campaign:
         if outcome is Outcome.CRASHED:
             run = replace(run, transient=reading.transient, unmatched=reading.unmatched)
         if absent:
-            return run, InputError(f"{_describe(self.name, run)}: {message}")
+            return run, InputError.of("campaign.unusable_run", model=self.name, **_described(run))
         if self._stop_on_failure and outcome is not Outcome.FINISHED:
-            return run, RunFailedError(self.name, run)
+            return run, RunFailedError.of("campaign.run_failed", model=self.name, **_described(run))
         return run, None
 
 
@@ -234,20 +232,18 @@ def _executor(model: Model, parent_folder: Path, workers: int, *, isolate: bool)
     return Workers(model, parent_folder, workers)
 
 
-def _describe(model_name: str, run: Run) -> str:
-    point = ", ".join(f"{name} = {value:.6g}" for name, value in run.inputs.items())
-    return f"Run {run.number} of model '{model_name}' ({point})"
+def _described(run: Run) -> dict[str, object]:
+    return {"run": run.number, "inputs": run.inputs, "outcome": run.outcome.value, "reason": run.message}
 
 
-def _absent_message(name: str, reading: Reading) -> str:
-    numbers = f"It gave numbers for: {', '.join(reading.outputs)}." if reading.outputs else ""
-    cure = "Make the model's outputs name what it returns."
-    return " ".join(
-        filter(None, (f"There is no number for the output '{name}'.", numbers, reading.message, cure))
+def _absent_message(name: str, reading: Reading) -> Diagnostic:
+    given = Diagnostic("campaign.given_outputs", outputs=list(reading.outputs)) if reading.outputs else None
+    details = joined(given, reading.message)
+    return Diagnostic(
+        "campaign.no_output" if details else "campaign.no_outputs", output=name, details=details
     )
 
 
-def _not_finite_message(wanted: Iterable[str], reading: Reading) -> str:
-    values = {name: reading.outputs[name] for name in wanted}
-    listed = ", ".join(f"{name} = {value}" for name, value in values.items() if not isfinite(value))
-    return f"The model gave {listed}, which is not a finite number."
+def _not_finite_message(wanted: Iterable[str], reading: Reading) -> Diagnostic:
+    values = {name: reading.outputs[name] for name in wanted if not isfinite(reading.outputs[name])}
+    return Diagnostic("campaign.not_finite", outputs=values)

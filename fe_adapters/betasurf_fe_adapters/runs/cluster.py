@@ -15,9 +15,10 @@ from queue import Empty, SimpleQueue
 from typing import Any
 from uuid import uuid4
 
-from betasurf_fe_adapters.runs.execution import Attempt, Job, fresh_folder
+from betasurf_fe_adapters.runs.execution import Attempt, PendingRun, fresh_folder
 from betasurf_fe_adapters.runs.job_queue import JobQueue
 from betasurf_fe_adapters.runs.model import Model, Outcome, Reading
+from betasurf_surrogates.diagnostics import Diagnostic
 from betasurf_surrogates.errors import InputError
 from betasurf_surrogates.protocols import Progress, no_progress
 
@@ -28,10 +29,10 @@ class Cluster(ExitStack):
     """A scheduler at an address, or one of our own over a job queue. Neither is touched until a run is due."""
 
     def __init__(
-        self, source: str | JobQueue, *, patience: float = 5.0, progress: Progress = no_progress
+        self, source: str | JobQueue, *, timeout: float = 5.0, progress: Progress = no_progress
     ) -> None:
         super().__init__()
-        self._source, self._patience, self._progress = source, patience, progress
+        self._source, self._timeout, self._progress = source, timeout, progress
         self._had_workers = True
 
     def executor(self, model: Model, parent_folder: Path) -> "OnCluster":
@@ -40,19 +41,14 @@ class Cluster(ExitStack):
     @cached_property
     def client(self) -> Any:
         if not find_spec("distributed") or not (isinstance(self._source, str) or find_spec("dask_jobqueue")):
-            raise InputError(
-                "Runs on a cluster need Dask. Install it with: pip install distributed dask-jobqueue"
-            )
+            raise InputError.of("cluster.no_dask")
         from distributed import Client
 
         target = self._source if isinstance(self._source, str) else self.enter_context(self._source.start())
         try:
-            client = Client(target, timeout=self._patience, set_as_default=False)  # type: ignore[no-untyped-call]
+            client = Client(target, timeout=self._timeout, set_as_default=False)  # type: ignore[no-untyped-call]
         except (OSError, ValueError, TypeError) as error:
-            raise InputError(
-                f"No Dask scheduler answers at {target} ({error}). Start one with `dask scheduler`, correct "
-                "`scheduler` in [execution], or remove it to run on this computer."
-            ) from None
+            raise InputError.of("cluster.no_scheduler", address=target, reason=str(error)) from None
         log = logging.getLogger("distributed.client")  # it adds tracebacks to the news of a lost scheduler
         log.addFilter(_has_no_traceback)
         self.callback(log.removeFilter, _has_no_traceback)
@@ -69,15 +65,12 @@ class Cluster(ExitStack):
         if client.status != "running":
             raise self.lost()
         if self._had_workers and not slots:
-            self._progress(f"Waiting for a Dask worker to join {client.scheduler.address}", 0, None)
+            self._progress(Diagnostic("cluster.waiting", address=client.scheduler.address), 0, None)
         self._had_workers = bool(slots)
         return slots
 
     def lost(self) -> InputError:
-        return InputError(
-            "The connection to the Dask scheduler was lost. The runs that had ended are stored: see that the "
-            "scheduler is up, and call again."
-        )
+        return InputError.of("cluster.connection_lost")
 
 
 def _has_no_traceback(record: logging.LogRecord) -> bool:
@@ -89,10 +82,10 @@ class OnCluster:
 
     def __init__(self, model: Model, parent_folder: Path, cluster: Cluster) -> None:
         self._model, self._parent_folder, self._cluster = model, parent_folder, cluster
-        self._flights: dict[Any, Job] = {}
+        self._flights: dict[Any, PendingRun] = {}
         self._ended: SimpleQueue[Any] = SimpleQueue()
 
-    def run(self, waiting: deque[Job], keep: Callable[[list[Attempt]], None]) -> None:
+    def run(self, waiting: deque[PendingRun], keep: Callable[[list[Attempt]], None]) -> None:
         errors: list[Exception] = []
         try:
             while self._flights or (waiting and not errors):
@@ -118,7 +111,7 @@ class OnCluster:
 
         return parcel(self._model)
 
-    def _launch(self, job: Job, slots: Mapping[str, int]) -> None:
+    def _launch(self, job: PendingRun, slots: Mapping[str, int]) -> None:
         def task(*arguments: Any) -> Any:  # a local function travels whole: the scheduler needs no betasurf
             from betasurf_fe_adapters.runs.remote import make_run
 
@@ -147,11 +140,13 @@ class OnCluster:
         except CancelledError:
             raise self._cluster.lost() from None
         except ImportError as error:
-            raise InputError(
-                f"A Dask worker cannot make runs ({error}). Install this version of betasurf for every worker."
-            ) from None
+            raise InputError.of("cluster.worker_lacks_betasurf", reason=str(error)) from None
         except (KilledWorker, OSError) as error:
-            reading = Reading(Outcome.CRASHED, message=f"The Dask worker failed: {error}", transient=True)
+            reading = Reading(
+                Outcome.CRASHED,
+                message=Diagnostic("cluster.worker_failed", reason=str(error)),
+                transient=True,
+            )
             seconds, archive = 0.0, None
         finally:
             job = self._flights.pop(future)
@@ -163,7 +158,7 @@ class OnCluster:
             unpack(archive, folder)
         except OSError as error:  # the numbers are still worth having
             shutil.rmtree(folder, ignore_errors=True)
-            warning = f"The run's files could not be kept ({error.strerror})."
+            warning = Diagnostic("cluster.files_not_kept", reason=error.strerror)
             return Attempt(job, replace(reading, warnings=(*reading.warnings, warning)), seconds, None)
         return Attempt(job, reading, seconds, folder.name)
 

@@ -1,6 +1,7 @@
 """Making runs. An executor takes jobs off a queue and hands over each result as it comes."""
 
 import os
+import signal
 from collections import deque
 from collections.abc import Callable
 from math import isfinite, nan
@@ -9,11 +10,13 @@ from time import perf_counter
 from typing import NamedTuple, Protocol
 
 from betasurf_fe_adapters.runs.model import Model, Outcome, Reading
+from betasurf_surrogates.diagnostics import Diagnostic
 from betasurf_surrogates.errors import InputError
 
 _QUICK_RUN_SECONDS = 0.002
 _BATCH_SECONDS = 0.05
 UNBATCHED_RUNS = 1000  # until this many are made, even the quickest runs are handed over one by one
+SENT_FROM_OUTSIDE = (1, 2, 9, 15)  # SIGHUP, SIGINT, SIGKILL, SIGTERM
 THREAD_VARIABLES = (
     "OMP_NUM_THREADS",
     "OPENBLAS_NUM_THREADS",
@@ -25,20 +28,20 @@ THREAD_VARIABLES = (
 )
 
 
-class Job(NamedTuple):
+class PendingRun(NamedTuple):
     number: int
     x: dict[str, float]
 
 
 class Attempt(NamedTuple):
-    job: Job
+    job: PendingRun
     reading: Reading
     seconds: float
     folder: str | None  # the name of the run's folder, if the model made one
 
 
 class Executor(Protocol):
-    def run(self, waiting: deque[Job], keep: Callable[[list[Attempt]], None]) -> None:
+    def run(self, waiting: deque[PendingRun], keep: Callable[[list[Attempt]], None]) -> None:
         """Work until `waiting` is empty and nothing is in flight. `keep` may add to the queue or clear it."""
         ...
 
@@ -53,7 +56,7 @@ class InProcess:
         self._parent_folder = parent_folder
         self._made = 0
 
-    def run(self, waiting: deque[Job], keep: Callable[[list[Attempt]], None]) -> None:
+    def run(self, waiting: deque[PendingRun], keep: Callable[[list[Attempt]], None]) -> None:
         while waiting:
             attempts: list[Attempt] = []
             try:
@@ -69,7 +72,12 @@ class InProcess:
 
 
 def run_batch(
-    model: Model, parent_folder: Path, waiting: deque[Job], attempts: list[Attempt], *, alone: bool = False
+    model: Model,
+    parent_folder: Path,
+    waiting: deque[PendingRun],
+    attempts: list[Attempt],
+    *,
+    alone: bool = False,
 ) -> None:
     """Move jobs from `waiting` to `attempts` for as long as they are quick and go well."""
     deadline = perf_counter() + _BATCH_SECONDS
@@ -86,22 +94,31 @@ def run_batch(
             return
 
 
-def attempt_in(folder: Path, model: Model, job: Job) -> Attempt:
+def attempt_in(folder: Path, model: Model, job: PendingRun) -> Attempt:
     start = perf_counter()
     try:
         reading = model.run(job.x, folder)
     except InputError:
         raise
     except Exception as error:  # a model reports its solver's failures itself, so this is the computer's
-        reading = Reading(Outcome.CRASHED, message=f"{type(error).__name__}: {error}", transient=True)
+        message = Diagnostic("campaign.raised", exception=type(error).__name__, reason=str(error))
+        reading = Reading(Outcome.CRASHED, message=message, transient=True)
     return Attempt(job, reading, perf_counter() - start, folder.name if _exists(folder) else None)
 
 
-def reading_of_death(how: str) -> Reading:
-    """`how` names the signal or exit code that ended a run's process, if that is known."""
-    message = "The process that made this run died" + (f" with {how}." if how else ".")
-    killed_from_outside = how.startswith(("SIGKILL", "SIGTERM", "SIGINT", "SIGHUP"))
-    return Reading(Outcome.CRASHED, message=message, transient=killed_from_outside)
+def reading_of_death(exit_code: int | None) -> Reading:
+    """Of a run whose process ended with this code, if that is known. A negative one is a signal."""
+    if exit_code is None:
+        message = Diagnostic("campaign.died")
+    elif name := signal_name(-exit_code):
+        message = Diagnostic("campaign.died_of_signal", signal=name)
+    else:
+        message = Diagnostic("campaign.died_with_exit_code", exit_code=exit_code)
+    return Reading(Outcome.CRASHED, message=message, transient=-(exit_code or 0) in SENT_FROM_OUTSIDE)
+
+
+def signal_name(number: int) -> str | None:
+    return next((one.name for one in signal.Signals if one == number), None)
 
 
 def thread_limits(cores: int, runs_at_once: int) -> dict[str, str]:

@@ -39,10 +39,7 @@ class JobQueue:
         cluster_class = self._cluster_class()
         submit = cluster_class.job_cls.submit_command
         if not shutil.which(submit):
-            raise InputError(
-                f"There is no {submit} on this computer. Run betasurf on the cluster's login node, or remove "
-                "[execution.jobqueue]."
-            )
+            raise InputError.of("cluster.no_queue", program=submit)
         scheduler = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
         cluster = None
         try:
@@ -54,10 +51,7 @@ class JobQueue:
             if cluster is not None:
                 with suppress(AssertionError):  # Dask expects that every job has started
                     cluster.close()
-            raise InputError(
-                f"The jobs could not be submitted. Check [execution.jobqueue].\n{error}\n"
-                f"The job script is:\n{self.script()}"
-            ) from None
+            raise InputError.of("cluster.not_submitted", reason=str(error), script=self.script()) from None
         cluster.adapt(minimum_jobs=self.jobs, maximum_jobs=self.jobs)  # replaces a job that has ended
         return cluster
 

@@ -6,6 +6,9 @@ from enum import StrEnum
 from pathlib import Path
 from typing import Protocol, runtime_checkable
 
+from betasurf_fe_adapters.wording import NO_MESSAGE
+from betasurf_surrogates.diagnostics import Diagnostic
+
 
 class Outcome(StrEnum):
     FINISHED = "finished"
@@ -19,8 +22,8 @@ class Reading:
 
     outcome: Outcome
     outputs: Mapping[str, float] = field(default_factory=dict)
-    message: str = ""
-    warnings: tuple[str, ...] = ()
+    message: Diagnostic = NO_MESSAGE
+    warnings: tuple[Diagnostic, ...] = ()
     transient: bool = False  # a crash that lay with the computer and not the point, so worth another try
     unmatched: bool = False  # a crash in which the solver ended well, but a pattern or a file was not found
     reader_version: str = ""  # by which a Rereadable model tells later whether this reading still holds
@@ -34,8 +37,8 @@ class Run:
     inputs: Mapping[str, float]
     outcome: Outcome
     outputs: Mapping[str, float]
-    message: str = ""
-    warnings: tuple[str, ...] = ()
+    message: str = NO_MESSAGE  # a Diagnostic, except in a table's row, where it is the row's place or cell
+    warnings: tuple[Diagnostic, ...] = ()
     seconds: float = 0.0
     folder: Path | None = None  # None if the model made none
     transient: bool = field(default=False, compare=False)

@@ -27,13 +27,9 @@ class PointCodec:
         """The points as the model would see them."""
         x = np.asarray(x, dtype=float)
         if x.ndim != 2 or x.shape[1] != len(self._inputs):
-            raise InputError(
-                f"Give one row per run with columns {', '.join(self._inputs)}, not shape {x.shape}."
-            )
+            raise InputError.of("campaign.wrong_shape", inputs=self._inputs, shape=x.shape)
         for row, column in np.argwhere(~np.isfinite(x))[:1]:
-            raise InputError(
-                f"A model cannot run at {self._inputs[column]} = {x[row, column]}; check its definition."
-            )
+            raise InputError.of("campaign.input_not_finite", input=self._inputs[column], value=x[row, column])
         if self._rounding is None:
             return x
         rows = [self._rounding(dict(zip(self._inputs, row, strict=True))) for row in x.tolist()]

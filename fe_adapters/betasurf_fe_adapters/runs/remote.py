@@ -7,7 +7,6 @@ the worker, whose death would make Dask repeat the run on the next one.
 import io
 import os
 import pickle
-import signal
 import subprocess
 import sys
 import threading
@@ -22,8 +21,9 @@ from typing import NamedTuple
 
 import psutil
 
-from betasurf_fe_adapters.runs.execution import Job, attempt_in, reading_of_death, thread_limits
+from betasurf_fe_adapters.runs.execution import PendingRun, attempt_in, reading_of_death, thread_limits
 from betasurf_fe_adapters.runs.model import Model, Portable, Reading
+from betasurf_surrogates.diagnostics import Diagnostic
 from betasurf_surrogates.errors import InputError
 
 _POLL_SECONDS = 0.5
@@ -58,15 +58,14 @@ def make_run(model: bytes, number: int, x: dict[str, float], slots: Mapping[str,
     limits = thread_limits(CPU_COUNT, max(neighbours, worker.state.nthreads))
     with TemporaryDirectory(dir=worker.local_directory, ignore_cleanup_errors=True) as name:
         scratch, start = Path(name), perf_counter()
-        (scratch / "order").write_bytes(pickle.dumps((model, Job(number, x))))
+        (scratch / "order").write_bytes(pickle.dumps((model, PendingRun(number, x))))
         code = _supervise(scratch, limits, unwanted=lambda: task.state == "cancelled")
         if (scratch / "answer").exists():
             answer = pickle.loads((scratch / "answer").read_bytes())
         else:
-            how = signal.Signals(-code).name if code < 0 else f"exit code {code}"
-            answer = reading_of_death(how), perf_counter() - start
+            answer = reading_of_death(code), perf_counter() - start
         if isinstance(answer, InputError):
-            raise InputError(f"On the Dask worker {worker.address}: {answer}")
+            raise InputError.of("cluster.on_worker", address=worker.address, reason=answer.diagnostic)
         return Delivery(answer[0], answer[1], _archive(scratch / "run"))
 
 
@@ -104,17 +103,15 @@ def _serve(scratch: Path) -> None:
         attempt = attempt_in(scratch / "run", model(scratch / "model") if callable(model) else model, job)
         answer = _with_hint(attempt.reading), attempt.seconds
     except InputError as error:
-        answer = InputError(str(error))
+        answer = InputError(error.diagnostic)
     (scratch / "draft").write_bytes(pickle.dumps(answer))
     (scratch / "draft").rename(scratch / "answer")
 
 
 def _with_hint(reading: Reading) -> Reading:
-    if not reading.message.startswith("FileNotFoundError"):
+    if reading.message.params.get("exception") != "FileNotFoundError":
         return reading
-    return replace(
-        reading, message=f"{reading.message} (Data reach a Dask worker only if listed in `files`.)"
-    )
+    return replace(reading, message=Diagnostic("cluster.unlisted_data", reason=reading.message))
 
 
 def _die_when_closed(lifeline: int) -> None:

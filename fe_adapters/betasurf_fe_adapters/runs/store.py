@@ -5,13 +5,17 @@ import json
 import os
 import sqlite3
 import zlib
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
+import numpy as np
+
 from betasurf_fe_adapters.runs.lock import exclusive
 from betasurf_fe_adapters.runs.model import Outcome, Reading
+from betasurf_fe_adapters.wording import NO_MESSAGE
+from betasurf_surrogates.diagnostics import Diagnostic, as_diagnostic
 from betasurf_surrogates.errors import InputError
 
 FORMAT = 1
@@ -45,7 +49,12 @@ PRAGMA application_id = {_APPLICATION_ID};
 PRAGMA user_version = {FORMAT};
 COMMIT;
 """
-_SELECT_RECORDS = "SELECT number, point, outcome, reading, checksum, transient, seconds, folder FROM runs"
+# Optional in format 1, so it is added to any store that lacks it, and an older betasurf passes over it.
+# JSON: the checksum of the reading that it belongs to, then the codes of its message and warnings.
+_ADD_DIAGNOSTICS = "ALTER TABLE runs ADD COLUMN diagnostics TEXT"
+_SELECT_RECORDS = (
+    "SELECT number, point, outcome, reading, checksum, transient, seconds, folder, diagnostics FROM runs"
+)
 
 
 class StoreError(InputError):
@@ -163,10 +172,7 @@ class RunStore:
                 self._database.execute("UPDATE runs SET transient = 1 WHERE model = ? AND outcome = ?", crash)
 
     def write_error(self, detail: str) -> StoreError:
-        return StoreError(
-            f"The run store {self.file} cannot be written ({detail}). See that its disk has space and that "
-            "you may write there, then call again; the runs stored so far are safe."
-        )
+        return StoreError.of("run_store.cannot_write", file=self.file, reason=detail)
 
     def _check_or_create(self) -> None:
         application, version, tables = self._database.execute(
@@ -176,14 +182,13 @@ class RunStore:
             self._database.execute("PRAGMA journal_mode = WAL")
             self._database.executescript(_SCHEMA)
         elif application != _APPLICATION_ID:
-            raise self._damage("it is some other database")
+            raise self._damage(Diagnostic("run_store.other_database"))
         elif version > FORMAT:
-            raise StoreError(
-                f"The run store {self.file} has format {version}, and this betasurf reads up to format "
-                f"{FORMAT}. Upgrade betasurf, or choose another output folder."
-            )
+            raise StoreError.of("run_store.newer_format", file=self.file, version=version, newest=FORMAT)
         elif self._database.execute("PRAGMA quick_check(1)").fetchone() != ("ok",):
-            raise self._damage("its pages do not fit together")
+            raise self._damage(Diagnostic("run_store.broken_pages"))
+        if "diagnostics" not in [column[1] for column in self._database.execute("PRAGMA table_info(runs)")]:
+            self._database.execute(_ADD_DIAGNOSTICS)
 
     def _set_space_aside(self) -> None:
         """Keep room for the results of the runs that are in flight when the disk fills up."""
@@ -207,7 +212,7 @@ class RunStore:
         with self._transaction(sync=any(record.seconds > _WORTH_A_DISK_SYNC_SECONDS for record in records)):
             self._database.executemany(
                 "UPDATE runs SET outcome = ?, reading = ?, checksum = ?, transient = ?, seconds = ?, "
-                f"folder = ? WHERE model = {model} AND number = ?",
+                f"folder = ?, diagnostics = ? WHERE model = {model} AND number = ?",
                 (_encode(record, disk_full=self.out_of_space) for record in records),
             )
 
@@ -221,10 +226,12 @@ class RunStore:
         transient: int,
         seconds: float,
         folder: str | None,
+        coded: str | None,
     ) -> Record:
         if checksum != _checksum(point, text):
-            raise self._damage(f"run {number} does not match its checksum")
+            raise self._damage(Diagnostic("run_store.wrong_checksum", run=number))
         outputs, message, warnings, *version = json.loads(text)
+        message, *warnings = _diagnostics([message, *warnings], coded, checksum)
         reading = Reading(
             Outcome(outcome),
             outputs,
@@ -255,10 +262,7 @@ class RunStore:
             raise self._damage(str(error)) from error
 
     def _damage(self, detail: str) -> StoreError:
-        return StoreError(
-            f"The run store {self.file} is damaged ({detail}) and was left as it is. Restore it from a "
-            "backup, or move it away to start afresh, which repeats its runs."
-        )
+        return StoreError.of("run_store.damaged", file=self.file, reason=detail)
 
 
 def _encode(record: Record, *, disk_full: bool) -> tuple[object, ...]:
@@ -267,6 +271,7 @@ def _encode(record: Record, *, disk_full: bool) -> tuple[object, ...]:
     version = [reading.reader_version] if reading.reader_version else []
     text = json.dumps((outputs, reading.message, reading.warnings, *version))
     checksum = _checksum(record.point, text)
+    said = (reading.message, *reading.warnings)
     return (
         str(reading.outcome),
         text,
@@ -274,8 +279,40 @@ def _encode(record: Record, *, disk_full: bool) -> tuple[object, ...]:
         int(reading.transient or disk_full),  # a full disk crashes solvers too
         record.seconds,
         record.folder,
+        json.dumps([checksum, *map(_packed, said)]) if any(said) else None,
         record.number,
     )
+
+
+def _packed(value: Any) -> Any:
+    """As JSON values. Unlike `Diagnostic.to_dict`, this keeps places and numbers that are not finite."""
+    if isinstance(value, Diagnostic):
+        return {"@": [value.code, _packed(value.params), value.keys, value.place]}
+    if isinstance(value, Mapping):
+        return {str(key): _packed(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_packed(item) for item in value]
+    if isinstance(value, np.generic):
+        return value.item()
+    return value if value is None or isinstance(value, int | float) else str(value)
+
+
+def _unpacked(record: dict[str, Any]) -> Any:
+    if record.keys() != {"@"}:
+        return record
+    code, params, keys, place = record["@"]
+    diagnostic = Diagnostic(code, **params).about(*keys)
+    return diagnostic.at(place) if place else diagnostic
+
+
+def _diagnostics(texts: list[str], coded: str | None, checksum: int) -> list[Diagnostic]:
+    """With their codes, unless an older betasurf wrote the run last, or a newer one used codes unknown here."""
+    if coded:
+        with suppress(LookupError, TypeError, ValueError):
+            of_reading, *found = json.loads(coded, object_hook=_unpacked)
+            if of_reading == checksum and len(found) == len(texts):
+                texts = found
+    return [as_diagnostic(text) if text else NO_MESSAGE for text in texts]
 
 
 def _checksum(point: bytes, text: str) -> int:

@@ -13,20 +13,22 @@ from contextlib import suppress
 from functools import lru_cache
 from pathlib import Path
 
+from betasurf_fe_adapters.text.paths import is_file
+
 _FULL_PATH = re.compile(r"""(?<![\w.])(?:[A-Za-z]:)?[/\\][^\s"',;()=<>|]+""")
 
 
 def named_files(sources: Iterable[bytes], folder: Path, listed: Collection[Path]) -> list[str]:
     """The texts in the code that are the path of a file, from `folder`."""
     texts = sorted({text for source in sources for text in _texts(source) if not text.endswith(".py")})
-    return [text for text in texts if _is_file(folder / text) and (folder / text).resolve() not in listed]
+    return [text for text in texts if is_file(folder / text) and (folder / text).resolve() not in listed]
 
 
 def files_by_full_path(arguments: Collection[str], decks: Iterable[bytes]) -> list[str]:
     """The files outside a run's folder that the solver is pointed to."""
     texts = [*arguments, *(deck.decode(errors="replace") for deck in decks)]
     paths = {*arguments, *(path for text in texts for path in _FULL_PATH.findall(text))}
-    return sorted(path for path in paths if Path(path).is_absolute() and _is_file(Path(path)))
+    return sorted(path for path in paths if Path(path).is_absolute() and is_file(Path(path)))
 
 
 def contents(folder: Path, names: Iterable[str]) -> dict[str, str]:
@@ -55,13 +57,6 @@ def _texts(source: bytes) -> Iterator[str]:
         for node in ast.walk(ast.parse(source)):
             if isinstance(node, ast.Constant) and isinstance(node.value, str):
                 yield node.value
-
-
-def _is_file(path: Path) -> bool:
-    try:
-        return path.is_file()
-    except OSError:  # a text too long for a name, such as a docstring
-        return False
 
 
 @lru_cache(maxsize=64)

@@ -22,7 +22,7 @@ from joblib.externals.loky import ProcessPoolExecutor
 from betasurf_fe_adapters.runs.execution import (
     UNBATCHED_RUNS,
     Attempt,
-    Job,
+    PendingRun,
     reading_of_death,
     run_batch,
     thread_limits,
@@ -32,7 +32,7 @@ from betasurf_fe_adapters.runs.model import Model, Outcome
 
 class _Flight(NamedTuple):
     worker: ProcessPoolExecutor
-    jobs: list[Job]
+    jobs: list[PendingRun]
     start: float
 
 
@@ -49,7 +49,7 @@ class Workers:
         self._suspects: set[int] = set()  # runs that were in a batch when its worker died
         self._lifeline, self._held_end = Pipe(duplex=False)
 
-    def run(self, waiting: deque[Job], keep: Callable[[list[Attempt]], None]) -> None:
+    def run(self, waiting: deque[PendingRun], keep: Callable[[list[Attempt]], None]) -> None:
         errors: list[Exception] = []
         try:
             while self._flights or (waiting and not errors):
@@ -71,12 +71,12 @@ class Workers:
         while self._idle:
             self._idle.pop().shutdown()
 
-    def _next_batch(self, waiting: deque[Job]) -> list[Job]:
+    def _next_batch(self, waiting: deque[PendingRun]) -> list[PendingRun]:
         alone = self._made < UNBATCHED_RUNS or waiting[0].number in self._suspects
         size = 1 if alone else min(self._batch_size, max(1, len(waiting) // self._count))
         return [waiting.popleft() for _ in range(size)]
 
-    def _launch(self, jobs: list[Job]) -> None:
+    def _launch(self, jobs: list[PendingRun]) -> None:
         while True:
             worker = self._idle.pop() if self._idle else self._new_worker()
             with suppress(BrokenExecutor):  # it died while idle, through no fault of these jobs
@@ -88,14 +88,14 @@ class Workers:
         environment = thread_limits(cpu_count(), self._count)
         return ProcessPoolExecutor(1, initializer=_start_worker, initargs=(self._lifeline,), env=environment)
 
-    def _land(self, future: Future[list[Attempt]], waiting: deque[Job]) -> list[Attempt]:
+    def _land(self, future: Future[list[Attempt]], waiting: deque[PendingRun]) -> list[Attempt]:
         """The attempts that a flight made. Jobs it did not get to go back to the head of the queue."""
         worker, jobs, start = self._flights.pop(future)
         if isinstance(death := future.exception(), BrokenExecutor):
             worker.shutdown()
             if len(jobs) == 1:
-                code = re.search(r"exit codes of the workers are \{(.+?)\}", str(death))
-                reading = reading_of_death(code[1] if code else "")
+                code = re.search(r"exit codes of the workers are \{\w+\((-?\d+)\)", str(death))
+                reading = reading_of_death(int(code[1]) if code else None)
                 return [Attempt(jobs[0], reading, perf_counter() - start, None)]
             self._suspects.update(job.number for job in jobs)
             attempts = []
@@ -136,7 +136,7 @@ def _unpickled(model: bytes) -> Model:
     return loaded
 
 
-def _work(model: bytes, parent_folder: Path, jobs: list[Job]) -> list[Attempt]:
+def _work(model: bytes, parent_folder: Path, jobs: list[PendingRun]) -> list[Attempt]:
     attempts: list[Attempt] = []
     signal.signal(signal.SIGINT, signal.default_int_handler)
     try:

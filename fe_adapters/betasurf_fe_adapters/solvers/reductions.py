@@ -7,6 +7,7 @@ import numpy as np
 
 from betasurf_fe_adapters.command.outputs import Value
 from betasurf_fe_adapters.command.result_files import NoValueError
+from betasurf_surrogates.diagnostics import Diagnostic
 from betasurf_surrogates.protocols import Array
 
 Across: TypeAlias = Literal["max", "min", "absmax", "sum", "mean"]
@@ -30,12 +31,8 @@ def collapse_load(loads: Array, times: Array, *, diverged: bool) -> Value:
     # Over the last quarter, since the single steps of a cracking structure go up and down.
     back = -1 - max(1, len(sizes) // 4)
     if len(sizes) < 3 or _slope(sizes, times, back) > _PLATEAU * _slope(sizes, times, 0, 1):
-        raise NoValueError(
-            f"the load was still rising when the run ended, at {peak:.4g}, so that is no collapse load. "
-            "Raise the load or the imposed displacement."
-        )
-    warning = "The load has levelled off but is largest at the last step, so the collapse load may be higher."
-    return Value(peak, (warning,))
+        raise NoValueError.of("results.load_still_rising", load=peak)
+    return Value(peak, (Diagnostic("results.load_levelled_off"),))
 
 
 def _slope(sizes: Array, times: Array, first: int, last: int = -1) -> float:

@@ -5,6 +5,7 @@ from typing import NamedTuple, Protocol, runtime_checkable
 
 from betasurf_fe_adapters.runs.model import Model
 from betasurf_fe_adapters.structures.drawing import Drawing
+from betasurf_surrogates.diagnostics import Diagnostic
 from betasurf_surrogates.protocols import Array
 
 
@@ -39,13 +40,11 @@ class Cautioning(Protocol):
     """A solver whose direct calls, which leave no run behind, can give cause for a warning."""
 
     @property
-    def warnings(self) -> tuple[str, ...]: ...
+    def warnings(self) -> tuple[Diagnostic, ...]: ...
 
 
 class Magnification(NamedTuple):
-    name: (
-        str  # under which the factor is asked for like an output; it is 1 unless the structure has collapsed
-    )
+    name: str  # under which the factor is asked for like an output; it is 1 unless the structure collapsed
     outputs: tuple[str, ...]  # those that it multiplies
 
 

@@ -5,7 +5,9 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import pairwise, takewhile
 
-from betasurf_fe_adapters.tables.grid import MOST_LISTED, Grid, Heading, Row
+from betasurf_fe_adapters.tables.grid import Grid, Heading, Row
+from betasurf_fe_adapters.wording import MOST_LISTED
+from betasurf_surrogates.diagnostics import Diagnostic
 from betasurf_surrogates.errors import InputError
 
 # The titles may be translated, so a report is known by its rule of asterisks and its database.
@@ -31,21 +33,22 @@ def split_field_report(text: str, choice: str | int | None) -> Grid:
     """The table that `choice` numbers from 1. It may be left out where the file holds only one."""
     reports = list(_reports(text.split("\n")))
     if not reports:
-        raise InputError(
-            "this Abaqus report holds no table of values. Write it again with the field output ticked."
-        )
+        raise InputError.of("tables.empty_report")
     if choice is None and len(reports) == 1:
         return Grid(reports[0].rows, separator=" ", headings=reports[0].headings)
     numbered = {str(number): report for number, report in enumerate(reports, 1)}
     if (report := numbered.get(str(choice).strip())) is None:
         offers = [
-            f"  {number}: {report.origin}; {len(report.rows)} rows of "
-            + ", ".join(heading.name for heading in report.headings[:4])
-            + ", ..." * (len(report.headings) > 4)
+            Diagnostic(
+                "tables.report_of_many_columns" if report.headings[4:] else "tables.report",
+                number=int(number),
+                origin=report.origin,
+                rows=len(report.rows),
+                columns=[heading.name for heading in report.headings[:4]],
+            )
             for number, report in list(numbered.items())[-MOST_LISTED:]
         ]
-        cure = f"the file holds {len(reports)} Abaqus reports. Choose one by its number, with `sheet` or --sheet:"
-        raise InputError("\n".join([cure, *offers]))
+        raise InputError.of("tables.several_reports", count=len(reports), reports=offers)
     return Grid(report.rows, separator=" ", sheet=str(choice), headings=report.headings)
 
 

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 from betasurf_fe_adapters.tables.delimited import split_line
 from betasurf_fe_adapters.tables.grid import Grid, Heading, Row, count_numbers, extent
+from betasurf_surrogates.diagnostics import Diagnostic
 from betasurf_surrogates.errors import InputError
 
 _HEADER = re.compile(
@@ -45,21 +46,19 @@ def split_design_point_log(text: str) -> Grid:
             columns = _cells(line, separator)
         elif count_numbers(cells := _cells(line, separator)):
             if not columns:
-                raise InputError(f"line {number} has no header above it. Restore the line Name,P1,P2,...")
+                raise InputError.of("tables.log_without_header", line=number)
             points.append((number, columns, cells))
+    if stale and not points:
+        raise InputError.of("tables.all_points_invalidated", line=invalidated_at, count=len(stale))
     if not points:
-        raise InputError(
-            f"the model changed (line {invalidated_at}) after the last of its {len(stale)} design points. "
-            "Update them in Workbench, or delete the lines from that comment on to use the earlier model."
-            if stale
-            else "the log has no design points. Update them in Workbench first."
-        )
+        raise InputError.of("tables.no_design_points")
     columns = points[-1][1]
-    warnings = ["Workbench logs only the design points that it could update, so failed ones are not counted."]
+    warnings = [Diagnostic("tables.failed_points_not_logged")]
     if stale:
         warnings.append(
-            f"The model was changed, which invalidated earlier results (line {invalidated_at}): "
-            f"{len(stale)} rows above that line are left out, and the {len(points)} below it are read."
+            Diagnostic(
+                "tables.points_invalidated", line=invalidated_at, left_out=len(stale), read=len(points)
+            )
         )
     named = [headings.get(column, Heading(column)) for column in columns]
     return Grid(

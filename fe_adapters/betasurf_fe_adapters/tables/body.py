@@ -11,7 +11,9 @@ import numpy as np
 from betasurf_fe_adapters.tables.grid import Grid, Row, count_numbers, extent, is_word, on_lines
 from betasurf_fe_adapters.tables.header import Layout, misfit
 from betasurf_fe_adapters.tables.names import identifier
-from betasurf_fe_adapters.text.numbers import is_no_value, is_number, quoted
+from betasurf_fe_adapters.text.numbers import is_no_value, is_number
+from betasurf_fe_adapters.wording import excerpt
+from betasurf_surrogates.diagnostics import Diagnostic
 from betasurf_surrogates.errors import InputError
 from betasurf_surrogates.protocols import Array
 
@@ -32,8 +34,8 @@ class Runs:
     """Rows of one length. `broken` gives, by line, why a row's cells cannot be matched to the columns."""
 
     rows: Sequence[Row]
-    broken: dict[int, str]
-    warnings: tuple[str, ...]
+    broken: dict[int, Diagnostic]
+    warnings: tuple[Diagnostic, ...]
 
 
 def find_runs(grid: Grid, layout: Layout) -> Runs:
@@ -43,21 +45,22 @@ def find_runs(grid: Grid, layout: Layout) -> Runs:
     summaries = [row for row in rows if row.line in footer or _is_subtotal(row, layout)]
     runs = _without(rows, summaries)
     if not runs:
-        raise InputError("there are no rows of numbers below the header. Add one row per run.")
+        raise InputError.of("tables.no_runs")
     _refuse_second_table(runs, layout)
     disabled = [
         row
         for row in grid.comments
         if len(row.cells) == len(runs[0].cells) and count_numbers(row.cells) >= len(layout.numeric)
     ]
-    example = next(filter(None, summaries[0].cells)) if summaries else ""
-    left_out = {
-        "The header is repeated": repeats,
-        "Rows are commented out": disabled,
-        f"A summary or note such as {quoted(example)} is no run": summaries,
-    }
-    warnings = tuple(f"{why}: left out {on_lines(which)}." for why, which in left_out.items() if which)
-    return Runs(*_evened(runs, layout, grid.separator), warnings)
+    warnings = []
+    if repeats:
+        warnings.append(Diagnostic("tables.repeated_header", lines=on_lines(repeats)))
+    if disabled:
+        warnings.append(Diagnostic("tables.commented_rows", lines=on_lines(disabled)))
+    if summaries:
+        example = excerpt(next(filter(None, summaries[0].cells)))
+        warnings.append(Diagnostic("tables.summary_rows", example=example, lines=on_lines(summaries)))
+    return Runs(*_evened(runs, layout, grid.separator), tuple(warnings))
 
 
 def _without_repeated_headers(layout: Layout) -> tuple[list[Row], list[Row]]:
@@ -88,11 +91,8 @@ def _refuse_appended_reports(grid: Grid, layout: Layout, repeats: Sequence[Row])
             raise InputError(_second_table(row))
 
 
-def _second_table(row: Row) -> str:
-    return (
-        f"line {row.line} ({quoted(' '.join(row.cells))}) looks like the header of a second table. "
-        "Keep one table per file, or start the line with # if the rows below belong to the same table."
-    )
+def _second_table(row: Row) -> Diagnostic:
+    return Diagnostic("tables.second_table", line=row.line, text=excerpt(" ".join(row.cells)))
 
 
 def _label(row: Row, layout: Layout) -> str:
@@ -154,7 +154,7 @@ def _refuse_second_table(rows: Sequence[Row], layout: Layout) -> None:
             raise InputError(_second_table(row))
 
 
-def _evened(rows: Sequence[Row], layout: Layout, separator: str) -> tuple[list[Row], dict[int, str]]:
+def _evened(rows: Sequence[Row], layout: Layout, separator: str) -> tuple[list[Row], dict[int, Diagnostic]]:
     width = len(layout.headings)
     named = extent(layout.headings) or width
     # Between separators, empty cells at the end may be left off. Between blanks, any cell may be the gap.
@@ -169,15 +169,12 @@ def _evened(rows: Sequence[Row], layout: Layout, separator: str) -> tuple[list[R
     if all(len(row.cells) < named for row in rows):
         raise InputError(misfit(layout.headings, rows[0], separator))
     broken = {
-        row.line: f"the row has {extent(row.cells)} cells where the table has {named}"
+        row.line: Diagnostic("tables.uneven_row", cells=extent(row.cells), columns=named)
         for row in too_long + too_short
     }
     if separator == " " and len(broken) > len(rows) / 2:
         line = min(broken)
-        raise InputError(
-            f"most lines do not fit one table; on line {line}, {broken[line]}. Keep only the table in the "
-            "file, and write NaN for each missing value."
-        )
+        raise InputError.of("tables.mostly_uneven", line=line, reason=broken[line])
     padding = [""] * width
     return [
         row if len(row.cells) == width else Row(row.line, [*row.cells, *padding][:width]) for row in rows

@@ -10,7 +10,9 @@ import numpy as np
 
 from betasurf_fe_adapters.tables.cells import ROWS_PER_BLOCK, Column, cells_of, text_of
 from betasurf_fe_adapters.tables.grid import StoredNumber, sample
-from betasurf_fe_adapters.text.numbers import number_or_none, quoted
+from betasurf_fe_adapters.text.numbers import number_or_none
+from betasurf_fe_adapters.wording import excerpt
+from betasurf_surrogates.diagnostics import Diagnostic
 from betasurf_surrogates.errors import InputError
 from betasurf_surrogates.protocols import Array
 
@@ -21,16 +23,16 @@ _AS_PYTHON_WRITES = bytes.maketrans(b",dD", b".ee")
 
 
 @dataclass(frozen=True)
-class _Evidence:
+class _MarkVotes:
     """What one column shows: the cells that need each mark, and the first that reads two ways."""
 
     votes: Counter[str]
-    doubtful: int | None
+    ambiguous: int | None
 
 
 def parse_columns(
     columns: Mapping[str, Column], lines: Sequence[int], *, decimal: str | None, separator: str
-) -> tuple[Array, tuple[str, ...]]:
+) -> tuple[Array, tuple[Diagnostic, ...]]:
     """Values, with NaN for each cell that is no finite number, and warnings."""
     marks, warnings = ([decimal] * len(columns), []) if decimal else _find_marks(columns, lines, separator)
     values = np.empty((len(lines), len(columns)))
@@ -43,28 +45,28 @@ def parse_columns(
 
 def _find_marks(
     columns: Mapping[str, Column], lines: Sequence[int], separator: str
-) -> tuple[list[str], list[str]]:
+) -> tuple[list[str], list[Diagnostic]]:
     """The decimal mark of each column, and warnings."""
-    evidence = {name: _evidence(cells) for name, cells in columns.items()}
+    evidence = {name: _mark_votes(cells) for name, cells in columns.items()}
     in_file = {mark for column in evidence.values() for mark in column.votes}
-    ungrouped = not in_file and any(one.doubtful is not None for one in evidence.values())
+    ungrouped = not in_file and any(one.ambiguous is not None for one in evidence.values())
     ungrouped = ungrouped and _has_ungrouped_thousands(columns.values())
     marks, warnings = [], []
     for name, cells in columns.items():
-        votes, doubtful = evidence[name].votes, evidence[name].doubtful
+        votes, ambiguous = evidence[name].votes, evidence[name].ambiguous
         mark = max(".,", key=votes.__getitem__)
-        if doubtful is not None:
-            cell = cells[doubtful]
-            place = f"line {lines[doubtful]}, column '{name}'"
+        if ambiguous is not None:
+            cell = cells[ambiguous]
+            place = {"line": lines[ambiguous], "column": name, "cell": excerpt(cell)}
             mark, sure = _settle(cell, set(votes), in_file, separator)
             if not mark and "." in cell and ungrouped:
                 mark = "."
             if not mark:
-                raise InputError(f"{place}: {_ambiguity(cell)}")
+                point, comma = number_or_none(cell, "."), number_or_none(cell, ",")
+                raise InputError.of("tables.ambiguous_decimal", **place, with_point=point, with_comma=comma)
             if not sure:
                 warnings.append(
-                    f"On {place}, {quoted(cell)} was read as {number_or_none(cell, mark):g}, going by the "
-                    "other numbers in the file. Set `decimal` if that is wrong."
+                    Diagnostic("tables.assumed_decimal", **place, value=number_or_none(cell, mark))
                 )
         marks.append(mark)
     return marks, warnings
@@ -82,14 +84,6 @@ def _settle(cell: str, in_column: set[str], in_file: set[str], separator: str) -
     return "", False
 
 
-def _ambiguity(cell: str) -> str:
-    return (
-        f"{quoted(cell)} is {number_or_none(cell, '.'):g} with a decimal point and "
-        f"{number_or_none(cell, ','):g} with a decimal comma, and nothing in the file settles which. "
-        f'Set `decimal` to "." or ",", or if the mark is a decimal one, write {quoted(cell + "0")}.'
-    )
-
-
 def _has_ungrouped_thousands(columns: Iterable[Sequence[str]]) -> bool:
     return any(
         len(cell) > 3 and cell.isdigit() and not isinstance(cell, StoredNumber)
@@ -98,17 +92,17 @@ def _has_ungrouped_thousands(columns: Iterable[Sequence[str]]) -> bool:
     )
 
 
-def _evidence(cells: Column) -> _Evidence:
+def _mark_votes(cells: Column) -> _MarkVotes:
     marks, is_ascii = sum(map(cells.holds, ".,")), cells.is_ascii()
     votes: Counter[str] = Counter()
     if is_ascii and not marks:
-        return _Evidence(votes, None)
+        return _MarkVotes(votes, None)
     one_mark_only = is_ascii and marks == 1
-    doubtful = None
+    ambiguous = None
     for index, cell in enumerate(cells):
         if isinstance(cell, StoredNumber) or (cell.isascii() and "." not in cell and "," not in cell):
             continue
-        if doubtful is not None and _READS_TWO_WAYS.fullmatch(cell):
+        if ambiguous is not None and _READS_TWO_WAYS.fullmatch(cell):
             continue
         point, comma = number_or_none(cell, "."), number_or_none(cell, ",")
         if (point is None) != (comma is None):
@@ -116,9 +110,9 @@ def _evidence(cells: Column) -> _Evidence:
             votes[mark] += 1
             if one_mark_only and mark in cell:
                 break
-        elif point != comma and doubtful is None:
-            doubtful = index
-    return _Evidence(votes, doubtful)
+        elif point != comma and ambiguous is None:
+            ambiguous = index
+    return _MarkVotes(votes, ambiguous)
 
 
 def _parse_block(block: str | Sequence[str], decimal: str) -> Array:

@@ -19,6 +19,7 @@ from betasurf_fe_adapters.tables.grid import (
     usual_width,
 )
 from betasurf_fe_adapters.text.numbers import is_no_value, is_number
+from betasurf_surrogates.diagnostics import Diagnostic
 from betasurf_surrogates.errors import InputError
 
 COMMENT_MARKS = ("#", "%", "//", "!")
@@ -56,18 +57,14 @@ def split_text(text: str) -> Grid:
         lines = [_TABS.sub("\t", line.strip()) for line in lines]
     grid = _split_lines(lines, separator, _width(lines, separator))
     if _ends_like_a_cut_recorder(grid, len(lines)):
-        warning = f"Line {len(lines)} has no line end. If its program was stopped, the last number may be cut short."
-        return replace(grid, warnings=(warning,))
+        return replace(grid, warnings=(Diagnostic("tables.no_line_end", line=len(lines)),))
     return grid
 
 
 def _check_line_lengths(lines: Sequence[str]) -> None:
     longest = max(lines, key=len)
     if len(longest) > MAX_LINE_LENGTH:
-        raise InputError(
-            f"line {lines.index(longest) + 1} is over the limit of {MAX_LINE_LENGTH:,} characters. "
-            "A table has one run per line."
-        )
+        raise InputError.of("tables.line_too_long", line=lines.index(longest) + 1, most=MAX_LINE_LENGTH)
 
 
 def _ends_like_a_cut_recorder(grid: Grid, line_count: int) -> bool:

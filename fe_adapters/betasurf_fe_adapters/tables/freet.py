@@ -6,7 +6,9 @@ from collections import Counter
 from dataclasses import dataclass, field
 
 from betasurf_fe_adapters.tables.grid import Grid, Heading, Row, StatedModel
-from betasurf_fe_adapters.text.numbers import parse_number, quoted
+from betasurf_fe_adapters.text.numbers import parse_number
+from betasurf_fe_adapters.wording import excerpt
+from betasurf_surrogates.diagnostics import Diagnostic
 from betasurf_surrogates.errors import InputError
 
 _SECTION = re.compile(r"\[([A-Za-z]\w*)\]")
@@ -24,8 +26,10 @@ class _Section:
     def number(self, key: str) -> float:
         try:
             return parse_number(self.settings.get(key, ""))
-        except ValueError as error:
-            raise InputError(f"the section on line {self.line} needs a number for {key}: {error}.") from None
+        except InputError as error:
+            raise InputError.of(
+                "tables.freet_setting", line=self.line, key=key, reason=error.diagnostic
+            ) from None
 
 
 def is_freet_project(text: str) -> bool:
@@ -38,20 +42,22 @@ def split_freet_project(text: str) -> Grid:
     sections = _sections(text)
     variables = [section for section in sections if section.title == "variable"]
     if not variables or not variables[0].values:
-        raise InputError("this FReET project holds no samples. Generate them in FReET and save it again.")
+        raise InputError.of("tables.freet_without_samples")
     general = next((section for section in sections if section.title == "general"), sections[0])
     count = general.number("countofsimulations")
     for variable in variables:
         if len(variable.values) != count:
-            raise InputError(
-                f"the variable on line {variable.line} has {len(variable.values)} samples, but the project has "
-                f"{count:g}. Generate them in FReET and save it again."
+            raise InputError.of(
+                "tables.freet_sample_count", line=variable.line, samples=len(variable.values), expected=count
             )
     headings = _headings(sections)
     distributions = [_distribution(variable) for variable in variables]
     warnings = tuple(
-        f"The distribution {quoted(variable.settings.get('distribution', ''))} of {heading.name} is not known "
-        "here, so only its samples are used."
+        Diagnostic(
+            "tables.freet_unknown_distribution",
+            distribution=excerpt(variable.settings.get("distribution", "")),
+            variable=heading.name,
+        )
         for variable, heading, distribution in zip(variables, headings, distributions, strict=True)
         if distribution is None
     )

@@ -6,11 +6,12 @@ from dataclasses import dataclass
 from typing import NamedTuple, TypeVar
 
 from betasurf_fe_adapters.text.numbers import is_no_value, is_number
+from betasurf_fe_adapters.wording import abridged
+from betasurf_surrogates.diagnostics import Diagnostic
 from betasurf_surrogates.errors import InputError
 
 MAX_CELLS = 30_000_000
 MAX_COLUMNS = 20_000
-MOST_LISTED = 20
 _SAMPLE_ROWS = 100
 
 T = TypeVar("T")
@@ -49,20 +50,15 @@ class Grid:
     comments: Sequence[Row] = ()
     separator: str = ""  # " " for any run of blanks; empty for a worksheet
     sheet: str | None = None
-    warnings: tuple[str, ...] = ()
-    headings: Sequence[
-        Heading
-    ] = ()  # given by a format that knows its columns; `rows` are then only the runs
+    warnings: tuple[Diagnostic, ...] = ()
+    headings: Sequence[Heading] = ()  # of a format that knows its columns; `rows` are then only the runs
     model: StatedModel | None = None
     results_from: int | None = None  # in a format whose results come last, the first column known to be one
 
 
 def check_size(rows: int, columns: int) -> None:
     if columns > MAX_COLUMNS or rows * columns > MAX_CELLS:
-        raise InputError(
-            f"the table is over the limit of {MAX_COLUMNS:,} columns or {MAX_CELLS:,} cells. "
-            "Save only the rows and columns that are needed."
-        )
+        raise InputError.of("tables.too_large", max_columns=MAX_COLUMNS, max_cells=MAX_CELLS)
 
 
 def sample(rows: Sequence[T]) -> list[T]:
@@ -91,10 +87,7 @@ def extent(cells: Sequence[str]) -> int:
     return next((end for end in range(len(cells), 0, -1) if cells[end - 1]), 0)
 
 
-def listed(items: Sequence[object]) -> str:
-    more = f" and {len(items) - MOST_LISTED} more" if len(items) > MOST_LISTED else ""
-    return ", ".join(map(str, items[:MOST_LISTED])) + more
-
-
-def on_lines(rows: Sequence[Row]) -> str:
-    return f"line{'s' if len(rows) > 1 else ''} {listed([row.line for row in rows])}"
+def on_lines(rows: Sequence[Row]) -> Diagnostic:
+    return Diagnostic(
+        "tables.lines" if rows[1:] else "tables.line", lines=abridged([row.line for row in rows])
+    )

@@ -6,8 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from betasurf_fe_adapters.tables.grid import listed
 from betasurf_fe_adapters.tables.names import identifier
+from betasurf_fe_adapters.wording import abridged
+from betasurf_surrogates.diagnostics import Diagnostic
 from betasurf_surrogates.errors import InputError
 from betasurf_surrogates.protocols import Array
 
@@ -18,6 +19,7 @@ _BOOKKEEPING = re.compile(
     r"|status|exit_?code|return_?code|converged|success|failed|ok|extrapolated"
 )
 _DAKOTA_COLUMNS = {"eval_id", "interface"}
+_ROW_COUNTER = "tables.row_counter"
 # Cross-validated share of a column's variance that the columns before it explain.
 _ALL_BUT_EXACT = 0.99
 _SUSPECT = 0.9
@@ -28,7 +30,7 @@ _MOST_TERMS = 120
 @dataclass(frozen=True)
 class Guess:
     names: tuple[str, ...]
-    warnings: tuple[str, ...]
+    warnings: tuple[Diagnostic, ...]
 
 
 def guess_inputs(
@@ -43,39 +45,37 @@ def guess_inputs(
     first_output = min(outputs, default=len(names))
     is_dakota = not _DAKOTA_COLUMNS.isdisjoint(names[:2])
     if is_dakota:
-        reasons |= {c: "after an output, where Dakota puts responses" for c in others if c > first_output}
+        reasons |= {column: "tables.dakota_response" for column in others if column > first_output}
     if results_from is not None:
         start = min(results_from, first_output)
-        reasons |= {column: "among the results, which come last" for column in others if column >= start}
+        reasons |= {column: "tables.among_results" for column in others if column >= start}
     counters = [column for column in others if column not in reasons and _counts_rows(values[:, column])]
     # A lone column 1, 2, 3, ... is what was varied.
     if len(reasons) + len(counters) < len(others):
-        reasons |= dict.fromkeys(counters, "counting the rows")
+        reasons |= dict.fromkeys(counters, _ROW_COUNTER)
     inputs = [column for column in others if column not in reasons]
     if not inputs:
-        raise InputError(f"no column looks like an input. Name them with --inputs, from: {listed(names)}.")
+        raise InputError.of("tables.no_input_column", columns=abridged(names))
 
     explained = dict(zip(inputs, _explained_by_earlier(values[:, inputs]), strict=True))
     # Where outputs come first, the last input is explained by them, and is an input all the same.
     while inputs[0] < first_output and explained[inputs[-1]] > _ALL_BUT_EXACT:
-        reasons[inputs.pop()] = "all but a function of earlier columns, so probably a result"
+        reasons[inputs.pop()] = "tables.probable_result"
     warnings = [_account(names, inputs, reasons)]
     if suspects := [names[column] for column in inputs if explained[column] > _SUSPECT]:
-        warnings.append(
-            f"A result may have been taken for an input: the columns before {listed(suspects)} almost "
-            "determine the values there. If so, name the true inputs with --inputs."
-        )
+        warnings.append(Diagnostic("tables.result_as_input", columns=abridged(suspects)))
     return Guess(tuple(names[column] for column in inputs), tuple(warnings))
 
 
 def why_no_input(name: str, column: Array) -> str | None:
+    """The code of the reason, if there is one."""
     numbers = column[~np.isnan(column)]
     if len(numbers) <= len(column) / 2:
-        return "mostly text or empty"
+        return "tables.text_column"
     # An "ID" or "index" with fractions is a diameter or a soil property.
     is_label = name == "#" or _BOOKKEEPING.fullmatch(identifier(name).lower())
     if is_label and np.array_equal(numbers, np.floor(numbers)):
-        return "a label or status of the run"
+        return "tables.label_column"
     return None
 
 
@@ -85,15 +85,15 @@ def _counts_rows(column: Array) -> bool:
     return len(column) > 2 and any(np.array_equal(column[known], counts[known] + start) for start in (0, 1))
 
 
-def _account(names: Sequence[str], inputs: Sequence[int], reasons: dict[int, str]) -> str:
+def _account(names: Sequence[str], inputs: Sequence[int], reasons: dict[int, str]) -> Diagnostic:
     by_reason: dict[str, list[str]] = {}
     for column in sorted(reasons):
         by_reason.setdefault(reasons[column], []).append(names[column])
-    left_out = "; ".join(f"{listed(group)} ({reason})" for reason, group in by_reason.items())
-    return (
-        f"The inputs were not named, so these columns were taken: {listed([names[c] for c in inputs])}. "
-        f"Left out: {left_out or 'only the outputs'}. Use --inputs to choose others."
-    )
+    groups = [Diagnostic(code, columns=abridged(group)) for code, group in by_reason.items()]
+    left_out = groups.pop() if groups else Diagnostic("tables.only_outputs")
+    for group in reversed(groups):
+        left_out = Diagnostic("tables.groups", first=group, rest=left_out)
+    return Diagnostic("tables.guessed_inputs", inputs=abridged([names[c] for c in inputs]), left_out=left_out)
 
 
 def _explained_by_earlier(values: Array) -> list[float]:

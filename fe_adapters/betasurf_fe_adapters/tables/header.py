@@ -16,11 +16,10 @@ from betasurf_fe_adapters.tables.grid import (
     usual_width,
 )
 from betasurf_fe_adapters.tables.names import is_units_label, look_like_units
-from betasurf_fe_adapters.tables.workbook import UNCALCULATED, WHY_UNCALCULATED
+from betasurf_fe_adapters.tables.workbook import UNCALCULATED
 from betasurf_fe_adapters.text.numbers import is_no_value, is_number
+from betasurf_surrogates.diagnostics import Diagnostic
 from betasurf_surrogates.errors import InputError
-
-NO_HEADER = "There is no header, so the columns are named c1, c2, ... from the left."
 
 
 @dataclass(frozen=True, repr=False)
@@ -31,7 +30,7 @@ class Layout:
     units: Sequence[str]
     body: Sequence[Row]
     numeric: Sequence[int]  # the columns that hold a number in most rows
-    warnings: tuple[str, ...]
+    warnings: tuple[Diagnostic, ...]
 
 
 @dataclass(frozen=True)
@@ -72,9 +71,9 @@ def find_layout(grid: Grid) -> Layout:
         return _without_header(grid, shape, first)
     body = [row for row in grid.rows if row.line > (units or header).line]
     skipped = [row for row in above if row.line < header.line and _mostly_numbers(row)]
-    warning = f"The numbers above the header were not read ({on_lines(skipped)})."
+    warnings = (Diagnostic("tables.numbers_above_header", lines=on_lines(skipped)),) if skipped else ()
     cells = _align_units(units.cells, len(header.cells), shape) if units else [""] * len(header.cells)
-    return Layout(header.cells, cells, body, shape.numeric, (warning,) if skipped else ())
+    return Layout(header.cells, cells, body, shape.numeric, warnings)
 
 
 def _usual_shape(grid: Grid) -> _Shape:
@@ -82,12 +81,9 @@ def _usual_shape(grid: Grid) -> _Shape:
     width = usual_width(rows)
     check_size(1, width)
     if not width and any(UNCALCULATED in cells for cells in rows):
-        raise InputError(f"{WHY_UNCALCULATED}.")
+        raise InputError.of("tables.only_formulas", reason=Diagnostic("tables.uncalculated_formula"))
     if not width:
-        raise InputError(
-            "there are no rows of numbers. A table has one run per row, in columns separated by commas, "
-            "semicolons, tabs or spaces."
-        )
+        raise InputError.of("tables.no_numbers")
     counted = [(cells, count_numbers(cells)) for cells in rows if len(cells) == width]
     most = max(count for _, count in counted)
     runs = [cells for cells, count in counted if count > most / 2]
@@ -164,18 +160,21 @@ def _without_header(grid: Grid, shape: _Shape, first: Row) -> Layout:
 
     start = next(index for index, row in enumerate(grid.rows) if is_data(row))
     titles = sorted([*grid.rows[:start], *(row for row in grid.comments if row.line < first.line)])
-    warning = NO_HEADER
+    remark = None
     if titles:
         title = titles[-1]
-        warning += f" Line {title.line} was taken for a title: it does not name {shape.width} columns."
+        remark = Diagnostic("tables.title_line", line=title.line, columns=shape.width)
         if grid.separator == "," and not title.comment_mark and 1 < extent(title.cells) < shape.width:
             raise InputError(misfit(title.cells, grid.rows[start], grid.separator))
+    warning = Diagnostic("tables.no_header", title=remark)
     return Layout([""] * shape.width, [""] * shape.width, grid.rows[start:], shape.numeric, (warning,))
 
 
-def misfit(headings: Sequence[str], row: Row, separator: str) -> str:
-    """The message for a table whose rows and header differ in length."""
-    cure = "Give each column one name"
-    if separator == ",":
-        cure += "; if names or numbers hold commas, save the file with semicolons between the columns"
-    return f"line {row.line} has {extent(row.cells)} cells, but the header has {extent(headings)}. {cure}."
+def misfit(headings: Sequence[str], row: Row, separator: str) -> Diagnostic:
+    """Of a table whose rows and header differ in length."""
+    return Diagnostic(
+        "tables.header_length_with_commas" if separator == "," else "tables.header_length",
+        line=row.line,
+        cells=extent(row.cells),
+        columns=extent(headings),
+    )

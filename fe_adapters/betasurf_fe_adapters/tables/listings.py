@@ -6,6 +6,7 @@ from itertools import groupby
 
 from betasurf_fe_adapters.tables.grid import Grid, Row, count_numbers, is_word
 from betasurf_fe_adapters.tables.header import Layout
+from betasurf_surrogates.diagnostics import Diagnostic
 from betasurf_surrogates.errors import InputError
 
 _KNOWN = {
@@ -14,10 +15,7 @@ _KNOWN = {
     "a CalculiX log": r"^ *CalculiX Version \d.*Copyright",
     "a CalculiX .frd file": r"\A +1C.*\n +1U",
 }
-_CURE = (
-    "Keep only the table in the file. To take results from solver files, put each run in a folder of its own and "
-    "use `betasurf init --from FOLDER`."
-)
+_CURE = Diagnostic("tables.use_run_folders")
 _FEWEST_KINDS_OF_TEXT = 3
 _LARGEST_SHARE_OF_TEXT = 0.1
 
@@ -25,7 +23,7 @@ _LARGEST_SHARE_OF_TEXT = 0.1
 def refuse_known_listing(text: str) -> None:
     for kind, pattern in _KNOWN.items():
         if re.search(pattern, text[:20_000], re.MULTILINE | re.IGNORECASE):
-            raise InputError(f"this is {kind}, not a table. {_CURE}")
+            raise InputError.of("tables.solver_file", kind=kind, cure=_CURE)
 
 
 def refuse_mixed_listing(grid: Grid, layout: Layout, runs: Sequence[Row], broken: Sequence[int]) -> None:
@@ -34,9 +32,7 @@ def refuse_mixed_listing(grid: Grid, layout: Layout, runs: Sequence[Row], broken
         return
     line = _line_of_running_text(grid, runs, set(broken)) or _line_of_another_block(grid, layout)
     if line:
-        raise InputError(
-            f"this is a listing, not a table: text and numbers alternate, as on line {line}. {_CURE}"
-        )
+        raise InputError.of("tables.listing", line=line, cure=_CURE)
 
 
 def _line_of_running_text(grid: Grid, runs: Sequence[Row], broken: set[int]) -> int | None:

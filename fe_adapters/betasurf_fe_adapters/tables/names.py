@@ -6,7 +6,8 @@ import unicodedata
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 
-from betasurf_fe_adapters.tables.grid import listed
+from betasurf_fe_adapters.wording import abridged
+from betasurf_surrogates.diagnostics import Diagnostic
 from betasurf_surrogates.errors import InputError, suggest
 
 _SYMBOL = (
@@ -33,7 +34,7 @@ def look_like_units(cells: Sequence[str]) -> bool:
 
 def name_columns(
     headings: Sequence[str], units_row: Sequence[str]
-) -> tuple[tuple[str, ...], dict[str, str], tuple[str, ...]]:
+) -> tuple[tuple[str, ...], dict[str, str], tuple[Diagnostic, ...]]:
     """Distinct names, the units of those that have one, and a warning if a name was repeated."""
     headings = [" ".join(heading.split()) for heading in headings]
     parts = [_split_unit(heading) for heading in headings]
@@ -47,8 +48,7 @@ def name_columns(
         if unit not in _NO_UNIT and not is_units_label(unit):
             units[name] = unit
     renamed = [name for name, old in zip(names, wanted, strict=True) if name != old]
-    warning = f"Some column names are repeated. The first keeps its name; the others are {listed(renamed)}."
-    return names, units, (warning,) if renamed else ()
+    return names, units, (Diagnostic("tables.repeated_names", renamed=abridged(renamed)),) if renamed else ()
 
 
 def _split_unit(heading: str) -> tuple[str, str]:
@@ -119,8 +119,8 @@ def find_name(typed: str, names: Sequence[str], units: Mapping[str, str]) -> str
         if len(matches) == 1:
             return matches[0]
         if matches:
-            raise InputError(f"'{typed}' fits several columns: {listed(matches)}. Write one of them exactly.")
-    raise InputError(f"there is no column '{typed}'. {suggest(typed, names)}")
+            raise InputError.of("tables.ambiguous_column", name=typed, matches=abridged(matches))
+    raise InputError.of("tables.no_column", name=typed, suggestion=suggest(typed, names))
 
 
 def _normal(text: str) -> str:

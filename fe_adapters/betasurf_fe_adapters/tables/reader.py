@@ -20,6 +20,7 @@ from betasurf_fe_adapters.tables.table import Table, place
 from betasurf_fe_adapters.tables.workbook import is_workbook, split_workbook
 from betasurf_fe_adapters.tables.writer import unguarded
 from betasurf_fe_adapters.text.decoding import decode, read_bytes
+from betasurf_surrogates.diagnostics import Diagnostic
 from betasurf_surrogates.errors import InputError, located
 
 
@@ -49,7 +50,7 @@ def parse_table(
     """As `read_table`, for content that is already in memory. `source` names it in messages."""
     with located(source):
         if decimal not in (None, ".", ","):
-            raise InputError(f'`decimal` must be "." or ",", not {decimal!r}.')
+            raise InputError.of("tables.invalid_decimal", decimal=decimal)
         content = data if is_workbook(data) else decode(data, encoding)
         del data  # so that a large file is never held more than twice
         grid = _split(content, sheet)
@@ -65,7 +66,7 @@ def _split(content: bytes | str, sheet: str | int | None) -> Grid:
     if is_field_report(content):
         return split_field_report(content, sheet)
     if sheet is not None:
-        raise InputError("this is a text file, which has no sheets. Leave out `sheet`.")
+        raise InputError.of("tables.sheet_of_text_file")
     if is_design_point_log(content):
         return split_design_point_log(content)
     if is_freet_project(content):
@@ -76,7 +77,7 @@ def _split(content: bytes | str, sheet: str | int | None) -> Grid:
 
 def _assemble(grid: Grid, source: str, decimal: str | None) -> Table:
     if not grid.rows:
-        raise InputError("the table is empty. It needs one row of numbers per run.")
+        raise InputError.of("tables.empty")
     layout = find_layout(grid)
     check_size(len(layout.body), len(layout.headings))
     runs = find_runs(grid, layout)
@@ -91,7 +92,7 @@ def _assemble(grid: Grid, source: str, decimal: str | None) -> Table:
 
     count = len(lines)
     if ends_in_unlabelled_summary(values, lines):
-        warnings.append(f"The sum or mean of the rows above is no run: left out line {lines[-1]}.")
+        warnings.append(Diagnostic("tables.unlabelled_summary", line=lines[-1]))
         count -= 1
     values.flags.writeable = False
     return Table(
@@ -103,7 +104,7 @@ def _assemble(grid: Grid, source: str, decimal: str | None) -> Table:
         values=values[:count],
         broken=runs.broken,
         sheet=grid.sheet,
-        warnings=tuple(f"{place(source, grid.sheet)}: {warning}" for warning in warnings),
+        warnings=tuple(warning.at(place(source, grid.sheet)) for warning in warnings),
         aliases={
             heading.alias: name for heading, name in zip(grid.headings, names, strict=False) if heading.alias
         },

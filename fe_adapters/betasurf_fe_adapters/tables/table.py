@@ -5,26 +5,27 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from betasurf_fe_adapters.tables.grid import MOST_LISTED, StatedModel, listed
+from betasurf_fe_adapters.tables.grid import StatedModel
 from betasurf_fe_adapters.tables.guess import Guess, guess_inputs
-from betasurf_fe_adapters.tables.header import NO_HEADER
-from betasurf_fe_adapters.tables.names import find_name, identifiers
-from betasurf_fe_adapters.tables.workbook import UNCALCULATED, WHY_UNCALCULATED
+from betasurf_fe_adapters.tables.names import find_name
+from betasurf_fe_adapters.tables.workbook import UNCALCULATED
 from betasurf_fe_adapters.text.numbers import why_not_a_number
+from betasurf_fe_adapters.wording import MOST_LISTED, abridged, joined, listed
+from betasurf_surrogates.diagnostics import Diagnostic
 from betasurf_surrogates.errors import InputError, located
 from betasurf_surrogates.protocols import Array
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Selection:
+class CompleteRows:
     """The rows that have a number in every chosen column, and the line in the file of each."""
 
     values: Array
     lines: tuple[int, ...]
-    warnings: tuple[str, ...]
+    warnings: tuple[Diagnostic, ...]
 
     def __repr__(self) -> str:
-        return f"Selection({len(self.lines)} rows, {len(self.warnings)} warnings)"
+        return f"CompleteRows({len(self.lines)} rows, {len(self.warnings)} warnings)"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -37,9 +38,9 @@ class Table:
     lines: tuple[int, ...]
     cells: Mapping[str, Sequence[str]]
     values: Array  # NaN where a cell is no number
-    broken: Mapping[int, str]  # by line, why a whole row cannot be used
+    broken: Mapping[int, Diagnostic]  # by line, why a whole row cannot be used
     sheet: str | None
-    warnings: tuple[str, ...]
+    warnings: tuple[Diagnostic, ...]
     aliases: Mapping[str, str] = field(default_factory=dict)  # such as P7 for a parameter of ANSYS Workbench
     model: StatedModel | None = None
     results_from: int | None = None
@@ -58,12 +59,10 @@ class Table:
         except InputError as error:
             if aliased := [own for alias, own in self.aliases.items() if alias.lower() == name.lower()]:
                 return aliased[0]
-            cause = [warning[warning.index(NO_HEADER) :] for warning in self.warnings if NO_HEADER in warning]
-            raise InputError(" ".join([f"{self._place}: {error}", *cause])) from None
-
-    def identifier(self, name: str) -> str:
-        """The column's name in a form that expressions accept and `resolve` finds again."""
-        return identifiers(self.names)[self.resolve(name)]
+            causes = [
+                Diagnostic(one.code, **one.params) for one in self.warnings if one.code == "tables.no_header"
+            ]
+            raise InputError(joined(error.diagnostic, *causes).at(self._place)) from None
 
     def text(self, name: str) -> tuple[str, ...]:
         """The cells as written, without the blanks around them."""
@@ -81,29 +80,38 @@ class Table:
         values: Array = self.values[np.ix_(rows, np.array(columns, dtype=np.intp))]
         bad = rows[np.isnan(values).any(axis=1)]
         if bad.size:
-            more = f" There are {bad.size} such rows." if bad.size > 1 else ""
-            raise InputError(f"{self._fault(bad[0], columns)}. Correct the row or delete it.{more}")
+            raise InputError.of(
+                "tables.bad_rows" if bad.size > 1 else "tables.bad_row",
+                fault=self._fault(bad[0], columns),
+                count=bad.size,
+            )
         return values
 
-    def select(self, names: Sequence[str]) -> Selection:
+    def select(self, names: Sequence[str]) -> CompleteRows:
         """The rows that have a number in all these columns. The warnings name the others."""
         columns = self._columns(names)
         values = self.values[:, columns]
         good = ~np.isnan(values).any(axis=1)
         bad = np.flatnonzero(~good)
         if not good.any():
-            raise InputError(
-                f"{self._fault(bad[0], columns)}. No row has a number in each of {listed(names)}; "
-                "fill them in or choose other columns."
+            raise InputError.of(
+                "tables.no_complete_row", fault=self._fault(bad[0], columns), columns=abridged(names)
             )
-        warnings = [f"{self._fault(row, columns)}. The row is left out." for row in bad[:MOST_LISTED]]
+        warnings = [
+            Diagnostic("tables.row_left_out", fault=self._fault(row, columns)) for row in bad[:MOST_LISTED]
+        ]
         if rest := [self.lines[row] for row in bad[MOST_LISTED:]]:
             warnings.append(
-                f"{self._place}: {bad.size} of {self.row_count} rows are left out for such causes. "
-                f"The others are on lines {listed(rest)}."
+                Diagnostic(
+                    "tables.more_rows_left_out",
+                    source=self._place,
+                    count=bad.size,
+                    total=self.row_count,
+                    lines=abridged(rest),
+                )
             )
         lines = tuple(self.lines[row] for row in np.flatnonzero(good))
-        return Selection(values[good], lines, tuple(warnings))
+        return CompleteRows(values[good], lines, tuple(warnings))
 
     def guess_inputs(self, outputs: Sequence[str]) -> Guess:
         """The columns most likely to be the inputs of these outputs, with a warning that says so."""
@@ -118,14 +126,14 @@ class Table:
     def _columns(self, names: Sequence[str]) -> list[int]:
         return [self.names.index(self.resolve(name)) for name in names]
 
-    def _fault(self, row: int, columns: Sequence[int]) -> str:
+    def _fault(self, row: int, columns: Sequence[int]) -> Diagnostic:
         line = self.lines[row]
         if line in self.broken:
-            return f"{self._place}, line {line}: {self.broken[line]}"
+            return Diagnostic("tables.at_line", source=self._place, line=line, reason=self.broken[line])
         name = next(self.names[column] for column in columns if np.isnan(self.values[row, column]))
         cell = self.cells[name][row]
-        cause = WHY_UNCALCULATED if cell == UNCALCULATED else why_not_a_number(cell)
-        return f"{self._place}, line {line}, column '{name}': {cause}"
+        reason = Diagnostic("tables.uncalculated_formula") if cell == UNCALCULATED else why_not_a_number(cell)
+        return Diagnostic("tables.at_cell", source=self._place, line=line, column=name, reason=reason)
 
 
 def place(source: str, sheet: str | None) -> str:

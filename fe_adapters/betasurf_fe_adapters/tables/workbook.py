@@ -8,17 +8,17 @@ from io import BytesIO
 from typing import TYPE_CHECKING, Any
 from zipfile import ZipFile
 
-from betasurf_fe_adapters.tables.grid import Grid, Row, StoredNumber, check_size, extent, listed
+from betasurf_fe_adapters.tables.grid import Grid, Row, StoredNumber, check_size, extent
 from betasurf_fe_adapters.text.decoding import MAX_FILE_BYTES
 from betasurf_fe_adapters.text.numbers import is_number
+from betasurf_fe_adapters.wording import abridged
+from betasurf_surrogates.diagnostics import Diagnostic
 from betasurf_surrogates.errors import InputError, suggest
 
 if TYPE_CHECKING:
     from openpyxl import Workbook
 
 UNCALCULATED = "#FORMULA!"
-WHY_UNCALCULATED = "a formula has no stored result (open the workbook in a spreadsheet and save it)"
-
 _LAST_ROW = 1_048_576
 _FORMULA_TAG = re.compile(rb"[<:]f[\s/>]")
 _ZIP = b"PK\x03\x04"
@@ -32,9 +32,7 @@ def is_workbook(data: bytes) -> bool:
 def split_workbook(data: bytes, sheet: str | int | None) -> Grid:
     """The sheet with this name or number (from 1), or else the visible sheet with the most numbers."""
     if data.startswith(_OLD_OFFICE):
-        raise InputError(
-            "this is an old .xls workbook, or one with a password. Save it as plain .xlsx or as CSV."
-        )
+        raise InputError.of("tables.old_workbook")
     with _opened(data, formulas=False) as book:
         visible = [page.title for page in book.worksheets if page.sheet_state == "visible"]
         titles = visible if sheet is None else [_find_sheet([page.title for page in book.worksheets], sheet)]
@@ -45,8 +43,9 @@ def split_workbook(data: bytes, sheet: str | int | None) -> Grid:
     if not all(map(all, cells)) and _has_formulas(data):
         _mark_uncalculated(data, title, cells)
     others = [f"'{other}'" for other in titles if numbers[other] and other != title]
-    note = f"This sheet was read as it has the most numbers. Set `sheet` to read another: {listed(others)}."
-    return _grid(cells, title, (note,) if others else ())
+    return _grid(
+        cells, title, (Diagnostic("tables.other_sheets", sheets=abridged(others)),) if others else ()
+    )
 
 
 @contextmanager
@@ -55,7 +54,7 @@ def _opened(data: bytes, *, formulas: bool) -> Iterator["Workbook"]:
 
     try:
         if sum(part.file_size for part in ZipFile(BytesIO(data)).infolist()) > MAX_FILE_BYTES:
-            raise InputError(f"the workbook unpacks to over {MAX_FILE_BYTES // 10**6} MB. Save it as CSV.")
+            raise InputError.of("tables.workbook_too_large", megabytes=MAX_FILE_BYTES // 10**6)
         # openpyxl warns of styles and extensions that it would lose on saving, which never happens here.
         with (
             warnings.catch_warnings(action="ignore", category=UserWarning),
@@ -65,9 +64,7 @@ def _opened(data: bytes, *, formulas: bool) -> Iterator["Workbook"]:
     except InputError:
         raise
     except Exception as error:  # A damaged archive surfaces as almost any kind of exception.
-        raise InputError(
-            "this is a damaged workbook, or an archive of another kind. Save the table as .xlsx or as CSV."
-        ) from error
+        raise InputError.of("tables.damaged_workbook") from error
 
 
 def _find_sheet(titles: list[str], sheet: str | int) -> str:
@@ -75,7 +72,7 @@ def _find_sheet(titles: list[str], sheet: str | int) -> str:
     by_name = {title.casefold(): title for title in titles} if isinstance(sheet, str) else {}
     if title := (by_number | by_name).get(str(sheet).casefold()):
         return title
-    raise InputError(f"there is no sheet '{sheet}'. {suggest(str(sheet), titles)}")
+    raise InputError.of("tables.no_sheet", sheet=sheet, suggestion=suggest(str(sheet), titles))
 
 
 def _cells(sheet: Any) -> list[list[str]]:
@@ -85,7 +82,7 @@ def _cells(sheet: Any) -> list[list[str]]:
     size = 0
     for values in sheet.iter_rows():
         if len(rows) == _LAST_ROW:
-            raise InputError(f"the sheet has rows beyond a workbook's last, {_LAST_ROW:,}. Save it as CSV.")
+            raise InputError.of("tables.too_many_rows", most=_LAST_ROW)
         rows.append([_text(cell) for cell in values] if values else [])
         size += len(values) + 1
         check_size(size, 1)
@@ -125,7 +122,7 @@ def _mark_uncalculated(data: bytes, title: str, rows: list[list[str]]) -> None:
                     cells[column] = UNCALCULATED
 
 
-def _grid(cells: list[list[str]], title: str, notes: tuple[str, ...]) -> Grid:
+def _grid(cells: list[list[str]], title: str, notes: tuple[Diagnostic, ...]) -> Grid:
     trimmed = [["" if cell == " " else cell for cell in row] for row in cells]
     filled = {line: row for line, row in enumerate(trimmed, 1) if any(row)}
     width = max(map(extent, filled.values()), default=0)

@@ -9,6 +9,7 @@ from os import PathLike
 from pathlib import Path
 
 from betasurf_fe_adapters.text.confinement import is_in_reach
+from betasurf_surrogates.diagnostics import Diagnostic
 from betasurf_surrogates.errors import InputError, located
 
 MAX_FILE_BYTES = 1_000_000_000
@@ -40,10 +41,7 @@ _ALPHABETS = (
     ("cp1250", "čćđšžăâîşţ"),
 )
 # Spellings that settle a tie: č or ř before a vowel and ě or ů inside a word; a power after a unit.
-_TYPICAL = {
-    "cp1250": re.compile(r"[čř][aeiouáéí]|\bč\w|[ěů]\w"),
-    "cp1252": re.compile(r"[mnt][²³](?!\w)"),
-}
+_TYPICAL = {"cp1250": re.compile(r"[čř][aeiouáéí]|\bč\w|[ěů]\w"), "cp1252": re.compile(r"[mnt][²³](?!\w)")}
 
 
 def read_text(path: str | PathLike[str], encoding: str | None = None, *, most: int = MAX_FILE_BYTES) -> str:
@@ -58,22 +56,22 @@ def read_bytes(path: str | PathLike[str], *, most: int = MAX_FILE_BYTES) -> byte
     file = Path(path)
     try:
         if not is_in_reach(file):
-            problem = "this lies outside the uploaded files."
+            problem = Diagnostic("text.outside_upload")
         elif file.is_dir():
-            problem = "this is a folder, not a file. Name a file in it."
+            problem = Diagnostic("text.is_folder")
         elif file.stat().st_size > most:
-            problem = f"the file is over the limit of {most // 10**6} MB. Save only what is needed."
+            problem = Diagnostic("text.file_too_large", megabytes=most // 10**6)
         else:
             return file.read_bytes()
     except FileNotFoundError:
-        problem = "there is no such file. Check the name and the folder."
+        problem = Diagnostic("text.no_file")
         if os.name != "nt" and re.search(r"(?:^|/)[A-Za-z]:[/\\]", str(path)):
-            problem = "this names a Windows drive, which this computer lacks. Give a relative path."
+            problem = Diagnostic("text.windows_drive")
     except PermissionError:
-        problem = "the file may not be read. Close any program that holds it open, or check its permissions."
+        problem = Diagnostic("text.no_permission")
     except (OSError, ValueError) as error:
-        problem = f"the file cannot be read ({error}). Check the path."
-    raise InputError(f"{path}: {problem}")
+        problem = Diagnostic("text.unreadable_file", reason=str(error))
+    raise InputError(problem.at(str(path)))
 
 
 def decode(data: bytes, encoding: str | None = None) -> str:
@@ -87,7 +85,7 @@ def decode(data: bytes, encoding: str | None = None) -> str:
     # A program that was killed can leave zeros at the end of a good text.
     sample = text.rstrip("\0")[:_SAMPLE_SIZE] or text[:_SAMPLE_SIZE]
     if len(_CONTROL_CHARACTER.findall(sample)) > _MOST_CONTROL_SHARE * len(sample):
-        raise InputError("this is a binary file, not text. Save or export it as plain text.")
+        raise InputError.of("text.binary_file")
     # Files joined end to end have marks in the middle; DOS programs end a file with Ctrl-Z.
     text = text.replace("\ufeff", "")
     if "\x1b" in text:
@@ -127,11 +125,9 @@ def _decode_as(data: bytes, encoding: str) -> str:
         return data.decode(encoding)
     except UnicodeDecodeError as error:
         line = data[: error.start].count(b"\n") + 1
-        raise InputError(
-            f"line {line} is not {encoding} text. Save the file as UTF-8, or set the right `encoding`."
-        ) from None
+        raise InputError.of("text.wrong_encoding", line=line, encoding=encoding) from None
     except (LookupError, ValueError):
-        raise InputError(f"'{encoding}' is no known encoding. Try utf-8, utf-16, cp1250 or cp1252.") from None
+        raise InputError.of("text.unknown_encoding", encoding=encoding) from None
 
 
 def _decode_unknown(data: bytes) -> str:

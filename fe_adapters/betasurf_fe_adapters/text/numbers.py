@@ -3,6 +3,10 @@
 import math
 import re
 
+from betasurf_fe_adapters.wording import excerpt
+from betasurf_surrogates.diagnostics import Diagnostic
+from betasurf_surrogates.errors import InputError
+
 _PLAIN_FORMS = str.maketrans(
     "−–‐‑‒﹣－＋．，’\u00a0\u202f\u2009\u2007０１２３４５６７８９", "-------+.,'    0123456789"
 )
@@ -11,7 +15,6 @@ _NO_VALUE = re.compile(
     r"|n/?a|n\.a\.|<na>|null|none|novalue|fail(ed)?|diverged",
     re.IGNORECASE,
 )
-_LONGEST_QUOTE = 40
 _LONGEST_LABEL = 18
 
 
@@ -31,7 +34,7 @@ _EXPONENT_WITHOUT_E = re.compile(r"([-+]?\d?\.\d+)([-+][1-3]\d\d)", re.ASCII)
 
 
 def parse_number(text: str, *, decimal: str | None = None) -> float:
-    """The finite number that `text` spells, else a ValueError that says why it is none (NaN included).
+    """The finite number that `text` spells, else an InputError that says why it is none (NaN included).
 
     `decimal` is "." or ","; the other mark may then group thousands. Without it "1.234" has a decimal point,
     "1,5" a decimal comma, and "1,234" is refused as ambiguous.
@@ -42,9 +45,11 @@ def parse_number(text: str, *, decimal: str | None = None) -> float:
         if value is None:
             value = with_comma
         elif with_comma is not None and "," in text.translate(_PLAIN_FORMS):
-            raise ValueError(f"{quoted(text)} may mean {with_comma:g} or {value:g}")
+            raise InputError.of(
+                "text.ambiguous_number", text=excerpt(text), with_comma=with_comma, with_point=value
+            )
     if value is None:
-        raise ValueError(why_not_a_number(text))
+        raise InputError(why_not_a_number(text))
     return value
 
 
@@ -76,20 +81,15 @@ def is_no_value(text: str) -> bool:
     return _NO_VALUE.fullmatch(text) is not None
 
 
-def why_not_a_number(text: str) -> str:
+def why_not_a_number(text: str) -> Diagnostic:
     """The cause to give for a text that was not read as a number."""
     text = text.strip()
     if not text:
-        return "the value is empty"
+        return Diagnostic("text.empty_value")
     if set(text) == {"*"}:
-        return f"{quoted(text)} stands for a number too wide for its field"
+        return Diagnostic("text.overflowed_field", text=excerpt(text))
     if is_no_value(text):
-        return f"{quoted(text)} marks a missing or failed value"
+        return Diagnostic("text.missing_value", text=excerpt(text))
     if is_number(text):
-        return f"{quoted(text)} has the other decimal mark"
-    return f"{quoted(text)} is not a number"
-
-
-def quoted(text: str) -> str:
-    """A user's text, short and printable enough for a message."""
-    return repr(text if len(text) <= _LONGEST_QUOTE else text[:_LONGEST_QUOTE] + "...")
+        return Diagnostic("text.other_decimal_mark", text=excerpt(text))
+    return Diagnostic("text.not_a_number", text=excerpt(text))

@@ -1,9 +1,15 @@
-"""Paths that were written on a computer which ignores letter case."""
+"""Paths that a user wrote, perhaps on a computer which ignores letter case."""
 
+import os
 from contextlib import suppress
 from pathlib import Path
 
 from betasurf_fe_adapters.text.confinement import is_in_reach
+
+
+def is_file(path: Path) -> bool:
+    """Never an error, not for a folder that may not be read, nor for a text too long for a name."""
+    return os.path.isfile(path)  # noqa: PTH113
 
 
 def as_on_disk(path: Path) -> Path:

@@ -12,6 +12,8 @@ from urllib.error import HTTPError, URLError
 from urllib.parse import urlsplit
 from urllib.request import HTTPRedirectHandler, OpenerDirector, ProxyHandler, Request, build_opener
 
+from betasurf_fe_adapters.wording import CodedError
+from betasurf_surrogates.diagnostics import Diagnostic
 from betasurf_surrogates.errors import InputError
 
 _BUSY = {408, 429, 502, 503, 504}
@@ -21,11 +23,11 @@ _BARE_WORDS = re.compile(r"(?<=[\[,\s-])(nan|inf|None)(?=\s*[,\]])")
 _AS_JSON = {"nan": "NaN", "inf": "Infinity", "None": "null"}
 
 
-class UnavailableError(Exception):
+class UnavailableError(CodedError):
     """No answer came, for a reason that has nothing to do with the point."""
 
 
-class RefusedError(Exception):
+class RefusedError(CodedError):
     """The server answered, but not with a result."""
 
 
@@ -37,11 +39,9 @@ def plain_url(url: str) -> str:
     except ValueError:
         is_valid = False
     if not is_valid or re.search(r"[^!-~]|[?#]", url):
-        raise InputError('give the server\'s address, as in url = "http://localhost:4242".')
+        raise InputError.of("umbridge_server.invalid_url")
     if parts.username is not None:
-        raise InputError(
-            "keep passwords out of the study. Name an environment variable in token_env instead."
-        )
+        raise InputError.of("umbridge_server.password_in_url")
     return url
 
 
@@ -59,16 +59,15 @@ class Client:
             return answer
         error = answer.get("error")
         kind, detail = (error.get("type"), error.get("message")) if isinstance(error, dict) else (None, text)
-        said = f"The server at {self.url} answered /{route} with status {status}"
-        said += f" ({' '.join(str(detail).split())[:_LONGEST_QUOTE]})." if detail else "."
+        quote = " ".join(str(detail).split())[:_LONGEST_QUOTE]
+        code = "umbridge_server.status_with_text" if detail else "umbridge_server.status"
+        said = Diagnostic(code, url=self.url, route=route, status=status, text=quote if detail else None)
         if status in _BUSY:
             raise UnavailableError(said)
         if status in (401, 403):
-            raise InputError(
-                f"{said} Put its token into an environment variable, and name that in token_env."
-            )
+            raise InputError.of("umbridge_server.unauthorised", answer=said)
         if route != "Evaluate" or kind in ("ModelNotFound", "UnsupportedFeature") or 300 <= status < 400:
-            raise InputError(f"{said} Check url, name and config, and that this is a UM-Bridge server.")
+            raise InputError.of("umbridge_server.wrong_address", answer=said)
         raise RefusedError(said)
 
     def _exchange(self, route: str, body: dict[str, Any] | None) -> tuple[int, str]:
@@ -84,18 +83,18 @@ class Client:
         except (OSError, HTTPException) as error:
             cause = error.reason if isinstance(error, URLError) else error
             if isinstance(cause, TimeoutError) and self.timeout:
-                message = f"gave no answer within {self.timeout:g} s. Raise timeout if runs take longer."
-            else:
-                message = f"cannot be reached ({cause}). Start it or correct url, then call again."
-            raise UnavailableError(f"The server at {self.url} {message}") from None
+                raise UnavailableError.of(
+                    "umbridge_server.timed_out", url=self.url, timeout=self.timeout
+                ) from None
+            raise UnavailableError.of(
+                "umbridge_server.unreachable", url=self.url, reason=str(cause)
+            ) from None
 
     def _token(self) -> dict[str, str]:
         if self.token_env is None:
             return {}
         if not re.fullmatch(r"[!-~]+", token := os.environ.get(self.token_env, "").strip()):
-            raise InputError(
-                f"the environment variable {self.token_env} holds no token. Set it, then call again."
-            )
+            raise InputError.of("umbridge_server.no_token", variable=self.token_env)
         return {"Authorization": f"Bearer {token}"}
 
 

@@ -13,6 +13,8 @@ import numpy as np
 
 from betasurf_fe_adapters.runs.model import Outcome, Reading
 from betasurf_fe_adapters.umbridge.client import Client, RefusedError, UnavailableError
+from betasurf_fe_adapters.wording import NO_MESSAGE
+from betasurf_surrogates.diagnostics import Diagnostic
 from betasurf_surrogates.errors import InputError, suggest
 from betasurf_surrogates.fields.named import NamedField, fingerprint_with, with_entries
 
@@ -35,7 +37,9 @@ class UMBridgeModel:
     version: str = ""
     fields: tuple[NamedField, ...] = ()
     nan_is_divergence: bool = False
-    doubt: str = ""  # why the stored runs may be another model's; no run is added to them meanwhile
+    unverified: Diagnostic = (
+        NO_MESSAGE  # why the stored runs may be another model's; no run is added to them meanwhile
+    )
 
     @property
     def outputs(self) -> tuple[str, ...]:
@@ -50,8 +54,8 @@ class UMBridgeModel:
         return fingerprint_with(digest, self.fields)
 
     def run(self, x: Mapping[str, float], folder: Path) -> Reading:
-        if self.doubt:
-            return Reading(Outcome.CRASHED, message=self.doubt, transient=True)
+        if self.unverified:
+            return Reading(Outcome.CRASHED, message=self.unverified, transient=True)
         entries = with_entries(x, self.fields)
         values = np.hstack([entries[name] for vector in self.sent for name in vector])
         try:
@@ -60,32 +64,34 @@ class UMBridgeModel:
             answer = self.client.ask("Evaluate", {"name": name, "input": vectors, "config": self.config})
             return Reading(Outcome.FINISHED, _by_position(answer.get("output"), output_sizes))
         except (UnavailableError, RefusedError) as error:
-            return Reading(Outcome.CRASHED, message=str(error), transient=isinstance(error, UnavailableError))
+            return Reading(
+                Outcome.CRASHED, message=error.diagnostic, transient=isinstance(error, UnavailableError)
+            )
 
     def reread(self, reading: Reading, folder: Path | None) -> Reading:
         if reading.outcome is not Outcome.FINISHED:
             return reading
         outputs = {name: reading.outputs[str(place)] for place, name in enumerate(self.outputs)}
-        reading = replace(reading, outputs=outputs, warnings=(self.doubt,) if self.doubt else ())
+        reading = replace(reading, outputs=outputs, warnings=(self.unverified,) if self.unverified else ())
         if self.nan_is_divergence and any(map(math.isnan, outputs.values())):
-            return replace(reading, outcome=Outcome.DIVERGED, message="The server gave NaN.")
+            return replace(reading, outcome=Outcome.DIVERGED, message=Diagnostic("umbridge_server.nan"))
         return reading
 
     def served_name(self) -> str:
         """The model's name on the server, which is asked for it."""
         info, url = self.client.ask("Info"), self.client.url
-        if not isinstance(models := info.get("models"), list) or info.get("protocolVersion") not in (
-            1,
-            "1.0",
-        ):
-            raise InputError(f"the server at {url} does not speak version 1.0 of UM-Bridge. Check url.")
+        models = info.get("models")
+        if not isinstance(models, list) or info.get("protocolVersion") not in (1, "1.0"):
+            raise InputError.of("umbridge_server.wrong_protocol", url=url)
         names = [str(model) for model in models]
         if self.name is None and len(names) != 1:
-            raise InputError(
-                f"the server at {url} has {len(names)} models, so `name` must say which. {suggest('', names)}"
+            raise InputError.of(
+                "umbridge_server.several_models", url=url, count=len(names), suggestion=suggest("", names)
             )
         if self.name is not None and self.name not in names:
-            raise InputError(f"the server at {url} has no model '{self.name}'. {suggest(self.name, names)}")
+            raise InputError.of(
+                "umbridge_server.no_model", url=url, name=self.name, suggestion=suggest(self.name, names)
+            )
         return names[0] if self.name is None else self.name
 
     @cached_property
@@ -98,13 +104,16 @@ class UMBridgeModel:
         answer = self.client.ask(f"{side.title()}Sizes", {"name": name, "config": self.config})
         sizes, points = answer.get(f"{side}Sizes"), {one.name: len(one.labels) for one in self.fields}
         if not isinstance(sizes, list) or not all(isinstance(size, int) and size >= 0 for size in sizes):
-            raise InputError(f"the server at {self.client.url} does not tell its {side} sizes. Check url.")
+            raise InputError.of("umbridge_server.no_sizes", url=self.client.url, side=side)
         ours = [sum(points.get(entry, 1) for entry in vector) for vector in vectors]
         if ours not in (sizes, [sum(sizes)]):
-            listed = "; ".join(", ".join(vector) for vector in vectors)
-            raise InputError(
-                f"the server's model '{name}' has {' + '.join(map(str, sizes)) or 0} {side} values, but the study "
-                f"has {' + '.join(map(str, ours))} ({listed}). Make `{side}s` name each, in the server's order."
+            raise InputError.of(
+                "umbridge_server.wrong_sizes",
+                name=name,
+                side=side,
+                served=" + ".join(map(str, sizes)) or "0",
+                given=" + ".join(map(str, ours)),
+                vectors="; ".join(", ".join(vector) for vector in vectors),
             )
         return sizes
 
@@ -116,6 +125,4 @@ def _by_position(output: Any, sizes: list[int]) -> dict[str, float]:
             return {str(place): value for place, value in enumerate(values)}
     except (TypeError, ValueError):
         pass
-    raise RefusedError(
-        f"The server's output is not vectors of numbers with the sizes {sizes}: {output!s:.200}"
-    )
+    raise RefusedError.of("umbridge_server.invalid_output", sizes=sizes, output=str(output)[:200])

@@ -24,4 +24,5 @@ def test_a_table_of_too_many_inputs_is_refused_with_its_name(tmp_path):
     values = np.random.default_rng(0).normal(size=(3, 2002))
     np.savetxt(tmp_path / "wide.csv", values, "%.3f", ",", header=header, comments="")
     ended = cli("fit", tmp_path / "wide.csv", "--outputs", "y")
-    assert "wide.csv: A surrogate takes up to 2,000 inputs" in " ".join(ended.err.split())
+    assert (ended.error.code, ended.error.params["most"]) == ("size_limits.too_many_inputs", 2000)
+    assert ended.error.diagnostic.place == str(tmp_path / "wide.csv")

@@ -9,6 +9,7 @@ from typing import NamedTuple
 from betasurf_fe_adapters.command.outputs import compile_pattern
 from betasurf_fe_adapters.command.results import PatternJudge, matching_lines, read_logs
 from betasurf_fe_adapters.runs.model import Outcome, Reading
+from betasurf_surrogates.diagnostics import Diagnostic
 
 MESSAGE_FILES = ("*.msg", "*.err")
 STOPPED = r"(?i)killed due to violation of stop iteration criteria"
@@ -81,20 +82,20 @@ class AtenaJudge:
             return reading
         steps = self.convergence.read(folder)
         if steps.is_failure:
-            where = f"from step {steps.failed_at} on" if steps.failed_at else f"in {steps.total} steps"
-            message = f'ATENA went on without equilibrium {where}: "{steps.quote}".'
+            code = "atena_run.no_equilibrium_from" if steps.failed_at else "atena_run.no_equilibrium"
+            message = Diagnostic(code, step=steps.failed_at, count=steps.total, line=steps.quote)
             return replace(reading, outcome=Outcome.DIVERGED, message=message)
         warnings = list(reading.warnings)
         if steps.total:
-            warnings.append(f'ATENA says "{steps.quote}" and went on. Check that the errors there are small.')
+            warnings.append(Diagnostic("atena_run.unconverged_step", line=steps.quote))
         if not read_logs(folder, self.files):
-            warnings.append(
-                f"There is no message file ({', '.join(self.files)}), so nothing shows that the steps converged."
-            )
+            warnings.append(Diagnostic("atena_run.no_message_file", files=self.files))
         remarks = matching_lines(r"\S.*", read_logs(folder, ["*.err"], self.patterns.encoding))
         unknown = [line for line in remarks if not compile_pattern(self.convergence.unconverged).search(line)]
         # ATENA opens and closes each of its files with a rule and a line that begins with "Job:".
         warnings += [
-            f"ATENA's .err file says: {line}" for line in unknown if not line.startswith(("--", "Job:"))
+            Diagnostic("atena_run.error_file", line=line)
+            for line in unknown
+            if not line.startswith(("--", "Job:"))
         ][:1]
         return replace(reading, warnings=tuple(warnings))

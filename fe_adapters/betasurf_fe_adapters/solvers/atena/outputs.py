@@ -16,7 +16,7 @@ from betasurf_fe_adapters.command.result_files import (
 )
 from betasurf_fe_adapters.runs.model import Outcome
 from betasurf_fe_adapters.solvers.atena.judge import AtenaJudge
-from betasurf_fe_adapters.solvers.atena.tables import Table, read_tables
+from betasurf_fe_adapters.solvers.atena.tables import AtenaTable, read_tables
 from betasurf_fe_adapters.solvers.names import plain
 from betasurf_fe_adapters.solvers.reductions import ACROSS, Across, collapse_load
 from betasurf_surrogates.errors import suggest
@@ -46,13 +46,11 @@ class Monitors:
         chosen = [_monitor(monitors, one, file) for one in self.which]
         steps = chosen[0].steps
         if not all(np.array_equal(steps, table.steps) for table in chosen):
-            raise UnreadableError(
-                f"the monitors to be summed in {file} differ in their steps. Is it cut off?"
-            )
+            raise UnreadableError.of("atena_run.different_steps", file=file)
         values = np.sum([_column(table, self.column, file) for table in chosen], axis=0)
         start = int(np.isnan(values[0]))  # before the first step a monitor has no value yet
         if np.isnan(values[start:]).any() or start == len(values):
-            raise NoValueError(f"a monitor in {file} has no value at step {steps[np.isnan(values)][-1]:g}")
+            raise NoValueError.of("atena_run.no_monitor_value", file=file, step=steps[np.isnan(values)][-1])
         return steps[start:], values[start:]
 
 
@@ -66,7 +64,7 @@ class MonitorOutput:
     def read(self, folder: Path) -> Value:
         steps, values = self.monitors.curve(folder)
         if self.step is not None and self.step not in steps:
-            raise UnreadableError(f"the monitor has no step {self.step}; its last is {steps[-1]:g}")
+            raise UnreadableError.of("atena_run.no_step", step=self.step, last=steps[-1])
         return reduce_curve(values[steps <= (self.step or np.inf)], self.reduce, scale=self.scale)
 
 
@@ -82,12 +80,10 @@ class CollapseLoad:
         steps, loads = self.monitors.curve(folder)
         unconverged = self.judge.convergence.read(folder)
         if unconverged.is_failure and unconverged.failed_at is None:
-            raise UnreadableError(
-                "the messages do not show at which step equilibrium was lost. Set `step_pattern`."
-            )
+            raise UnreadableError.of("atena_run.unknown_failure_step")
         sound = steps < (unconverged.failed_at or np.inf)
         if not sound.any():
-            raise UnreadableError("not even the first step converged")
+            raise UnreadableError.of("atena_run.no_converged_step")
         diverged = self.judge(folder, None).outcome is Outcome.DIVERGED
         load = collapse_load(loads[sound], steps[sound], diverged=diverged)
         return Value(self.scale * load.number, load.warnings)
@@ -112,42 +108,40 @@ class BlockOutput:
         if self.rows:
             values = values[np.any([self._rows(table, labels) for labels in self.rows], axis=0)]
         if np.isnan(values).any():
-            raise NoValueError(f"block {table.name} in {self.file} has a row without a number, or is cut off")
+            raise NoValueError.of("atena_run.damaged_block", block=table.name, file=self.file)
         if self.reduce is None and len(values) > 1:
-            raise UnreadableError(
-                f"block {table.name} has {len(values)} such rows. Name one, or give `reduce`."
-            )
+            raise UnreadableError.of("atena_run.several_rows", block=table.name, count=len(values))
         return Value(self.scale * float(ACROSS[self.reduce or "sum"](values)))
 
-    def _table(self, tables: list[Table]) -> Table:
+    def _table(self, tables: list[AtenaTable]) -> AtenaTable:
         named = [table for table in tables if plain(table.request) == plain(self.block)]
         if not named:
             known = dict.fromkeys(table.request for table in tables if table.request)
-            raise UnreadableError(f"{self.file} has no block '{self.block}'. {suggest(self.block, known)}")
+            raise UnreadableError.of(
+                "atena_run.no_block", file=self.file, block=self.block, suggestion=suggest(self.block, known)
+            )
         step = self.step or named[-1].step
         parts = [table for table in named if table.step == step]
         if not parts:
-            raise UnreadableError(f"{self.file} has no block {self.block} of step {step}")
-        if any(not np.array_equal(part.values, parts[0].values, equal_nan=True) for part in parts):
-            raise UnreadableError(
-                f"{self.file} has several blocks {self.block} of step {step}. Write each to a file of its own."
+            raise UnreadableError.of(
+                "atena_run.no_block_of_step", file=self.file, block=self.block, step=step
             )
+        if any(not np.array_equal(part.values, parts[0].values, equal_nan=True) for part in parts):
+            raise UnreadableError.of("atena_run.several_blocks", file=self.file, block=self.block, step=step)
         return parts[0]
 
-    def _rows(self, table: Table, labels: Sequence[int]) -> Array:
+    def _rows(self, table: AtenaTable, labels: Sequence[int]) -> Array:
         if (
             len(labels) > table.labels
             or not (found := (table.values[:, : len(labels)] == labels).all(axis=1)).any()
         ):
-            names = ", ".join(table.columns[: table.labels])
-            raise UnreadableError(f"block {table.name} has no row {list(labels)}; its rows go by {names}")
+            raise UnreadableError.of(
+                "atena_run.no_row", block=table.name, row=list(labels), labels=table.columns[: table.labels]
+            )
         return np.asarray(found)
 
 
-def _monitor(monitors: list[Table], which: int | str, file: str) -> Table:
-    listed = (
-        "; ".join(f"{place}: {table.name}" for place, table in enumerate(monitors[:20], start=1)) or "none"
-    )
+def _monitor(monitors: list[AtenaTable], which: int | str, file: str) -> AtenaTable:
     if isinstance(which, int):
         fitting = monitors[which - 1 : which]
     else:
@@ -156,12 +150,13 @@ def _monitor(monitors: list[Table], which: int | str, file: str) -> Table:
         exported = [table for table in monitors if name.fullmatch(plain(table.request))]
         fitting = exported[-1:] or [table for table in monitors if plain(which) in plain(table.title)]
     if len(fitting) != 1:
-        problem = "several monitors fit" if fitting else "there is no monitor"
-        raise UnreadableError(f"in {file} {problem} {which!r}. Give a number from these: {listed}")
+        known = "; ".join(f"{place}: {table.name}" for place, table in enumerate(monitors[:20], start=1))
+        code = "atena_run.several_monitors" if fitting else "atena_run.no_monitor"
+        raise UnreadableError.of(code, file=file, monitor=which, monitors=known or "none")
     return fitting[0]
 
 
-def _column(table: Table, which: int | str | None, file: str) -> Array:
+def _column(table: AtenaTable, which: int | str | None, file: str) -> Array:
     """By name, or by number among the columns of values."""
     names = table.columns[table.labels :]
     if isinstance(which, str):
@@ -169,5 +164,5 @@ def _column(table: Table, which: int | str | None, file: str) -> Array:
     else:
         places = [place for place in range(len(names)) if which in (None, place + 1)]
     if len(places) != 1:
-        raise UnreadableError(f"give `column` for '{table.name}' in {file} as one of: {', '.join(names)}")
+        raise UnreadableError.of("atena_run.no_column", table=table.name, file=file, columns=names)
     return table.values[:, table.labels + places[0]]

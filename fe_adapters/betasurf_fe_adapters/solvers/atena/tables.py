@@ -21,14 +21,14 @@ _STEP_COLUMN = re.compile(r"step|krok|schritt", re.IGNORECASE)
 
 
 @dataclass(frozen=True, eq=False)
-class Table:
+class AtenaTable:
     title: str  # every line between the table before and this one's column names
     columns: tuple[str, ...]
     values: Array  # (rows, columns), NaN where a cell holds no number or its row was cut off
     labels: int  # the first columns, which number a step, node or point and have no unit
 
     def __repr__(self) -> str:
-        return f"Table({self.name!r}, {len(self.values)} rows of {', '.join(self.columns)})"
+        return f"AtenaTable({self.name!r}, {len(self.values)} rows of {', '.join(self.columns)})"
 
     @property
     def request(self) -> str:
@@ -62,8 +62,8 @@ class Table:
         return np.arange(1.0 - len(self.values), 1.0) + (self.step or len(self.values))
 
 
-def read_tables(text: str) -> list[Table]:
-    tables: list[Table] = []
+def read_tables(text: str) -> list[AtenaTable]:
+    tables: list[AtenaTable] = []
     heading: list[str] = []
     lines = (line for line in text.split("\n") if not _RULE.fullmatch(line))
     for is_data, group in groupby(lines, _is_row):
@@ -84,7 +84,7 @@ def _is_row(line: str) -> bool:
     return first.isdecimal() or (";" in line and (is_number(first) or is_no_value(first)))
 
 
-def _table(heading: list[str], lines: list[str]) -> Table:
+def _table(heading: list[str], lines: list[str]) -> AtenaTable:
     *title, header, unit_line = heading
     rows = [_cells(line) for line in lines]
     width = max(map(len, rows))
@@ -98,7 +98,7 @@ def _table(heading: list[str], lines: list[str]) -> Table:
     )
     units = [cell for cell in _cells(unit_line) if cell and cell.lower() != "units"]
     labels = min(max(width - len(units), 1), width - 1)
-    return Table("\n".join(title), tuple(names), np.array(values), labels)
+    return AtenaTable("\n".join(title), tuple(names), np.array(values), labels)
 
 
 def _number(cell: str) -> float:

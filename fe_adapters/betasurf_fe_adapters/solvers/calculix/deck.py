@@ -24,7 +24,7 @@ _IN_TIME = ("STATIC", "DYNAMIC", "VISCO", "MODALDYNAMIC", "HEATTRANSFER", "COUPL
 _SMALLEST_INCREMENT = 1e-5  # of the period, where the step states none
 
 
-class Line(NamedTuple):
+class DeckLine(NamedTuple):
     file: str
     number: int
     text: str
@@ -41,14 +41,14 @@ class Line(NamedTuple):
 
 @dataclass(frozen=True)
 class Card:
-    line: Line
+    line: DeckLine
     keyword: str  # in capitals, without star or blanks
     parameters: Mapping[str, str]
-    rows: list[Line] = field(default_factory=list)
+    rows: list[DeckLine] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
-class Step:
+class DeckStep:
     number: int
     procedure: str  # its keyword
     period: float  # 0 for a step that takes no time, such as an eigenvalue problem
@@ -80,18 +80,20 @@ class Deck:
         return [card for card in self.cards if card.keyword in keywords]
 
     @cached_property
-    def steps(self) -> tuple[Step, ...]:
-        steps: list[Step] = []
+    def steps(self) -> tuple[DeckStep, ...]:
+        steps: list[DeckStep] = []
         for card in self.cards:
             if card.keyword == "STEP":
-                steps.append(Step(len(steps) + 1, "", 0.0))
+                steps.append(DeckStep(len(steps) + 1, "", 0.0))
             elif steps and card.keyword in ("FREQUENCY", "BUCKLE"):
-                steps[-1] = Step(len(steps), card.keyword, 0.0)
+                steps[-1] = DeckStep(len(steps), card.keyword, 0.0)
             elif steps and card.keyword.startswith(_IN_TIME):
                 times = [number_or_none(text, ".") for text in (card.rows[0].fields if card.rows else ())]
                 _, period, smallest = [*times, None, None, None][:3]
                 period = period or 1.0
-                steps[-1] = Step(len(steps), card.keyword, period, smallest or _SMALLEST_INCREMENT * period)
+                steps[-1] = DeckStep(
+                    len(steps), card.keyword, period, smallest or _SMALLEST_INCREMENT * period
+                )
         return tuple(steps)
 
     @cached_property
@@ -104,11 +106,11 @@ class Deck:
     def coordinates(self, name: str = "") -> dict[int, list[float]]:
         """Those of the nodes in a set, or of all, by ascending number. A node's last definition counts."""
         if not (wanted := self.members("node", name)):
+            if not name:
+                raise InputError.of("calculix_deck.no_nodes", deck=self.name)
             known = [one for one in self.sets["node"] if one]
-            raise InputError(
-                f"{self.name} has no nodes in a set '{name}'. {suggest(name, known)}"
-                if name
-                else f"{self.name} has no *NODE block. Name the file that holds the mesh."
+            raise InputError.of(
+                "calculix_deck.no_node_set", deck=self.name, name=name, suggestion=suggest(name, known)
             )
         found = {}
         for row in (row for card in self.having("NODE") for row in card.rows):
@@ -116,14 +118,10 @@ class Deck:
             if is_label(number) and int(number) in wanted:
                 place = [number_or_none(text or "0", ".") for text in texts]
                 if None in place:
-                    raise InputError(
-                        f"{row.place}: a coordinate is no number. Name a mesh without placeholders."
-                    )
+                    raise InputError.of("calculix_deck.invalid_coordinate", place=row.place)
                 found[int(number)] = [value or 0.0 for value in place]
         if missing := wanted - found.keys():
-            raise InputError(
-                f"{self.name} does not define node {min(missing)} of the set '{name}'. Check the set."
-            )
+            raise InputError.of("calculix_deck.undefined_node", deck=self.name, node=min(missing), name=name)
         return dict(sorted(found.items()))
 
     def members(self, kind: Member, name: str = "") -> frozenset[int]:
@@ -148,7 +146,7 @@ class Deck:
         return sets
 
 
-def _lines(folder: Path, name: str, included: list[str], above: tuple[str, ...] = ()) -> Iterator[Line]:
+def _lines(folder: Path, name: str, included: list[str], above: tuple[str, ...] = ()) -> Iterator[DeckLine]:
     # Not decoded like other text: a byte-order mark matters to ccx, so it has to stay visible.
     data = read_bytes(folder / name)
     is_wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
@@ -156,14 +154,14 @@ def _lines(folder: Path, name: str, included: list[str], above: tuple[str, ...] 
     for number, text in enumerate(texts, start=1):
         if include := _INCLUDE.match(text.removeprefix(BYTE_ORDER_MARK)):
             if text.startswith(BYTE_ORDER_MARK):
-                yield Line(name, number, text.rstrip())
+                yield DeckLine(name, number, text.rstrip())
             # ccx looks in the job's folder, also for a file that an included file includes.
             file = include[1] or "".join((include[2] or "").split())
             included.append(file)
             if file not in (name, *above) and is_file_in_reach(folder / file):
                 yield from _lines(folder, file, included, (name, *above))
         elif text.strip() and not text.lstrip(BYTE_ORDER_MARK + " \t").startswith("**"):
-            yield Line(name, number, text.rstrip())
+            yield DeckLine(name, number, text.rstrip())
 
 
 def _defined(card: Card) -> Iterator[int]:

@@ -48,7 +48,7 @@ class Field:
 
     def _node(self, line: bytes) -> int:
         if not line[3:_VALUES_FROM].strip().isdigit():
-            raise UnreadableError(f"{self.path.name} is damaged: a row of {self.name} names no node")
+            raise UnreadableError.of("calculix_run.row_without_node", file=self.path.name, field=self.name)
         return int(line[3:_VALUES_FROM])
 
 
@@ -63,7 +63,7 @@ def list_fields(path: Path) -> list[Field]:
                 continue
             if line.startswith(b"    1PSTEP"):
                 if not (numbers := _STEP.match(line)):
-                    raise UnreadableError(f"{path.name} is damaged: a block names no step")
+                    raise UnreadableError.of("calculix_run.block_without_step", file=path.name)
                 increment, step = map(int, numbers.groups())
             elif line.startswith(b"  100C"):
                 time = number_or_none(line[12:24].decode("latin-1"), ".") or 0.0

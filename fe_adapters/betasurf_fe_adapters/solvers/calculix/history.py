@@ -11,7 +11,8 @@ from betasurf_fe_adapters.command.result_files import UnreadableError
 from betasurf_fe_adapters.solvers.calculix.dat import Printed
 from betasurf_fe_adapters.solvers.calculix.deck import Member
 from betasurf_fe_adapters.solvers.calculix.frd import Field
-from betasurf_fe_adapters.solvers.calculix.job import Job
+from betasurf_fe_adapters.solvers.calculix.job import CalculixJob
+from betasurf_surrogates.diagnostics import Diagnostic
 from betasurf_surrogates.errors import suggest
 from betasurf_surrogates.protocols import Array, Indices
 
@@ -47,14 +48,14 @@ class Place:
             return f"{'node' if self.nodes else 'element'} {', '.join(map(str, numbers))}"
         return f"set {self.set_name}" if self.set_name else "the whole model"
 
-    def members(self, job: Job, kind: Member) -> frozenset[int]:
+    def members(self, job: CalculixJob, kind: Member) -> frozenset[int]:
         if self.nodes or self.elements:
             return frozenset(self.nodes if kind == "node" else self.elements)
         return job.deck.members(kind, self.set_name) if job.deck else frozenset()
 
 
 @dataclass(frozen=True)
-class Frame:
+class Snapshot:
     """The values at one time, read on demand."""
 
     time: float
@@ -76,18 +77,22 @@ class Frame:
         return np.vstack(parts) if len(found) >= max(len(self.wanted), 1) else None
 
 
-def history(job: Job, quantity: str, place: Place, step: int, *, summed: bool = False) -> list[Frame]:
+def history(
+    job: CalculixJob, quantity: str, place: Place, step: int, *, summed: bool = False
+) -> list[Snapshot]:
     """The converged increments that were written, in order. With `summed`, printed totals will do."""
-    for frames in _candidates(job, NAMES[quantity], place, step, summed):
-        if frames and frames[-1].read() is not None:
-            return frames
-    raise UnreadableError(
-        f"{job.name}.dat and {job.name}.frd have no {quantity.replace('_', ' ')} of {place} in step {step}. "
-        + _cure(job, NAMES[quantity], place)
+    for snapshots in _candidates(job, NAMES[quantity], place, step, summed):
+        if snapshots and snapshots[-1].read() is not None:
+            return snapshots
+    name, cure = quantity.replace("_", " "), _cure(job, NAMES[quantity], place)
+    raise UnreadableError.of(
+        "calculix_run.no_results", job=job.name, quantity=name, place=str(place), step=step, cure=cure
     )
 
 
-def _candidates(job: Job, names: Names, place: Place, step: int, summed: bool) -> Iterator[list[Frame]]:
+def _candidates(
+    job: CalculixJob, names: Names, place: Place, step: int, summed: bool
+) -> Iterator[list[Snapshot]]:
     if names.printed_at == "node":
         yield from _printed(job, names, place, step, summed)
         yield _written(job, names, place, step)
@@ -98,43 +103,47 @@ def _candidates(job: Job, names: Names, place: Place, step: int, summed: bool) -
         yield from _printed(job, names, place, step, summed)
 
 
-def _is_at_nodes(job: Job, place: Place) -> bool:
+def _is_at_nodes(job: CalculixJob, place: Place) -> bool:
     if place == Place():
         return job.deck is None or bool(job.deck.having("ELFILE") and job.writes_every_node)
     return bool(place.members(job, "node")) and not place.members(job, "element")
 
 
-def _printed(job: Job, names: Names, place: Place, step: int, summed: bool) -> Iterator[list[Frame]]:
+def _printed(
+    job: CalculixJob, names: Names, place: Place, step: int, summed: bool
+) -> Iterator[list[Snapshot]]:
     tables, name = job.printed(names.dat, step), place.set_name.upper()
     members = place.members(job, names.printed_at)
     if summed:
         totals = job.printed("total force", step)
-        yield [Frame(table.time, [table]) for table in totals if table.set_name == name]
+        yield [Snapshot(table.time, [table]) for table in totals if table.set_name == name]
     own = [table for table in tables if table.set_name == name]
     if own and len(set(own[-1].read()[0])) < len(members):
-        raise UnreadableError(f"{job.name}.dat lacks rows of {place}; it is cut off or is another deck's.")
-    yield [Frame(table.time, [table]) for table in own]
+        raise UnreadableError.of("calculix_run.missing_rows", job=job.name, place=str(place))
+    yield [Snapshot(table.time, [table]) for table in own]
     if members:
-        yield [Frame(time, list(group), members) for time, group in groupby(tables, lambda table: table.time)]
+        yield [
+            Snapshot(time, list(group), members) for time, group in groupby(tables, lambda table: table.time)
+        ]
 
 
-def _written(job: Job, names: Names, place: Place, step: int) -> list[Frame]:
+def _written(job: CalculixJob, names: Names, place: Place, step: int) -> list[Snapshot]:
     # The whole model is every row, since beams and shells are written with nodes that the deck does not have.
     is_whole = place == Place() and job.writes_every_node
     nodes = frozenset[int]() if is_whole else place.members(job, "node")
     fields = job.converged_fields(names.frd, step) if is_whole or nodes else []
-    return [Frame(field.time, [field], nodes) for field in fields]
+    return [Snapshot(field.time, [field], nodes) for field in fields]
 
 
-def _cure(job: Job, names: Names, place: Place) -> str:
+def _cure(job: CalculixJob, names: Names, place: Place) -> Diagnostic:
     if job.deck and place.set_name:
         known = [name for sets in job.deck.sets.values() for name in sets if name]
         if place.set_name.upper() not in known:
-            return f"The deck has no such set. {suggest(place.set_name, known)}"
+            return Diagnostic("calculix_run.no_set", suggestion=suggest(place.set_name, known))
     if job.deck and (absent := set(place.nodes) - job.deck.members("node")):
-        return f"The deck has no node {min(absent)}."
+        return Diagnostic("calculix_run.no_node", node=min(absent))
     if names.printed_at == "node":
-        return f"Add *NODE PRINT, NSET={place.set_name or '...'} with {names.deck} to the step."
+        return Diagnostic("calculix_run.add_node_print", set=place.set_name or "...", key=names.deck)
     if place.elements or (place.set_name and place.members(job, "element")):
-        return f"Add *EL PRINT, ELSET={place.set_name or '...'} with {names.deck} to the step."
-    return f"It needs *EL FILE with {names.deck}, and the .frd file. In beams and shells, name elements."
+        return Diagnostic("calculix_run.add_el_print", set=place.set_name or "...", key=names.deck)
+    return Diagnostic("calculix_run.add_el_file", key=names.deck)

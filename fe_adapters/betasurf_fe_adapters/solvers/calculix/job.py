@@ -1,6 +1,7 @@
 """The files of one job, found in a folder whatever the job is called, and each parsed once."""
 
 import math
+import re
 from collections.abc import Sequence
 from functools import cached_property, lru_cache
 from pathlib import Path
@@ -12,10 +13,36 @@ from betasurf_fe_adapters.command.result_files import UnreadableError, is_stale,
 from betasurf_fe_adapters.solvers.calculix.dat import Dat, Printed, read_dat
 from betasurf_fe_adapters.solvers.calculix.deck import Deck
 from betasurf_fe_adapters.solvers.calculix.frd import Field, is_closed, list_fields
-from betasurf_fe_adapters.solvers.calculix.sta import Attempt, read_attempts
+from betasurf_fe_adapters.text.numbers import number_or_none
 
 _RESULTS = (".dat", ".sta", ".frd")
 _SAME_TIME = 1e-5  # the .sta and .frd files give six digits
+_STA_ROW = re.compile(
+    r"^ *(\d{1,9}) +(\d{1,9}) +(\d{1,9})(U?) +\d+ +(\S+) +(\S+) +(\S+E[-+]\d\d+) *$", re.MULTILINE
+)
+
+
+class IncrementAttempt(NamedTuple):
+    """A row of the .sta file."""
+
+    step: int
+    increment: int
+    number: int
+    converged: bool
+    total_time: float  # reached so far, which a failed attempt leaves as it was
+    step_time: float
+    size: float
+
+
+def read_attempts(text: str) -> list[IncrementAttempt]:
+    attempts = []
+    for step, increment, number, failed, *times in _STA_ROW.findall(text):
+        total, in_step, size = (number_or_none(time, ".") for time in times)
+        if total is not None and in_step is not None and size is not None:
+            attempts.append(
+                IncrementAttempt(int(step), int(increment), int(number), not failed, total, in_step, size)
+            )
+    return attempts
 
 
 class Instant(NamedTuple):
@@ -30,14 +57,14 @@ def same_time(first: float, second: float) -> bool:
     return math.isclose(first, second, rel_tol=_SAME_TIME)
 
 
-class Job:
+class CalculixJob:
     def __init__(self, name: str, files: Sequence[Path]) -> None:
         self.name = name
         stems = (name.partition(" ")[0], name)  # ccx cuts the names of some of its files at the first blank
         self.files = {file.suffix.lower(): file for stem in stems for file in files if file.stem == stem}
 
     @staticmethod
-    def find(folder: Path, name: str | None = None) -> "Job":
+    def find(folder: Path, name: str | None = None) -> "CalculixJob":
         """The job called `name` if it left results, else the only one that did."""
         if name and "/" in name:
             below, _, name = name.rpartition("/")
@@ -50,7 +77,7 @@ class Job:
         return Deck.read(self.files[".inp"]) if ".inp" in self.files else None
 
     @cached_property
-    def attempts(self) -> list[Attempt]:
+    def attempts(self) -> list[IncrementAttempt]:
         return read_attempts(self._text(".sta"))
 
     @cached_property
@@ -136,13 +163,11 @@ def _is_old_result(file: Path) -> bool:
 
 
 @lru_cache(maxsize=1)  # the judge and every output ask for the same job in turn
-def _find(name: str | None, stamped: tuple[tuple[Path, int, int], ...]) -> Job:
+def _find(name: str | None, stamped: tuple[tuple[Path, int, int], ...]) -> CalculixJob:
     files = [file for file, _, _ in stamped]
     decks = {file.stem for file in files if file.suffix.lower() == ".inp"}
     solved = {file.stem for file in files if file.suffix.lower() in _RESULTS}
     names = sorted(decks & solved or {name} & decks or solved or decks, key=str)
     if name not in names and len(names) > 1:
-        raise UnreadableError(
-            f"the folder holds several jobs ({', '.join(map(str, names))}). Keep one job in each."
-        )
-    return Job((name if name in names or not names else names[0]) or "job", files)
+        raise UnreadableError.of("calculix_run.several_jobs", jobs=names)
+    return CalculixJob((name if name in names or not names else names[0]) or "job", files)

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from itertools import chain
 from pathlib import Path
@@ -10,7 +11,9 @@ from betasurf_fe_adapters.command.result_files import UnreadableError
 from betasurf_fe_adapters.command.results import LOG_NAMES, PatternJudge, read_logs
 from betasurf_fe_adapters.runs.model import Outcome, Reading
 from betasurf_fe_adapters.solvers.calculix import lint
-from betasurf_fe_adapters.solvers.calculix.job import Job, same_time
+from betasurf_fe_adapters.solvers.calculix.job import CalculixJob, same_time
+from betasurf_fe_adapters.wording import NO_MESSAGE, joined
+from betasurf_surrogates.diagnostics import Diagnostic
 from betasurf_surrogates.errors import InputError
 
 _BANNER = "CalculiX Version"
@@ -19,8 +22,8 @@ _DIVERGENCE = re.compile(r"increment size smaller than minimum|too many cutbacks
 _SKIPPED_CARD = "cannot be inter"
 
 _CURES = {
-    "of increments reached": "That is no collapse: raise INC on the *STEP line.",
-    ".inp.inp": "Give ccx the job's name without .inp.",
+    "of increments reached": Diagnostic("calculix_run.increment_limit"),
+    ".inp.inp": Diagnostic("calculix_run.job_name_with_suffix"),
 }
 _MOST_QUOTED = 3
 _MOST_WARNINGS = 8
@@ -38,68 +41,74 @@ class CalculixJudge:
 
     def __call__(self, folder: Path, exit_code: int | None) -> Reading:
         try:
-            job = Job.find(folder, self.job)
+            job = CalculixJob.find(folder, self.job)
             own = _judge(
                 job, self._log(folder, job), None if exit_code in self.patterns.exit_codes else exit_code
             )
         except (UnreadableError, InputError) as error:
-            return Reading(Outcome.CRASHED, message=f"The job cannot be read: {error}")
+            return Reading(
+                Outcome.CRASHED, message=Diagnostic("calculix_run.unreadable", reason=error.diagnostic)
+            )
         if own.outcome is Outcome.CRASHED:
             general = self.patterns(folder, exit_code)  # it knows a full disk and a kill from outside
             if general.transient:
-                return replace(general, message=f"{general.message} {own.message}")
+                return replace(general, message=joined(general.message, own.message))
             return own
         general = self.patterns(folder, None)
         stricter = own if general.outcome is Outcome.FINISHED or own.outcome is Outcome.DIVERGED else general
         return replace(stricter, warnings=(*own.warnings, *general.warnings))
 
-    def _log(self, folder: Path, job: Job) -> str:
+    def _log(self, folder: Path, job: CalculixJob) -> str:
         """What ccx printed, under our name for it or one that people give it."""
         usual = (f"{job.name}.log", f"{job.name}.out", "ccx.log", "ccx.out", "log.txt", "log")
         texts = read_logs(folder, (*LOG_NAMES, *self.patterns.files, *usual))
         return next((text for text in texts if _BANNER in text or "*ERROR" in text), "")
 
 
-def _judge(job: Job, log: str, bad_exit_code: int | None) -> Reading:
+def _judge(job: CalculixJob, log: str, bad_exit_code: int | None) -> Reading:
     messages = list(dict.fromkeys(" ".join(message.split()) for message in _MESSAGE.findall(log)))
     errors = [message for message in messages if message.startswith("*ERROR")]
     warnings = [message for message in messages if message not in errors and _SKIPPED_CARD not in message]
-    told = tuple(f'CalculiX warns: "{warning}"' for warning in warnings[:_MOST_WARNINGS])
+    warned = tuple(Diagnostic("calculix_run.warns", text=warning) for warning in warnings[:_MOST_WARNINGS])
     diverged = all(map(_DIVERGENCE.search, errors)) if errors else not log and _gave_up(job)
     faults = [*([] if diverged else _quotes(errors)), *_deck_faults(job, log, warnings)]
     if not faults and not diverged:
         faults = [_unfinished(job, log, bad_exit_code) or _senseless(job)]
     elif not faults and not job.instants:
-        faults = [
-            *_quotes(errors),
-            "Not even the first increment converged. Check the supports and the load.",
-        ]
+        faults = [*_quotes(errors), Diagnostic("calculix_run.no_converged_increment")]
     if any(faults):
-        return Reading(Outcome.CRASHED, message=" ".join(faults), warnings=told)
+        return Reading(Outcome.CRASHED, message=joined(*faults), warnings=warned)
     if diverged:
-        return Reading(Outcome.DIVERGED, message=" ".join([*_quotes(errors), _progress(job)]), warnings=told)
+        return Reading(Outcome.DIVERGED, message=joined(*_quotes(errors), _progress(job)), warnings=warned)
     if job.largest_displacement == 0:
-        told += ("Every displacement is zero. Check that the step has a load.",)
-    return Reading(Outcome.FINISHED, warnings=told)
+        warned += (Diagnostic("calculix_run.no_displacement"),)
+    return Reading(Outcome.FINISHED, warnings=warned)
 
 
-def _quotes(errors: list[str]) -> list[str]:
+def _quotes(errors: list[str]) -> list[Diagnostic]:
     if not errors:
         return []
     quote = " ".join(errors[:_MOST_QUOTED])
-    return [f'CalculiX says "{quote}".', *(cure for sign, cure in _CURES.items() if sign in quote)]
+    return [
+        Diagnostic("calculix_run.says", text=quote),
+        *(cure for sign, cure in _CURES.items() if sign in quote),
+    ]
 
 
-def _deck_faults(job: Job, log: str, warnings: list[str]) -> list[str]:
+def _deck_faults(job: CalculixJob, log: str, warnings: Sequence[str]) -> list[Diagnostic]:
     if job.deck is None:
         return []
     # A newer ccx may know a keyword that we do not, which only its log can show.
     unknown = list(lint.unknown_keywords(job.deck)) if _SKIPPED_CARD in log or not log else []
-    said = [f'CalculiX says "{warning}".' for warning in warnings if unknown and "Card image" in warning]
+    said = [
+        Diagnostic("calculix_run.says", text=warning)
+        for warning in warnings
+        if unknown and "Card image" in warning
+    ]
     return [*chain(unknown, lint.faults(job.deck))][:_MOST_QUOTED] + said[:1]
 
 
-def _gave_up(job: Job) -> bool:
+def _gave_up(job: CalculixJob) -> bool:
     """Whether ccx itself stopped after a failed attempt. One that was killed can end with such a row too."""
     if job.is_closed or not job.attempts or (last := job.attempts[-1]).converged:
         return False
@@ -111,24 +120,25 @@ def _gave_up(job: Job) -> bool:
     )
 
 
-def _unfinished(job: Job, log: str, exit_code: int | None) -> str:
+def _unfinished(job: CalculixJob, log: str, exit_code: int | None) -> Diagnostic:
     if exit_code or (log and "Job finished" not in log):
-        last_line = f' Its last line is "{log.strip().splitlines()[-1].strip()}".' if log else ""
-        code = f", with exit code {exit_code}" if exit_code else ""
-        return f'CalculiX stopped without "Job finished"{code}.{last_line}'
+        last = (
+            Diagnostic("calculix_run.last_line", line=log.strip().splitlines()[-1].strip()) if log else None
+        )
+        code = "calculix_run.exit_code" if exit_code else "calculix_run.stopped"
+        return Diagnostic(code, exit_code=exit_code, last_line=last)
     if not (job.dat.tables or job.dat.frequencies or job.dat.buckling_factors or job.fields or job.attempts):
-        return f"{job.name}.dat and {job.name}.frd hold no results: the job was not run, failed, or prints nothing."
+        return Diagnostic("calculix_run.empty_results", job=job.name)
     if log or job.is_closed:
-        return ""
+        return NO_MESSAGE
     if not _reached_its_end(job):
-        cause = "The job was killed or hit its increment limit"
-        return f"{cause}, and did not reach the end of its last step. {_progress(job)}".strip()
+        return Diagnostic("calculix_run.unfinished", progress=_progress(job))
     if ".frd" in job.files:
-        return f"{job.name}.frd lacks its last line (9999), so the job was killed or the file is cut off."
-    return ""
+        return Diagnostic("calculix_run.frd_cut_off", job=job.name)
+    return NO_MESSAGE
 
 
-def _reached_its_end(job: Job) -> bool:
+def _reached_its_end(job: CalculixJob) -> bool:
     if job.deck is None or not job.deck.steps:
         return not job.attempts or job.attempts[-1].converged
     step = job.deck.steps[-1]
@@ -140,22 +150,17 @@ def _reached_its_end(job: Job) -> bool:
     )
 
 
-def _progress(job: Job) -> str:
+def _progress(job: CalculixJob) -> Diagnostic:
     if not job.instants:
-        return ""
+        return NO_MESSAGE
     last = job.instants[-1]
-    return f"The last converged increment is at time {last.step_time:.5g} of step {last.step}."
+    return Diagnostic("calculix_run.last_increment", time=last.step_time, step=last.step)
 
 
-def _senseless(job: Job) -> str:
+def _senseless(job: CalculixJob) -> Diagnostic:
     largest = job.largest_displacement
     if largest is not None and math.isnan(largest):
-        return (
-            "The displacements are NaN or cut off. Check the loads and material values, and the disk's space."
-        )
+        return Diagnostic("calculix_run.nan_displacements")
     if largest and job.deck and largest > _MOST_TRAVEL * job.deck.size > 0:
-        return (
-            f"A displacement of {largest:.3g} in a model of size {job.deck.size:.3g} shows that it can move "
-            "freely. Check the supports, the connections and the units."
-        )
-    return ""
+        return Diagnostic("calculix_run.mechanism", displacement=largest, size=job.deck.size)
+    return NO_MESSAGE

@@ -6,8 +6,10 @@ from collections.abc import Iterator
 from difflib import get_close_matches
 from typing import NamedTuple
 
-from betasurf_fe_adapters.solvers.calculix.deck import BYTE_ORDER_MARK, Card, Deck, Line
-from betasurf_fe_adapters.text.numbers import number_or_none, quoted
+from betasurf_fe_adapters.solvers.calculix.deck import BYTE_ORDER_MARK, Card, Deck, DeckLine
+from betasurf_fe_adapters.text.numbers import number_or_none
+from betasurf_fe_adapters.wording import excerpt
+from betasurf_surrogates.diagnostics import Diagnostic
 
 _FIELD_WIDTH = 20
 _NOT_FINITE = re.compile(r"[-+]?(NAN|INF(INITY)?)")
@@ -60,31 +62,34 @@ _LAYOUTS = {
 _LOADS_WITH_AXIS = {"GRAV": _Layout(2, 4, required=1), "CENTRIF": _Layout(2, 7, required=1)}
 
 
-def faults(deck: Deck) -> Iterator[str]:
+def faults(deck: Deck) -> Iterator[Diagnostic]:
     """Each names its line and the cure."""
     for card in deck.cards:
         if card.line.text.startswith(BYTE_ORDER_MARK) and card.keyword != "HEADING":
-            yield (
-                f"{card.line.place}: a byte-order mark hides *{card.keyword} from CalculiX. "
-                "Save the file as UTF-8 without BOM."
-            )
+            yield (Diagnostic("calculix_deck.byte_order_mark", place=card.line.place, keyword=card.keyword))
         if card.keyword != "HEADING":
             for row in card.rows:
-                yield from (f"{row.place}: {fault}" for fault in _row_faults(card, row))
+                yield from (fault.at(row.place) for fault in _row_faults(card, row))
     if not deck.is_whole or deck.having("RESTART"):  # the rest may be where we cannot see it
         return
     if not deck.steps:
-        yield f"{deck.name} has no *STEP, so nothing is computed. Add a step."
+        yield Diagnostic("calculix_deck.no_step", deck=deck.name)
     if any(step.procedure in ("STATIC", "BUCKLE") for step in deck.steps) and not _is_held(deck):
-        yield f"{deck.name} has no supports, so its displacements mean nothing. Add a *BOUNDARY."
+        yield Diagnostic("calculix_deck.no_supports", deck=deck.name)
 
 
-def unknown_keywords(deck: Deck) -> Iterator[str]:
+def unknown_keywords(deck: Deck) -> Iterator[Diagnostic]:
     for card in deck.cards:
         if not card.keyword.startswith(_KNOWN):  # ccx too compares only the start of a keyword
             nearest = get_close_matches(card.keyword, _KNOWN, n=1)
-            cure = f"Did you mean *{nearest[0]}?" if nearest else "Correct it or remove it."
-            yield f"{card.line.place}: CalculiX skips the unknown keyword *{card.keyword} and its data. {cure}"
+            cure = (
+                Diagnostic("calculix_deck.nearest_keyword", nearest=nearest[0])
+                if nearest
+                else Diagnostic("calculix_deck.correct_keyword")
+            )
+            yield Diagnostic(
+                "calculix_deck.unknown_keyword", place=card.line.place, keyword=card.keyword, cure=cure
+            )
 
 
 def _is_held(deck: Deck) -> bool:
@@ -92,25 +97,26 @@ def _is_held(deck: Deck) -> bool:
     return on_springs or any(card.rows for card in deck.having("BOUNDARY"))
 
 
-def _row_faults(card: Card, row: Line) -> Iterator[str]:
+def _row_faults(card: Card, row: DeckLine) -> Iterator[Diagnostic]:
     fields = row.fields
     for text in fields:
         if _NOT_FINITE.fullmatch(text):
-            yield f"{quoted(text.lower())} is no finite number. Check the value written there."
+            yield Diagnostic("calculix_deck.not_finite", text=excerpt(text.lower()))
         elif len(text) > _FIELD_WIDTH and _is_cut(text):
             yield (
-                f"CalculiX reads only {_FIELD_WIDTH} characters of a number, so {quoted(text)} becomes "
-                f"{quoted(text[:_FIELD_WIDTH])}. Write it with fewer digits, as .12e does."
+                Diagnostic(
+                    "calculix_deck.truncated_number",
+                    width=_FIELD_WIDTH,
+                    text=excerpt(text),
+                    read=excerpt(text[:_FIELD_WIDTH]),
+                )
             )
     if layout := _layout(card, row, fields):
         values = fields[layout.labels :]
         if not all([*values, ""][: layout.required]):
-            yield f"the value of *{card.keyword} is empty, which CalculiX takes for 0. Fill it in."
+            yield Diagnostic("calculix_deck.empty_value", keyword=card.keyword)
         elif len(values) > layout.values and _has_decimal_comma(card, row, layout):
-            yield (
-                f"{quoted(row.text.strip())} seems to have a decimal comma, which CalculiX reads as two "
-                "numbers. Write each with a decimal point."
-            )
+            yield (Diagnostic("calculix_deck.decimal_comma", text=excerpt(row.text.strip())))
 
 
 def _is_cut(text: str) -> bool:
@@ -118,7 +124,7 @@ def _is_cut(text: str) -> bool:
     return meant is not None and (read is None or not math.isclose(meant, read, rel_tol=1e-9, abs_tol=0))
 
 
-def _layout(card: Card, row: Line, fields: list[str]) -> _Layout | None:
+def _layout(card: Card, row: DeckLine, fields: list[str]) -> _Layout | None:
     """None where the row is not known to have a fixed number of fields."""
     parameters = card.parameters
     if not parameters.get("TYPE", "ISO").startswith("ISO") or {"USER", "SUBMODEL", "COMPOSITE"} & {
@@ -132,7 +138,7 @@ def _layout(card: Card, row: Line, fields: list[str]) -> _Layout | None:
     return _LAYOUTS.get(card.keyword)
 
 
-def _has_decimal_comma(card: Card, row: Line, layout: _Layout) -> bool:
+def _has_decimal_comma(card: Card, row: DeckLine, layout: _Layout) -> bool:
     """For a row with a field to spare: whether two whole numbers touch at a comma."""
     values = row.text.split(",", layout.labels)[-1].strip()
     in_temperature_table = layout.temperature and len(card.rows) > 1 and len(row.fields) == layout.values + 1

@@ -8,9 +8,10 @@ import numpy as np
 
 from betasurf_fe_adapters.command.outputs import Reduction, Value, reduce_curve
 from betasurf_fe_adapters.command.result_files import NoValueError, UnreadableError
-from betasurf_fe_adapters.solvers.calculix.history import Frame, Place, history
-from betasurf_fe_adapters.solvers.calculix.job import Instant, Job, same_time
+from betasurf_fe_adapters.solvers.calculix.history import Place, Snapshot, history
+from betasurf_fe_adapters.solvers.calculix.job import CalculixJob, Instant, same_time
 from betasurf_fe_adapters.solvers.reductions import ACROSS, Across, collapse_load
+from betasurf_surrogates.diagnostics import Diagnostic
 from betasurf_surrogates.protocols import Array
 
 DIRECTIONS = ("x", "y", "z")
@@ -33,30 +34,36 @@ class FieldOutput:
     job: str | None = None
 
     def read(self, folder: Path) -> Value:
-        job = Job.find(folder, self.job)
-        frames = self.frames(job)
-        curve = self.curve(job, frames[-1:] if self.over == "last" else frames)
+        job = CalculixJob.find(folder, self.job)
+        snapshots = self.snapshots(job)
+        curve = self.curve(job, snapshots[-1:] if self.over == "last" else snapshots)
         return reduce_curve(curve, self.over, scale=self.scale)
 
-    def frames(self, job: Job) -> list[Frame]:
+    def snapshots(self, job: CalculixJob) -> list[Snapshot]:
         end = _end_of_step(job, self.step)
         summed = self.quantity == "reaction" and self.across == "sum"
-        frames = history(job, self.quantity, self.place, end.step, summed=summed)
-        if not same_time(frames[-1].time, end.total_time):
-            raise UnreadableError(
-                f"the {self.quantity} of {self.place} was last written at time {frames[-1].time:g}, but step "
-                f"{end.step} went on to {end.total_time:g}. Have it written at every increment."
+        snapshots = history(job, self.quantity, self.place, end.step, summed=summed)
+        if not same_time(snapshots[-1].time, end.total_time):
+            raise UnreadableError.of(
+                "calculix_run.not_written_at_end",
+                quantity=self.quantity,
+                place=str(self.place),
+                time=snapshots[-1].time,
+                step=end.step,
+                end=end.total_time,
             )
-        return frames
+        return snapshots
 
-    def curve(self, job: Job, frames: list[Frame]) -> Array:
+    def curve(self, job: CalculixJob, snapshots: list[Snapshot]) -> Array:
         curve = []
-        for frame in frames:
-            values = frame.read()
+        for snapshot in snapshots:
+            values = snapshot.read()
             if values is None or not np.isfinite(values).all():
-                raise NoValueError(
-                    f"the run has NaN or a damaged row in the {self.quantity} of {self.place} at time "
-                    f"{frame.time:g}. Check the values in the deck."
+                raise NoValueError.of(
+                    "calculix_run.damaged_row",
+                    quantity=self.quantity,
+                    place=str(self.place),
+                    time=snapshot.time,
                 )
             if self.across == "sum" and self.quantity == "reaction":  # of vectors, not of their lengths
                 values = values.sum(axis=0, keepdims=True)
@@ -74,7 +81,7 @@ class ProgressOutput:
     job: str | None = None
 
     def read(self, folder: Path) -> Value:
-        job = Job.find(folder, self.job)
+        job = CalculixJob.find(folder, self.job)
         if self.quantity == "time":
             end = _end_of_step(job, self.step) if self.step or not job.instants else job.instants[-1]
             return Value(self.scale * end.total_time)
@@ -90,7 +97,7 @@ class EigenOutput:
     job: str | None = None
 
     def read(self, folder: Path) -> Value:
-        job = Job.find(folder, self.job)
+        job = CalculixJob.find(folder, self.job)
         is_frequency = self.quantity == "frequency"
         keyword = "FREQUENCY" if is_frequency else "BUCKLE"
         tables = job.dat.frequencies if is_frequency else job.dat.buckling_factors
@@ -98,18 +105,19 @@ class EigenOutput:
         by_step = dict(zip(steps or range(1, len(tables) + 1), tables, strict=False))
         values = by_step.get(self.step or max(steps or by_step, default=0), [])
         if len(values) < self.mode or np.isnan(number := values[self.mode - 1]):
-            raise UnreadableError(
-                f"{job.name}.dat has no {self.quantity.replace('_', ' ')} of mode {self.mode}. "
-                f"It needs a *{keyword} step that asks for at least so many modes."
+            raise UnreadableError.of(
+                "calculix_run.no_mode",
+                job=job.name,
+                quantity=self.quantity.replace("_", " "),
+                mode=self.mode,
+                keyword=keyword,
             )
         warnings = []
         if number <= 0:
-            cause = "the structure is unstable or can move freely" if is_frequency else "the load is reversed"
-            warnings.append(f"Mode {self.mode} has no positive {self.quantity.replace('_', ' ')}: {cause}.")
+            code = "calculix_run.no_positive_frequency" if is_frequency else "calculix_run.reversed_load"
+            warnings.append(Diagnostic(code, mode=self.mode))
         elif not is_frequency and number < 1:
-            warnings.append(
-                "A buckling factor is below 1, where CalculiX may miss lower ones. Reduce the step's load."
-            )
+            warnings.append(Diagnostic("calculix_run.low_buckling_factor"))
         return Value(self.scale * number, tuple(warnings))
 
 
@@ -123,49 +131,42 @@ class CollapseLoad:
     job: str | None = None
 
     def read(self, folder: Path) -> Value:
-        job = Job.find(folder, self.job)
+        job = CalculixJob.find(folder, self.job)
         failed = [
             row for row in job.attempts[-1:] if not row.converged and row.step == _step_asked(job, self.step)
         ]
         if self.reaction:
-            frames = self.reaction.frames(job)
-            times = np.array([frame.time for frame in frames])
-            load = collapse_load(self.reaction.curve(job, frames), times, diverged=bool(failed))
+            snapshots = self.reaction.snapshots(job)
+            times = np.array([snapshot.time for snapshot in snapshots])
+            load = collapse_load(self.reaction.curve(job, snapshots), times, diverged=bool(failed))
         elif failed:
             load = Value(_load_factor(job, self.step))
         else:
-            raise NoValueError(
-                "the structure carried the whole load, so it did not collapse. Raise the load."
-            )
+            raise NoValueError.of("calculix_run.no_collapse")
         warnings = load.warnings
         if any(row.size > _COARSE_INCREMENT * row.step_time for row in failed):
-            warnings += (
-                "The increment that diverged was over 2 % of the load reached, so the collapse load may be too "
-                "low by as much. Allow a smaller minimum increment.",
-            )
+            warnings += (Diagnostic("calculix_run.coarse_increment"),)
         return Value(self.scale * load.number, warnings)
 
 
-def _step_asked(job: Job, step: int | None) -> int:
+def _step_asked(job: CalculixJob, step: int | None) -> int:
     """By default the deck's last step in time, so that runs that stop in different steps are never mixed."""
     planned = [one.number for one in job.deck.steps if one.period] if job.deck else []
     return step or max(planned or [instant.step for instant in job.instants], default=1)
 
 
-def _end_of_step(job: Job, step: int | None) -> Instant:
+def _end_of_step(job: CalculixJob, step: int | None) -> Instant:
     step = _step_asked(job, step)
     instants = [instant for instant in job.instants if instant.step == step]
     if not instants:
-        raise UnreadableError(f"the run has no converged increment in step {step}.")
+        raise UnreadableError.of("calculix_run.no_increment_in_step", step=step)
     return instants[-1]
 
 
-def _load_factor(job: Job, step: int | None) -> float:
+def _load_factor(job: CalculixJob, step: int | None) -> float:
     end = _end_of_step(job, step)
     if not (period := job.period(end.step)):
-        raise UnreadableError(
-            f"a load factor needs the step's period, which only {job.name}.inp tells. Keep it."
-        )
+        raise UnreadableError.of("calculix_run.no_period", job=job.name)
     return end.step_time / period
 
 

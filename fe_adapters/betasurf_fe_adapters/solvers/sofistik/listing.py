@@ -10,7 +10,7 @@ _ROW = re.compile(r"\s*[-+]?\.?\d")
 _SLACK = 1  # characters by which the end of a number may miss the end of its unit
 
 
-class Row(NamedTuple):
+class ListingRow(NamedTuple):
     label: str  # its node, element or load case; a row that has none goes on with the one above
     cells: tuple[str, ...]  # "" for a blank one
 
@@ -19,7 +19,7 @@ class Row(NamedTuple):
 class ListingTable:
     title: str
     columns: tuple[str, ...]
-    rows: list[Row] = field(default_factory=list, repr=False)
+    rows: list[ListingRow] = field(default_factory=list, repr=False)
 
     @property
     def load_case(self) -> int | None:
@@ -34,7 +34,9 @@ def read_listing(text: str) -> list[ListingTable]:
         for table in _tables_in(paragraph.split("\n")):
             if tables and _goes_on(tables[-1], table):
                 last = tables[-1].rows[-1].label
-                tables[-1].rows.extend(row if row.label else Row(last, row.cells) for row in table.rows)
+                tables[-1].rows.extend(
+                    row if row.label else ListingRow(last, row.cells) for row in table.rows
+                )
             elif table.rows:
                 tables.append(table)
     return tables
@@ -77,7 +79,7 @@ def _heading(unit: re.Match[str], line_above: str) -> tuple[str, int]:
     return (name[0], min(name.start(), unit.start())) if name else (unit[1], unit.start())
 
 
-def _row(line: str, spans: list[tuple[int, int]], label_above: str) -> Row:
+def _row(line: str, spans: list[tuple[int, int]], label_above: str) -> ListingRow:
     words = list(_WORD.finditer(line))
     label = words[0][0] if words[0].end() <= spans[0][0] else label_above
     cells = []
@@ -86,4 +88,4 @@ def _row(line: str, spans: list[tuple[int, int]], label_above: str) -> Row:
         in_line = len(under) == 1 and abs(under[0].end() - end) <= _SLACK and len(line) >= end
         # What does not line up is kept in a form that no one can take for a number.
         cells.append(under[0][0] if in_line else " ".join(f"<{word[0]}>" for word in under))
-    return Row(label, tuple(cells))
+    return ListingRow(label, tuple(cells))

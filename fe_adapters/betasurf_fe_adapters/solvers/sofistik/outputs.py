@@ -17,13 +17,11 @@ from betasurf_fe_adapters.command.result_files import (
 from betasurf_fe_adapters.solvers.names import plain
 from betasurf_fe_adapters.solvers.reductions import ACROSS, Across
 from betasurf_fe_adapters.solvers.sofistik.listing import ListingTable, read_listing
+from betasurf_surrogates.diagnostics import Diagnostic
 from betasurf_surrogates.errors import suggest
 
 _FEWEST_DIGITS = 4
-_COARSE = (
-    "The listing gives fewer than four digits, which is too coarse for a good fit. "
-    "Have the deck write the value to a file."
-)
+_COARSE = Diagnostic("sofistik_run.few_digits")
 
 
 def labelled_number(label: str) -> str:
@@ -49,8 +47,8 @@ class ListingOutput:
         cells = self._cells(table)
         values = np.array([result_number(cell, f"the table '{table.title}'", ".") for cell in cells])
         if self.reduce is None and len(cells) > 1:
-            raise UnreadableError(
-                f"'{table.title}' has {len(cells)} values of {self.column}. Name one row, or give `reduce`."
+            raise UnreadableError.of(
+                "sofistik_run.several_values", table=table.title, count=len(cells), column=self.column
             )
         number = float(ACROSS[self.reduce or "sum"](values))
         nearest = cells[np.argmin(np.abs(np.abs(values) - abs(number)))]
@@ -65,11 +63,11 @@ class ListingOutput:
         ]
         titles = "; ".join(dict.fromkeys(f"'{table.title}'" for table in (fitting or tables)[:12])) or "none"
         if abs(self.occurrence or 1) > len(fitting):
-            case = f" of load case {self.load_case}" if self.load_case else ""
-            raise UnreadableError(f"{file} has no such table '{self.table}'{case}. Its tables are: {titles}")
+            code = "sofistik_run.no_table_of_case" if self.load_case else "sofistik_run.no_table"
+            raise UnreadableError.of(code, file=file, table=self.table, case=self.load_case, titles=titles)
         if self.occurrence is None and fitting[1:]:
-            raise UnreadableError(
-                f"{len(fitting)} tables in {file} fit '{self.table}': {titles}. Give `load_case` or `occurrence`."
+            raise UnreadableError.of(
+                "sofistik_run.several_tables", count=len(fitting), file=file, table=self.table, titles=titles
             )
         return fitting[0 if not self.occurrence else self.occurrence - (self.occurrence > 0)]
 
@@ -79,11 +77,18 @@ class ListingOutput:
             place for place, name in enumerate(table.columns) if plain(name) == plain(self.column)
         ]
         if len(places) != 1:
-            hint = "It has several." if places else suggest(self.column, table.columns)
-            raise UnreadableError(f"'{table.title}' has no one column '{self.column}'. {hint}")
+            cure = (
+                Diagnostic("sofistik_run.several_columns") if places else suggest(self.column, table.columns)
+            )
+            raise UnreadableError.of(
+                "sofistik_run.no_column", table=table.title, column=self.column, cure=cure
+            )
         filled = [(row.label, row.cells[places[0]]) for row in table.rows if row.cells[places[0]]]
         labels = {label for label, _ in filled}
-        if not filled or (missing := [row for row in self.rows if row not in labels]):
-            where = f"row {missing[0]}" if filled else "any row"
-            raise UnreadableError(f"'{table.title}' has no value of {self.column} in {where}")
+        if not filled:
+            raise UnreadableError.of("sofistik_run.empty_column", table=table.title, column=self.column)
+        if missing := [row for row in self.rows if row not in labels]:
+            raise UnreadableError.of(
+                "sofistik_run.no_row", table=table.title, column=self.column, row=missing[0]
+            )
         return [cell for label, cell in filled if label in self.rows or not self.rows]

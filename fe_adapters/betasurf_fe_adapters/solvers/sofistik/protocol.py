@@ -8,6 +8,8 @@ from typing import NamedTuple
 from betasurf_fe_adapters.command.result_files import UnreadableError, result_file, result_text
 from betasurf_fe_adapters.command.results import LOG_NAMES, PatternJudge, matching_lines, read_logs
 from betasurf_fe_adapters.runs.model import Outcome, Reading
+from betasurf_fe_adapters.wording import joined
+from betasurf_surrogates.diagnostics import Diagnostic
 
 # Sought in the last line only. It is printed after a failure too, so it shows only that nothing was killed.
 END = r"(?i)\*\*\* *(?:Fin du calcul|End of Calculation|Ende der Berechnung|[^:\n]*! *$)"
@@ -64,35 +66,37 @@ class SofistikJudge:
         try:
             text = result_text(folder, self.protocol, patterns.encoding)
         except UnreadableError as error:
-            return self._crash(folder, exit_code, f"The protocol cannot be read: {error}.")
+            return self._crash(
+                folder, exit_code, Diagnostic("sofistik_run.unreadable", reason=error.diagnostic)
+            )
         messages = read_messages(text)
         if fault := self._fault(text, messages):
-            return self._crash(folder, exit_code, f"{result_file(folder, self.protocol).name}: {fault}")
-        shown: dict[int, str] = {}
+            return self._crash(folder, exit_code, fault.at(result_file(folder, self.protocol).name))
+        shown: dict[int, Diagnostic] = {}
         for message in messages:
             if message.number not in self.ignore_warnings:
-                shown.setdefault(message.number, f'SOFiSTiK warns: "{message.text}"')
+                shown.setdefault(message.number, Diagnostic("sofistik_run.warns", text=message.text))
         reading = patterns(folder, exit_code)
         return replace(reading, warnings=(*[*shown.values()][:_MOST_WARNINGS], *reading.warnings))
 
-    def _fault(self, text: str, messages: list[Message]) -> str:
+    def _fault(self, text: str, messages: list[Message]) -> Diagnostic | None:
         errors = [message for message in messages if not matching_lines(self.warning_word, [message.kind])]
         if errors:
-            more = f", and there are {len(errors) - 1} more errors" if errors[1:] else ""
-            return f'line {errors[0].line} says "{errors[0].text}"{more}.'
+            code = "sofistik_run.errors" if errors[1:] else "sofistik_run.error"
+            return Diagnostic(code, line=errors[0].line, text=errors[0].text, more=len(errors) - 1)
         if lines := matching_lines(self.aborted, [text]):
-            return f'it says "{lines[0]}".'
+            return Diagnostic("sofistik_run.aborted", text=lines[0])
         if not matching_lines(self.end, [_last_line(text)]):
-            return f'the run did not reach its end; the last line is "{_last_line(text)}".'
-        return ""
+            return Diagnostic("sofistik_run.unfinished", text=_last_line(text))
+        return None
 
-    def _crash(self, folder: Path, exit_code: int | None, message: str) -> Reading:
+    def _crash(self, folder: Path, exit_code: int | None, message: Diagnostic) -> Reading:
         """One that lay with a licence, a locked database or a kill from outside is worth another try."""
         logs = read_logs(folder, (*LOG_NAMES, *self.files), self.patterns.encoding)
         causes = matching_lines(self.patterns.licence, logs) + matching_lines(_LOCKED, logs)
-        said = f" SOFiSTiK says: {causes[0]}" if causes else ""
+        said = Diagnostic("sofistik_run.says", text=causes[0]) if causes else None
         transient = bool(causes) or self.patterns(folder, exit_code).transient
-        return Reading(Outcome.CRASHED, message=message + said, transient=transient)
+        return Reading(Outcome.CRASHED, message=joined(message, said), transient=transient)
 
 
 def _last_line(text: str) -> str:

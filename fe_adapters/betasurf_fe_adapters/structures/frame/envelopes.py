@@ -86,7 +86,7 @@ class Profile:
 
 
 @dataclass(frozen=True, eq=False)
-class Envelope:
+class LoadEnvelope:
     """The middle and half the width of the range of some effects; their parabolas belong together in order."""
 
     middle: Profile
@@ -112,12 +112,12 @@ def extremes(effects: Array, factors: Array, domain: Domain) -> tuple[Array, Arr
     return least, most
 
 
-def envelope(effects: Array, factors: Array, domain: Domain, loaded: Indices) -> Envelope:
+def envelope(effects: Array, factors: Array, domain: Domain, loaded: Indices) -> LoadEnvelope:
     """That of (cases, samples, members, effects, 3) parabolas, exact at every place."""
     at_ends = np.stack([effects[..., 0], effects[..., 0] + effects[..., 1] + effects[..., 2]], axis=-1)
     least, most = extremes(at_ends, factors, domain)
     lower, upper = _span_extremes(effects[:, :, loaded], factors, domain)
-    return Envelope(
+    return LoadEnvelope(
         Profile((most + least) / 2, (upper + lower) / 2, loaded),
         Profile((most - least) / 2, (upper - lower) / 2, loaded),
     )

@@ -23,19 +23,19 @@ _ATTEMPTS = 3
 
 
 @dataclass(frozen=True, eq=False)
-class Basis:
+class SimplexBasis:
     sections: Sections  # (samples, or 1 for all; redundants + 1)
     redundants: Indices  # those that strain the sections independently
 
-    def of_samples(self, chosen: Indices | Mask) -> "Basis":
-        return Basis(Sections._make(each[chosen] for each in self.sections), self.redundants)
+    def of_samples(self, chosen: Indices | Mask) -> "SimplexBasis":
+        return SimplexBasis(Sections._make(each[chosen] for each in self.sections), self.redundants)
 
 
 @dataclass(frozen=True, eq=False)
 class Mechanisms:
     """One for each sample. By the kinematic theorem none has a usage above the frame's."""
 
-    basis: Basis
+    basis: SimplexBasis
     slopes: Array
     demands: Array
     inverse: Array  # of the slopes with a column of ones
@@ -69,22 +69,22 @@ class Mechanisms:
         )
 
 
-def first_basis(programme: Programme) -> Basis:
+def first_basis(programme: Programme) -> SimplexBasis:
     """Independent sections of a single sample, and the opposite of one of them."""
     sections = programme.end_sections()
     slopes = programme.slopes(sections)[0]
     slopes = slopes / np.maximum(np.abs(slopes).max(axis=0), np.finfo(float).tiny)
     if not slopes.any():
-        return Basis(Sections._make(each[:, :1] for each in sections), np.arange(0))
+        return SimplexBasis(Sections._make(each[:, :1] for each in sections), np.arange(0))
     triangle, order = linalg.qr(slopes, mode="r", pivoting=True)
     redundants = np.sort(order[: np.count_nonzero(np.abs(triangle.diagonal()) > _PROOF)])
     rows = linalg.qr(slopes[:, redundants].T, mode="r", pivoting=True)[1][: len(redundants)]
     chosen = Sections._make(each[:, [*rows, rows[0]]] for each in sections)
     chosen.conditions[:, -1] ^= 1
-    return Basis(chosen, redundants)
+    return SimplexBasis(chosen, redundants)
 
 
-def mechanisms(programme: Programme, basis: Basis) -> Mechanisms:
+def mechanisms(programme: Programme, basis: SimplexBasis) -> Mechanisms:
     """With hinges at these sections. One that would turn against its condition takes the opposite one."""
     slopes = programme.slopes(basis.sections)
     inverse = _inverted(slopes[..., basis.redundants])
@@ -95,13 +95,17 @@ def mechanisms(programme: Programme, basis: Basis) -> Mechanisms:
         slopes[against] *= -1
         changed = against.any(axis=1)
         inverse[changed] = _inverted(slopes[changed][..., basis.redundants])
-    return Mechanisms(Basis(sections, basis.redundants), slopes, programme.demands.at(sections), inverse)
+    return Mechanisms(
+        SimplexBasis(sections, basis.redundants), slopes, programme.demands.at(sections), inverse
+    )
 
 
-def solve(programme: Programme, start: Basis) -> tuple[Array, Basis]:
+def solve(programme: Programme, start: SimplexBasis) -> tuple[Array, SimplexBasis]:
     """Each sample's usage, and its last basis. A usage is proved by both theorems, or else is HiGHS's."""
     usage, pending = np.full(len(programme), np.nan), np.arange(len(programme))
-    last = Basis(Sections._make(_for_each(each, len(programme)) for each in start.sections), start.redundants)
+    last = SimplexBasis(
+        Sections._make(_for_each(each, len(programme)) for each in start.sections), start.redundants
+    )
     for attempt in range(_ATTEMPTS):  # each begins with a fresh inverse
         rest = programme.of_samples(pending) if attempt else programme
         with np.errstate(all="ignore"):
@@ -134,7 +138,9 @@ def exchanged(programme: Programme, found: Mechanisms, entering: Sections, weigh
     return moved
 
 
-def _descend(programme: Programme, found: Mechanisms, samples: Indices, usage: Array, last: Basis) -> None:
+def _descend(
+    programme: Programme, found: Mechanisms, samples: Indices, usage: Array, last: SimplexBasis
+) -> None:
     """Fill in `usage`, where it is proved, and `last` for these samples."""
     size, scale = found.demands.shape[1], np.abs(programme.demands.peak()[0])
     # Unequal traces of weight keep the many hinges at rest in a partial mechanism from taking turns for ever.

@@ -35,7 +35,7 @@ class Frame:
 
     def __post_init__(self) -> None:
         for node in np.setdiff1d(np.arange(len(self.nodes)), self.ends):
-            raise InputError(f"No member reaches node '{self.nodes[node]}'. Add one, or remove the node.")
+            raise InputError.of("frame_solver.loose_node", node=self.nodes[node])
 
     def __repr__(self) -> str:
         return f"Frame({len(self.nodes)} nodes, {len(self.members)} members)"
@@ -67,23 +67,20 @@ class FrameValues(NamedTuple):
 
 
 def faults(frame: Frame, values: FrameValues) -> list[tuple[str, tuple[str, ...], Mask]]:
-    """What can be wrong with the numbers: a sentence on an item, the items' names, and where it is so."""
+    """What can be wrong with the numbers: a code for an item, the items' names, and where it is so."""
     chords = np.diff(values.coordinates[:, frame.ends], axis=2)[:, :, 0]
     loads = (values.nodal, values.distributed, values.strains, values.factors[..., None])
     of_members = {
-        "has no length. Move one of its nodes.": np.hypot(chords[..., 0], chords[..., 1]),
-        "needs a modulus and an inertia above zero.": values.bending_stiffness,
-        "needs an area above zero.": values.axial_stiffness,
-        "needs a plastic moment above zero.": values.plastic_moment,
-        "needs an elastic moment above zero.": values.elastic_moment,
-        "needs an axial capacity above zero.": values.axial_capacity,
-        "needs a depth above zero.": values.depth,
+        "frame_solver.zero_length": np.hypot(chords[..., 0], chords[..., 1]),
+        "frame_solver.no_stiffness": values.bending_stiffness,
+        "frame_solver.no_area": values.axial_stiffness,
+        "frame_solver.no_plastic_moment": values.plastic_moment,
+        "frame_solver.no_elastic_moment": values.elastic_moment,
+        "frame_solver.no_axial_capacity": values.axial_capacity,
+        "frame_solver.no_depth": values.depth,
     }
     cases = tuple(case.name for case in frame.cases)
     return [
-        *((f"Member '{{}}' {text}", frame.members, ~(sizes > 0)) for text, sizes in of_members.items()),
-        *(
-            ("Load case '{}' holds a number that is undefined.", cases, ~np.isfinite(each.sum(axis=(2, 3))))
-            for each in loads
-        ),
+        *((code, frame.members, ~(sizes > 0)) for code, sizes in of_members.items()),
+        *(("frame_solver.undefined_load", cases, ~np.isfinite(each.sum(axis=(2, 3)))) for each in loads),
     ]

@@ -24,13 +24,13 @@ from betasurf_fe_adapters.structures.frame.strength import (
     domains_of,
 )
 from betasurf_fe_adapters.structures.frame.yielding import impossible_sections
+from betasurf_surrogates.diagnostics import Diagnostic
 from betasurf_surrogates.errors import InputError
 from betasurf_surrogates.protocols import Array, Indices, Mask
 
 _NUMBERS_PER_CHUNK = 300_000
 _MOST_CORNERS = 256
 _MOST_FOR_MILLIONS = 100
-_NO_ANSWER = "The frame is a mechanism with these coordinates."
 
 
 class FrameModel:
@@ -88,19 +88,16 @@ class FrameModel:
             raise InputError(reading.message)
         for name in self.multipliers:
             if reading.outputs[name] >= GREATEST_MULTIPLIER:
-                raise InputError(
-                    f"No multiple of the loads makes the frame fail, so '{name}' has no value. Check the loads. "
-                    'If they are carried by axial force alone, set interaction = "two-field".'
-                )
+                raise InputError.of("frame_solver.never_fails", output=name)
 
     def run(self, x: Mapping[str, float], folder: Path) -> Reading:
         try:
             self._checked(x)
         except InputError as fault:
-            return Reading(Outcome.CRASHED, message=str(fault))
+            return Reading(Outcome.CRASHED, message=fault.diagnostic)
         outputs = {name: float(values[0]) for name, values in self.evaluate(self._row(x)).items()}
         if not np.isfinite(list(outputs.values())).all():
-            return Reading(Outcome.CRASHED, message=_NO_ANSWER)
+            return Reading(Outcome.CRASHED, message=Diagnostic("frame_solver.mechanism_at_point"))
         return Reading(Outcome.FINISHED, outputs)
 
     def evaluate(self, x: Array, outputs: Sequence[str] | None = None) -> dict[str, Array]:
@@ -168,15 +165,13 @@ class FrameModel:
     def _faults(self, given: FrameValues) -> list[tuple[str, tuple[str, ...], Mask]]:
         with np.errstate(all="ignore"):
             odd = impossible_sections(given, self.frame.interaction) if self.multipliers else {}
-            return faults(self.frame, given) + [
-                (f"Member '{{}}' {text}", self.frame.members, where) for text, where in odd.items()
-            ]
+            return faults(self.frame, given) + [(code, self.frame.members, at) for code, at in odd.items()]
 
     def _checked(self, x: Mapping[str, float]) -> FrameValues:
         given = self._given(self._row(x))
-        for text, names, where in self._faults(given):
+        for code, names, where in self._faults(given):
             if where.any():
-                raise InputError(text.format(names[where[0].argmax()]))
+                raise InputError.of(code, name=names[where[0].argmax()])
         return given
 
     def _analysed(self, x: Array) -> Iterator[tuple[Indices, Strength]]:
@@ -206,7 +201,4 @@ class FrameModel:
 
 def _check_corners(frame: Frame) -> None:
     if (count := math.prod(len(group) for group in collapse_domain(frame))) > _MOST_CORNERS:
-        raise InputError(
-            f"The limit multiplier needs an analysis for each of {count} combinations of the load cases, and "
-            f"{_MOST_CORNERS} is the most. Join cases, or use the shakedown multiplier, which is on the safe side."
-        )
+        raise InputError.of("frame_solver.too_many_combinations", count=count, most=_MOST_CORNERS)

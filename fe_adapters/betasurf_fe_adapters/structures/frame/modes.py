@@ -7,7 +7,13 @@ from typing import Literal, NamedTuple, TypeAlias
 import numpy as np
 
 from betasurf_fe_adapters.structures.frame.envelopes import Domain, Profile, Sections
-from betasurf_fe_adapters.structures.frame.exchange import Basis, Mechanisms, exchanged, mechanisms, solve
+from betasurf_fe_adapters.structures.frame.exchange import (
+    Mechanisms,
+    SimplexBasis,
+    exchanged,
+    mechanisms,
+    solve,
+)
 from betasurf_fe_adapters.structures.frame.layout import Frame
 from betasurf_fe_adapters.structures.frame.programme import Programme
 from betasurf_fe_adapters.structures.frame.strength import Multiplier, Strength, domains_of, multiplier_of
@@ -33,7 +39,7 @@ class Mode:
     multiplier: Multiplier
     yielding: frozenset[tuple[int, int, float]]  # member, condition, and 0, 1 or 0.5 for the span
     domain: Domain | None  # None for the failure of one section
-    basis: Basis = field(compare=False, repr=False)
+    basis: SimplexBasis = field(compare=False, repr=False)
     hinges: tuple[Hinge, ...] = field(compare=False)
 
     @property
@@ -65,7 +71,9 @@ def mode_multiplier(strength: Strength, mode: Mode) -> Array:
     return multiplier_of(_local(strength, mode).at(mode.basis.sections)[:, 0])
 
 
-def worst_modes(strength: Strength, multiplier: Multiplier, starts: Mapping[Domain, Basis]) -> list[Mode]:
+def worst_modes(
+    strength: Strength, multiplier: Multiplier, starts: Mapping[Domain, SimplexBasis]
+) -> list[Mode]:
     """Of each sample: the worst mechanism of each domain, and the worst single section."""
     found: list[Mode] = []
     for domain in domains_of(strength.response.frame, multiplier):
@@ -133,7 +141,7 @@ def _rival_sections(local: Profile, mode: Mode) -> Iterator[Mode]:
 def _local_modes(sections: Sections, multiplier: Multiplier) -> Iterator[Mode]:
     for index, zone in enumerate(_zones(sections.places).tolist()):
         member, condition, place = (each[index].item() for each in sections)
-        basis = Basis(Sections._make(each[[index], None] for each in sections), np.arange(0))
+        basis = SimplexBasis(Sections._make(each[[index], None] for each in sections), np.arange(0))
         hinge = Hinge(member, place, 0.0, 0.0)
         yield Mode(multiplier, frozenset([(member, condition, zone)]), None, basis, (hinge,))
 

@@ -40,10 +40,7 @@ def split_forces(frame: Frame, coordinates: Array) -> Redundancy:
     ):
         motion = np.abs(linalg.svd(matrix)[2][-1]) * np.where(free % 3 == 2, 1e-3, 1.0)
         node, direction = divmod(free[motion.argmax()], 3)
-        raise InputError(
-            f"The frame is a mechanism: node '{frame.nodes[node]}' can {_MOTIONS[direction]} with nothing to "
-            "resist it. Add a support or a member, or remove a hinge."
-        )
+        raise InputError.of("frame_solver.mechanism", node=frame.nodes[node], motion=_MOTIONS[direction])
     return Redundancy(free, forces[order[: len(free)]], forces[order[len(free) :]])
 
 

@@ -9,13 +9,13 @@ import numpy as np
 from betasurf_fe_adapters.structures.frame.elastic import Response
 from betasurf_fe_adapters.structures.frame.envelopes import (
     Domain,
-    Envelope,
+    LoadEnvelope,
     Profile,
     corners,
     envelope,
     load_domain,
 )
-from betasurf_fe_adapters.structures.frame.exchange import Basis, first_basis, solve
+from betasurf_fe_adapters.structures.frame.exchange import SimplexBasis, first_basis, solve
 from betasurf_fe_adapters.structures.frame.layout import Frame
 from betasurf_fe_adapters.structures.frame.programme import Programme
 from betasurf_fe_adapters.structures.frame.yielding import with_opposites, yield_conditions
@@ -49,7 +49,7 @@ class Strength:
         self.response, self._whole = response, load_domain(response.frame.cases)
         self._conditions = yield_conditions(response.values, response.frame.interaction)
 
-    def multiplier(self, multiplier: Multiplier, starts: Mapping[Domain, Basis]) -> Array:
+    def multiplier(self, multiplier: Multiplier, starts: Mapping[Domain, SimplexBasis]) -> Array:
         usages = [
             solve(self.programme(each), starts[each])[0]
             for each in domains_of(self.response.frame, multiplier)
@@ -58,7 +58,7 @@ class Strength:
             usages.append(local.peak()[0])
         return multiplier_of(np.max(usages, axis=0))
 
-    def start(self, domain: Domain) -> Basis:
+    def start(self, domain: Domain) -> SimplexBasis:
         """The optimum of a single sample, from which those of others are a few steps away."""
         programme = self.programme(domain)
         return solve(programme, first_basis(programme))[1]
@@ -81,7 +81,7 @@ class Strength:
     def _whole_programme(self) -> Programme:
         return self._programme(self._whole_envelope)
 
-    def _programme(self, ranges: Envelope) -> Programme:
+    def _programme(self, ranges: LoadEnvelope) -> Programme:
         weights = self._conditions.weights
         return Programme(
             ranges.combined(weights, np.abs(weights)), self._normals, self.response.statics.residuals
@@ -102,8 +102,8 @@ class Strength:
         return stresses
 
     @cached_property
-    def _whole_envelope(self) -> Envelope:
+    def _whole_envelope(self) -> LoadEnvelope:
         return self._envelope(self._whole)
 
-    def _envelope(self, domain: Domain) -> Envelope:
+    def _envelope(self, domain: Domain) -> LoadEnvelope:
         return envelope(self._stresses, self.response.values.factors, domain, self.response.frame.loaded)

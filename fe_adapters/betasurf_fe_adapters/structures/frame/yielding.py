@@ -46,12 +46,11 @@ def yield_conditions(values: FrameValues, interaction: Interaction) -> YieldCond
 
 
 def impossible_sections(values: FrameValues, interaction: Interaction) -> dict[str, Mask]:
-    """Numbers that no real section has, by what to say of the member."""
+    """Numbers that no real section has, by the code of the fault."""
     reserve = values.plastic_moment / values.elastic_moment - 1
-    found = {"has an elastic moment above its plastic moment. Check both.": reserve < -_SLACK}
+    found = {"frame_solver.elastic_above_plastic": reserve < -_SLACK}
     if interaction == "two-field":
-        text = 'has a depth too small for its moments and axial capacity. Check them, or use interaction = "linear".'
-        found[text] = _web_share(values) < reserve - _SLACK
+        found["frame_solver.too_shallow"] = _web_share(values) < reserve - _SLACK
     return found
 
 

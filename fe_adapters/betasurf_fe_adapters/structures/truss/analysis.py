@@ -10,9 +10,10 @@ from betasurf_fe_adapters.structures.truss.bars import Bars, Strain
 from betasurf_fe_adapters.structures.truss.layout import Truss, TrussValues
 from betasurf_fe_adapters.structures.truss.linear import solve_linear
 from betasurf_fe_adapters.structures.truss.stable_path import Control, PathEnd, load
-from betasurf_fe_adapters.structures.truss.steps import Points
+from betasurf_fe_adapters.structures.truss.steps import PathPoints
 from betasurf_fe_adapters.structures.truss.structure import Structure
 from betasurf_fe_adapters.structures.truss.unstable_path import next_turn
+from betasurf_surrogates.diagnostics import Diagnostic
 from betasurf_surrogates.protocols import Array, Mask
 
 # The search for a load factor ends where a linear analysis would strain a bar by this much.
@@ -29,7 +30,7 @@ class LoadFactor:
 
 
 @dataclass(frozen=True, eq=False)
-class State:
+class Equilibrium:
     """Under the loads as given, or at the critical point of a run that cannot carry them."""
 
     displacements: Array  # NaN where the path could not be followed
@@ -60,19 +61,19 @@ class Analysis:
         return self.structure.bars(self.state.displacements)
 
     @cached_property
-    def state(self) -> State:
+    def state(self) -> Equilibrium:
         whole = np.ones(len(self.linear))
         if self.structure.measure == "linear" or not self.has_load.any():
-            return State(self.linear, whole)
-        end = load(self.structure, Points.unloaded(self.linear), whole, self._control)
+            return Equilibrium(self.linear, whole)
+        end = load(self.structure, PathPoints.unloaded(self.linear), whole, self._control)
         last = end.critical
         displacements = np.where(self.has_load[:, None], last.displacements, 0.0)
         displacements[~end.is_loaded & ~end.is_critical] = np.nan
-        return State(displacements, np.where(end.is_critical, np.minimum(last.factor, 1), 1.0), end)
+        return Equilibrium(displacements, np.where(end.is_critical, np.minimum(last.factor, 1), 1.0), end)
 
     @cached_property
     def stable_path(self) -> PathEnd:
-        return load(self.structure, Points.unloaded(self.linear), self._last_factor, "arc-length")
+        return load(self.structure, PathPoints.unloaded(self.linear), self._last_factor, "arc-length")
 
     @cached_property
     def critical(self) -> LoadFactor:
@@ -116,7 +117,7 @@ class Analysis:
 
 def analyse(
     truss: Truss, values: TrussValues, measure: Strain = "linear", control: Control = "newton"
-) -> tuple[Analysis, dict[int, str]]:
+) -> tuple[Analysis, dict[int, Diagnostic]]:
     """Of the runs that have an answer, and by row why each other has none. Each array has its leading axis."""
     linear, reasons = solve_linear(truss, values)
     if reasons:

@@ -90,42 +90,34 @@ class Truss:
         shapes = (at_nodes, in_bars, in_bars, at_nodes, in_bars, in_bars)
         for name, array, shape in zip(values._fields, arrays, shapes, strict=True):
             if array.shape not in {(), shape, (1, *shape), (runs, *shape)}:
-                raise InputError(f"The truss's {name} must have shape {(runs, *shape)}, not {array.shape}.")
+                raise InputError.of(
+                    "truss_solver.wrong_shape", name=name, expected=(runs, *shape), shape=array.shape
+                )
         return TrussValues(
             *(np.broadcast_to(a, (runs, *shape)) for a, shape in zip(arrays, shapes, strict=True))
         )
 
     def _check_layout(self) -> None:
         if not self.bars:
-            raise InputError("The truss has no bars. Give at least one.")
+            raise InputError.of("truss_solver.no_bars")
         for kind, names in (("node", self.nodes), ("bar", self.bars)):
             if repeated := [name for name, count in Counter(names).items() if count > 1]:
-                raise InputError(f"There is more than one {kind} '{repeated[0]}'. Give each its own name.")
+                raise InputError.of("truss_solver.repeated_name", kind=kind, name=repeated[0])
         if self.fixed.shape not in {(len(self.nodes), 2), (len(self.nodes), 3)}:
-            raise InputError(
-                f"fixed needs a row of 2 or 3 directions per node, not shape {self.fixed.shape}."
-            )
+            raise InputError.of("truss_solver.supports_shape", shape=self.fixed.shape)
         if self.connectivity.shape != (len(self.bars), 2):
-            raise InputError(f"connectivity needs two nodes per bar, not shape {self.connectivity.shape}.")
+            raise InputError.of("truss_solver.connectivity_shape", shape=self.connectivity.shape)
         for bar, (first, second) in zip(self.bars, self.connectivity.tolist(), strict=True):
             if min(first, second) < 0 or max(first, second) >= len(self.nodes):
-                raise InputError(f"Bar '{bar}' ends at a node that does not exist. Check its two ends.")
+                raise InputError.of("truss_solver.unknown_end", bar=bar)
             if first == second:
-                raise InputError(
-                    f"Bar '{bar}' joins node '{self.nodes[first]}' to itself. Give it two nodes."
-                )
+                raise InputError.of("truss_solver.same_ends", bar=bar, node=self.nodes[first])
 
     def _check_restraint(self) -> None:
         for axis, held in zip(AXES, self.fixed.T, strict=False):
             if not held.any():
-                raise InputError(
-                    f"No support holds the truss in {axis}, so node '{self.nodes[0]}' and all the others can "
-                    f"slide that way. Fix at least one node in {axis}."
-                )
+                raise InputError.of("truss_solver.no_support", axis=axis, node=self.nodes[0])
         loose = ~self.fixed
         loose[self.connectivity.ravel()] = False
         for node, axis_index in np.argwhere(loose)[:1]:
-            raise InputError(
-                f"Node '{self.nodes[node]}' can move freely in {AXES[axis_index]}, as no bar reaches it. "
-                "Join it to the truss or remove it."
-            )
+            raise InputError.of("truss_solver.loose_node", node=self.nodes[node], axis=AXES[axis_index])

@@ -4,13 +4,14 @@ import numpy as np
 
 from betasurf_fe_adapters.structures.truss.layout import AXES, Truss, TrussValues
 from betasurf_fe_adapters.structures.truss.stiffness import stiffness_of
+from betasurf_surrogates.diagnostics import Diagnostic
 from betasurf_surrogates.errors import InputError
 from betasurf_surrogates.protocols import Array, Mask
 
 _ZERO_LENGTH = 1e-12  # of the longest bar
 
 
-def solve_linear(truss: Truss, values: TrussValues) -> tuple[Array, dict[int, str]]:
+def solve_linear(truss: Truss, values: TrussValues) -> tuple[Array, dict[int, Diagnostic]]:
     """The (n, unknowns) displacements, and by row the reason why a run has none.
 
     A truss that is a mechanism in any geometry raises InputError; one that is so only in some runs'
@@ -40,54 +41,29 @@ def _blocks(axial: Array, directions: Array) -> Array:
     return np.asarray(np.einsum("nbi,nbj->nbij", axial[..., None] * directions, directions))
 
 
-def _impossible_numbers(truss: Truss, values: TrussValues, lengths: Array) -> dict[int, str]:
+def _impossible_numbers(truss: Truss, values: TrussValues, lengths: Array) -> dict[int, Diagnostic]:
     def positive(array: Array) -> Mask:
         return np.isfinite(array) & (array > 0)
 
     long_enough = lengths > _ZERO_LENGTH * lengths.max(axis=1, keepdims=True)
     checks = (
-        (
-            np.isfinite(values.coordinates),
-            values.coordinates,
-            truss.nodes,
-            "Node '{}' has a coordinate of {:g}.",
-        ),
-        (np.isfinite(values.loads), values.loads, truss.nodes, "Node '{}' has a load of {:g}."),
-        (
-            positive(values.areas),
-            values.areas,
-            truss.bars,
-            "Bar '{}' has an area of {:g}; it must be positive.",
-        ),
-        (
-            positive(values.moduli),
-            values.moduli,
-            truss.bars,
-            "Bar '{}' has a modulus of {:g}; it must be positive.",
-        ),
-        (
-            values.inertias > 0,
-            values.inertias,
-            truss.bars,
-            "Bar '{}' has an inertia of {:g}; it must be positive.",
-        ),
-        (
-            values.yield_stresses > 0,
-            values.yield_stresses,
-            truss.bars,
-            "Bar '{}' has a yield stress of {:g}; it must be positive.",
-        ),
-        (long_enough, lengths, truss.bars, "Bar '{}' has a length of {:g}; its two nodes must lie apart."),
+        ("truss_solver.invalid_coordinate", truss.nodes, values.coordinates, np.isfinite(values.coordinates)),
+        ("truss_solver.invalid_load", truss.nodes, values.loads, np.isfinite(values.loads)),
+        ("truss_solver.invalid_area", truss.bars, values.areas, positive(values.areas)),
+        ("truss_solver.invalid_modulus", truss.bars, values.moduli, positive(values.moduli)),
+        ("truss_solver.invalid_inertia", truss.bars, values.inertias, values.inertias > 0),
+        ("truss_solver.invalid_yield_stress", truss.bars, values.yield_stresses, values.yield_stresses > 0),
+        ("truss_solver.zero_length", truss.bars, lengths, long_enough),
     )
-    reasons: dict[int, str] = {}
-    for good, array, names, sentence in checks:
-        if not good.all():
-            for place in np.argwhere(~good).tolist():
-                reasons.setdefault(place[0], sentence.format(names[place[1]], array[tuple(place)]))
+    reasons: dict[int, Diagnostic] = {}
+    for code, names, array, good in checks:
+        for place in () if good.all() else np.argwhere(~good).tolist():
+            if place[0] not in reasons:
+                reasons[place[0]] = Diagnostic(code, name=names[place[1]], value=array[tuple(place)])
     return reasons
 
 
-def _mechanisms(truss: Truss, coordinates: Array, blocks: Array, rows: list[int]) -> dict[int, str]:
+def _mechanisms(truss: Truss, coordinates: Array, blocks: Array, rows: list[int]) -> dict[int, Diagnostic]:
     """Name what moves in each singular run, unless no geometry at all would hold: that is bad input."""
     if not rows:
         return {}
@@ -101,9 +77,6 @@ def _mechanisms(truss: Truss, coordinates: Array, blocks: Array, rows: list[int]
     return {row: _name_motion(truss, stiffness.softest_mode(blocks[row])) for row in rows}
 
 
-def _name_motion(truss: Truss, mode: Array) -> str:
+def _name_motion(truss: Truss, mode: Array) -> Diagnostic:
     node, axis = np.unravel_index(np.abs(mode).argmax(), mode.shape)
-    return (
-        f"The truss is a mechanism: node '{truss.nodes[node]}' can move in {AXES[axis]} with next to no "
-        "resistance. Add a bar or a support that holds it."
-    )
+    return Diagnostic("truss_solver.mechanism", node=truss.nodes[node], axis=AXES[axis])

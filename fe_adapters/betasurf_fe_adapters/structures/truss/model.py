@@ -28,16 +28,14 @@ from betasurf_fe_adapters.structures.truss.sensitivities import derivatives
 from betasurf_fe_adapters.structures.truss.sketches import draw
 from betasurf_fe_adapters.structures.truss.stable_path import Control
 from betasurf_fe_adapters.structures.truss.stiffness import stiffness_of
+from betasurf_surrogates.diagnostics import Diagnostic
 from betasurf_surrogates.errors import InputError, located
 from betasurf_surrogates.protocols import Array, Indices
 
-_NO_LOAD = "No load acts where the truss can move, so it has no load factor. Check the loads."
-_UNLOADED = "No load acts where the truss can move, so nothing is displaced or stressed. Check the loads."
-_LOST_PATH = "The truss's load path could not be followed. Check for a part that is nearly a mechanism."
-_COLLAPSED = (
-    "At some of the points tried, the truss lost its stability before it carried its loads. Every limit state on "
-    "its displacements or stresses counts that as a failure."
-)
+_NO_LOAD = Diagnostic("truss_solver.no_load_factor")
+_UNLOADED = Diagnostic("truss_solver.unloaded")
+_LOST_PATH = Diagnostic("truss_solver.lost_path")
+_COLLAPSED = Diagnostic("truss_solver.collapsed")
 _FAR = 0.25
 _MOST_QUICK_UNKNOWNS = 60
 
@@ -46,9 +44,9 @@ _MOST_QUICK_UNKNOWNS = 60
 class _Results:
     values: dict[str, Array]
     gradients: dict[str, Array]
-    reasons: dict[int, str] = field(default_factory=dict)  # why a row lacks a value
+    reasons: dict[int, Diagnostic] = field(default_factory=dict)  # why a row lacks a value
     collapses: dict[int, float] = field(default_factory=dict)  # the critical factor, where it is below one
-    warnings: set[str] = field(default_factory=set)
+    warnings: set[Diagnostic] = field(default_factory=set)
 
 
 class TrussModel:
@@ -73,12 +71,12 @@ class TrussModel:
         self.fingerprint = hashlib.sha256(repr(identity).encode()).hexdigest()
         self._values = values
         self._selections: dict[str, tuple[TrussOutput, Indices]] = {}
-        self._direct_warnings: set[str] = set()
+        self._direct_warnings: set[Diagnostic] = set()
         for name, output in outputs.items():
             with located(f"output '{name}'"):
                 self._selections[name] = (output, select(truss, output))
                 if output.quantity in ON_THE_PATH and strain == "linear":
-                    raise InputError(f"A {output.quantity} needs large displacements. Set nonlinear = true.")
+                    raise InputError.of("truss_solver.needs_nonlinear", quantity=output.quantity)
         self._magnification = f"magnification of {', '.join(outputs)}"  # unlike any other model's
         self._selections[self._magnification] = (TrussOutput("magnification"), np.arange(0))
 
@@ -86,7 +84,7 @@ class TrussModel:
         return f"TrussModel({self.truss}, {self.strain}, outputs={self.outputs})"
 
     @property
-    def warnings(self) -> tuple[str, ...]:
+    def warnings(self) -> tuple[Diagnostic, ...]:
         """What the values of `evaluate` and `gradients` have so far not been able to show."""
         return tuple(sorted(self._direct_warnings))
 
@@ -129,7 +127,7 @@ class TrussModel:
         kept = {
             name: values[name] for name in values if self._selections[name][0].quantity not in OF_THE_STATE
         }
-        message = f"The truss loses its stability at {results.collapses[0]:.4g} times its loads."
+        message = Diagnostic("truss_solver.unstable", factor=results.collapses[0])
         return Reading(Outcome.DIVERGED, kept, message, warnings)
 
     def evaluate(self, x: Array, outputs: Sequence[str] | None = None) -> dict[str, Array]:
@@ -147,7 +145,7 @@ class TrussModel:
             analysis, _ = self.analysis(self._row(x))
             return draw(analysis, {output.quantity for output in asked}) if len(analysis.linear) else []
 
-    def analysis(self, x: Array) -> tuple[Analysis, dict[int, str]]:
+    def analysis(self, x: Array) -> tuple[Analysis, dict[int, Diagnostic]]:
         """Of the rows that have an answer, and why each other row has none."""
         return analyse(self.truss, self._all_numbers(x), self.strain, self.control)
 
@@ -205,22 +203,14 @@ class TrussModel:
                     zip(rows[gave_way].tolist(), analysis.state.factor[gave_way].tolist(), strict=True)
                 )
             if output.quantity in LOAD_FACTORS:
-                results.warnings.update(_doubts(analysis, name, output.quantity))
+                results.warnings.update(_load_factor_warnings(analysis, name, output.quantity))
 
 
-def _doubts(analysis: Analysis, name: str, quantity: str) -> Iterator[str]:
+def _load_factor_warnings(analysis: Analysis, name: str, quantity: str) -> Iterator[Diagnostic]:
     factor = load_factor(analysis, quantity)
     if (~factor.is_found & ~np.isnan(factor.value)).any():
-        yield (
-            f"The search for '{name}' reached strains far beyond those of any metal and found no such point. "
-            "The output is then the load factor reached, which is a lower bound. Such a truss fails by "
-            "stretching or bowing too far, so limit its displacement or utilisation too."
-        )
+        yield (Diagnostic("truss_solver.lower_bound", output=name))
     size = np.ptp(analysis.values.coordinates, axis=1).max(axis=1)
     is_far = factor.is_found & (np.abs(factor.displacements).max(axis=1, initial=0) > _FAR * size)
     if quantity in ON_THE_PATH and is_far.any():
-        yield (
-            f"'{name}' was reached only after a node had moved by over a quarter of the truss's size. A slender "
-            "truss that is not quite straight bows without losing its stability, so limit its displacement or "
-            "utilisation too."
-        )
+        yield (Diagnostic("truss_solver.large_movement", output=name))

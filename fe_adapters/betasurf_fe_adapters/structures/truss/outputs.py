@@ -53,17 +53,17 @@ def select(truss: Truss, output: TrussOutput) -> Indices:
     place = {name: index for index, name in enumerate(names)}
     for item in output.items:
         if item not in place:
-            raise InputError(f"There is no {kind} '{item}'. {suggest(item, names)}")
+            raise InputError.of(
+                "truss_solver.unknown_item", kind=kind, item=item, suggestion=suggest(item, names)
+            )
     chosen = np.array([place[name] for name in dict.fromkeys(output.items or names)], dtype=np.intp)
     if output.quantity != "reaction":
         return chosen
     fixed = truss.fixed[:, [AXES.index(output.direction)]] if output.direction else truss.fixed
     held = np.asarray(fixed.any(axis=1))
     if not held[chosen].any():
-        where = f" in {output.direction}" if output.direction else ""
-        raise InputError(
-            f"No support holds node '{names[chosen[0]]}'{where}. Ask for the reaction of one that is held."
-        )
+        code = "truss_solver.not_held_in_direction" if output.direction else "truss_solver.not_held"
+        raise InputError.of(code, node=names[chosen[0]], direction=output.direction)
     return chosen[held[chosen]]
 
 
@@ -151,14 +151,17 @@ def _check_choices(truss: Truss, output: TrussOutput) -> None:
         ("reduction", output.reduce, Reduction),
     ):
         if value not in get_args(choices):
-            raise InputError(f"There is no {key} '{value}'. {suggest(value, get_args(choices))}")
+            raise InputError.of(
+                "truss_solver.unknown_choice",
+                key=key,
+                value=value,
+                suggestion=suggest(value, get_args(choices)),
+            )
     if output.quantity in LOAD_FACTORS and (output.items or output.direction):
-        raise InputError(f"A {output.quantity} belongs to the whole truss. Give the quantity alone.")
+        raise InputError.of("truss_solver.factor_of_part", quantity=output.quantity)
     if output.direction is None:
         return
     if output.quantity not in AT_NODES:
-        raise InputError(
-            f"A {output.quantity} belongs to a bar and has no direction. Leave the direction out."
-        )
+        raise InputError.of("truss_solver.direction_of_bar", quantity=output.quantity)
     if output.direction not in (axes := tuple(AXES[: truss.dim])):
-        raise InputError(f"This truss has no direction '{output.direction}'. Choose from: {', '.join(axes)}.")
+        raise InputError.of("truss_solver.unknown_direction", direction=output.direction, axes=axes)

@@ -10,7 +10,7 @@ from betasurf_fe_adapters.structures.truss.analysis import Analysis, LoadFactor
 from betasurf_fe_adapters.structures.truss.layout import AXES
 from betasurf_fe_adapters.structures.truss.outputs import OF_THE_STATE, ON_THE_PATH, stresses
 from betasurf_fe_adapters.structures.truss.stable_path import load
-from betasurf_fe_adapters.structures.truss.steps import Points, norm
+from betasurf_fe_adapters.structures.truss.steps import PathPoints, norm
 from betasurf_fe_adapters.structures.truss.unstable_path import trace
 from betasurf_surrogates.protocols import Array
 
@@ -97,7 +97,7 @@ def _path_past_critical(analysis: Analysis, *, with_peak: bool) -> LoadPath:
 
 
 def _load_path(
-    analysis: Analysis, caption: str, points: list[Points], marks: list[tuple[str, Array, float]]
+    analysis: Analysis, caption: str, points: list[PathPoints], marks: list[tuple[str, Array, float]]
 ) -> LoadPath:
     """Against the displacement that is largest at the first mark."""
     shown = marks[0][1] if marks else points[-1].displacements[0]
@@ -113,8 +113,8 @@ def _load_path(
     )
 
 
-def _stable_points(analysis: Analysis, factors: Array) -> list[Points]:
-    points = [Points.unloaded(analysis.linear)]
+def _stable_points(analysis: Analysis, factors: Array) -> list[PathPoints]:
+    points = [PathPoints.unloaded(analysis.linear)]
     for factor in factors:
         end = load(analysis.structure, points[-1].copy(), np.array([factor]), "newton")
         if not end.is_loaded[0]:
@@ -123,8 +123,8 @@ def _stable_points(analysis: Analysis, factors: Array) -> list[Points]:
     return points
 
 
-def _unstable_points(analysis: Analysis, reach: float, highest: float) -> list[Points]:
-    points: list[Points] = []
+def _unstable_points(analysis: Analysis, reach: float, highest: float) -> list[PathPoints]:
+    points: list[PathPoints] = []
     for point in trace(analysis.structure, analysis.stable_path.points, reach / _POINTS_TO_CRITICAL, highest):
         points.append(point)
         is_far = norm(point.displacements)[0] > _PAST_THE_PEAK * reach or abs(point.factor[0]) > 1.5 * highest

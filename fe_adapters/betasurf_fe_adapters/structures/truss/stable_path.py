@@ -13,7 +13,7 @@ import numpy as np
 from betasurf_fe_adapters.structures.truss.steps import (
     AT_THE_END,
     ON_THE_WAY,
-    Points,
+    PathPoints,
     advance,
     inner,
     longest_step,
@@ -37,7 +37,7 @@ _SQUARE_TO_LOAD = 1e-6  # the cosine below which the loads do no work in a mode
 class PathEnd:
     """Where each run stopped. One that is neither loaded nor critical could not be followed."""
 
-    points: Points  # stable; for a critical run, just short of the critical point
+    points: PathPoints  # stable; for a critical run, just short of the critical point
     distance: Array  # from there to the singular stiffness
     mode: Array
     is_loaded: Mask
@@ -45,11 +45,11 @@ class PathEnd:
     is_limit: Mask  # a critical point that is not a bifurcation
 
     @property
-    def critical(self) -> Points:
+    def critical(self) -> PathPoints:
         return self.points.ahead(np.where(self.is_critical, self.distance, 0.0))
 
 
-def load(structure: Structure, points: Points, target: Array, control: Control) -> PathEnd:
+def load(structure: Structure, points: PathPoints, target: Array, control: Control) -> PathEnd:
     """Move `points` to the factor `target`, or to the critical point before it.
 
     Load steps are cheaper and cannot find a critical point, so arc length takes over where they stall.
@@ -60,7 +60,7 @@ def load(structure: Structure, points: Points, target: Array, control: Control) 
     return _by_arc_length(structure, points, target, is_loaded)
 
 
-def _by_load_steps(structure: Structure, points: Points, target: Array) -> Mask:
+def _by_load_steps(structure: Structure, points: PathPoints, target: Array) -> Mask:
     """Says which runs got there."""
     is_loaded, share = np.zeros(len(target), dtype=bool), np.ones(len(target))
     rows = np.arange(len(target))
@@ -85,7 +85,7 @@ def _by_load_steps(structure: Structure, points: Points, target: Array) -> Mask:
     return is_loaded
 
 
-def _by_arc_length(structure: Structure, points: Points, target: Array, is_loaded: Mask) -> PathEnd:
+def _by_arc_length(structure: Structure, points: PathPoints, target: Array, is_loaded: Mask) -> PathEnd:
     runs = len(target)
     distance, mode = np.full(runs, np.inf), np.zeros_like(points.tangent)
     end = PathEnd(points, distance, mode, is_loaded.copy(), np.zeros(runs, bool), np.zeros(runs, bool))
@@ -121,7 +121,7 @@ def _by_arc_length(structure: Structure, points: Points, target: Array, is_loade
     return end
 
 
-def _look_ahead(structure: Structure, points: Points) -> tuple[Array, Array, Array]:
+def _look_ahead(structure: Structure, points: PathPoints) -> tuple[Array, Array, Array]:
     """The distance along the tangent to a singular stiffness, its mode, and what softens that mode."""
     bars = structure.bars(points.displacements)
     rate = bars.stiffness_rate(structure.along_bars(points.tangent))
@@ -129,12 +129,12 @@ def _look_ahead(structure: Structure, points: Points) -> tuple[Array, Array, Arr
     return distance, mode, structure.onto_unknowns(bars.mode_partials(structure.along_bars(mode)).by_movement)
 
 
-def _way_left(points: Points, distance: Array) -> Array:
+def _way_left(points: PathPoints, distance: Array) -> Array:
     return np.asarray(distance * np.maximum(1 / norm(points.displacements), points.slope / points.factor))
 
 
 def _next_step(
-    structure: Structure, start: Points, distance: Array, softening: Array, share: Array, target: Array
+    structure: Structure, start: PathPoints, distance: Array, softening: Array, share: Array, target: Array
 ) -> tuple[Array, Array, Mask]:
     """Its length, the normal of its corrections, and whether it ends at the target."""
     left = _way_left(start, distance)

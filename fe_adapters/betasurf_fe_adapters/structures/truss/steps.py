@@ -15,7 +15,7 @@ ON_THE_WAY, AT_THE_END = 1e-4, 1e-7  # the last correction against the step; the
 
 
 @dataclass(eq=False)
-class Points:
+class PathPoints:
     """A point on each run's path. Distance along a path is measured by the displacements alone."""
 
     displacements: Array  # (n, unknowns)
@@ -24,25 +24,25 @@ class Points:
     slope: Array  # (n,): the factor's rise per distance
 
     @classmethod
-    def unloaded(cls, linear: Array) -> "Points":
+    def unloaded(cls, linear: Array) -> "PathPoints":
         """From the displacements of a linear analysis."""
         slope = 1 / norm(linear)
         return cls(np.zeros_like(linear), np.zeros(len(linear)), linear * slope[:, None], slope)
 
-    def __getitem__(self, rows: Indices | Mask) -> "Points":
-        return Points(self.displacements[rows], self.factor[rows], self.tangent[rows], self.slope[rows])
+    def __getitem__(self, rows: Indices | Mask) -> "PathPoints":
+        return PathPoints(self.displacements[rows], self.factor[rows], self.tangent[rows], self.slope[rows])
 
-    def __setitem__(self, rows: Indices | Mask, new: "Points") -> None:
+    def __setitem__(self, rows: Indices | Mask, new: "PathPoints") -> None:
         self.displacements[rows], self.factor[rows] = new.displacements, new.factor
         self.tangent[rows], self.slope[rows] = new.tangent, new.slope
 
-    def copy(self) -> "Points":
+    def copy(self) -> "PathPoints":
         return self[np.arange(len(self.factor))]
 
-    def ahead(self, distance: Array) -> "Points":
+    def ahead(self, distance: Array) -> "PathPoints":
         """Straight along the tangent."""
         displacements = self.displacements + distance[:, None] * self.tangent
-        return Points(
+        return PathPoints(
             displacements, self.factor + distance * self.slope, self.tangent.copy(), self.slope.copy()
         )
 
@@ -61,8 +61,8 @@ def longest_step(structure: Structure, tangent: Array) -> Array:
 
 
 def advance(
-    structure: Structure, start: Points, step: Array, normal: Array, tolerance: Array | float
-) -> tuple[Points, Mask]:
+    structure: Structure, start: PathPoints, step: Array, normal: Array, tolerance: Array | float
+) -> tuple[PathPoints, Mask]:
     """Go `step` along the tangent, and return to the path by Newton's method. Also says which runs got there.
 
     The corrections lie square to `normal`. Where that is zero they keep the load instead.
@@ -84,7 +84,7 @@ def advance(
         going = ~done & (size <= allowed)
         if done.any():
             slope = np.copysign(1 / norm(per_load), inner(per_load, start.tangent[rows]))
-            points[rows[done]] = Points(displacements, factor, per_load * slope[:, None], slope)[done]
+            points[rows[done]] = PathPoints(displacements, factor, per_load * slope[:, None], slope)[done]
             arrived[rows[done]] = True
         if not going.any():
             break

@@ -4,7 +4,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from betasurf_fe_adapters.structures.truss.steps import AT_THE_END, Points, advance, inner, longest_step, norm
+from betasurf_fe_adapters.structures.truss.steps import (
+    AT_THE_END,
+    PathPoints,
+    advance,
+    inner,
+    longest_step,
+    norm,
+)
 from betasurf_fe_adapters.structures.truss.structure import Structure
 from betasurf_surrogates.protocols import Array, Mask
 
@@ -15,7 +22,7 @@ _LARGEST_BEND = 0.02  # of the step for the displacements, and of the load scale
 _CLOSE = 1e-7
 
 
-def next_turn(structure: Structure, start: Points, target: Array) -> tuple[Points, Mask, Mask]:
+def next_turn(structure: Structure, start: PathPoints, target: Array) -> tuple[PathPoints, Mask, Mask]:
     """The next maximum or minimum of the load; which runs have one, and which pass `target` before it."""
     points, step = start.copy(), _FIRST_STEP * norm(start.displacements)
     turns, passes = np.zeros((2, len(target)), dtype=bool)
@@ -39,7 +46,7 @@ def next_turn(structure: Structure, start: Points, target: Array) -> tuple[Point
     return points, turns & ~passes, passes
 
 
-def trace(structure: Structure, start: Points, step: float, scale: float) -> Iterator[Points]:
+def trace(structure: Structure, start: PathPoints, step: float, scale: float) -> Iterator[PathPoints]:
     """Points on one run's path, at most `step` apart. `scale` is a typical load factor."""
     length = np.array([step])
     for _ in range(_MOST_STEPS):
@@ -50,7 +57,9 @@ def trace(structure: Structure, start: Points, step: float, scale: float) -> Ite
             return
 
 
-def _try_step(structure: Structure, start: Points, step: Array, scale: Array) -> tuple[Points, Mask, Array]:
+def _try_step(
+    structure: Structure, start: PathPoints, step: Array, scale: Array
+) -> tuple[PathPoints, Mask, Array]:
     """The new points, which of them are to be kept, and the length of the next step."""
     new, good = advance(structure, start, step, start.tangent, AT_THE_END)
     predicted = start.ahead(step)
@@ -61,7 +70,9 @@ def _try_step(structure: Structure, start: Points, step: Array, scale: Array) ->
     return new, good, np.where(good, grown, step / 2)
 
 
-def _level_point(structure: Structure, points: Points, before: Array, step: Array) -> tuple[Points, Mask]:
+def _level_point(
+    structure: Structure, points: PathPoints, before: Array, step: Array
+) -> tuple[PathPoints, Mask]:
     """Where the slope vanishes, by secants from the `points` and the slope one `step` before them."""
     rows, found = np.arange(len(step)), np.zeros(len(step), dtype=bool)
     for _ in range(_MOST_SECANTS):

@@ -5,15 +5,16 @@ from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 
-from betasurf_fe_adapters.runs.execution import Job
+from betasurf_fe_adapters.runs.execution import PendingRun
 from betasurf_fe_adapters.runs.model import Run
+from betasurf_surrogates.diagnostics import Diagnostic
 from betasurf_surrogates.errors import InputError
 
 
-class PatternWatch:
+class UnreadableRunCheck:
     """One run with nothing to read may have failed by chance, so the most ordinary point is tried next.
 
-    If that has nothing either, the fault is the study's. Once any run has given every output, the watch ends.
+    If that has nothing either, the fault is the study's. Once any run has given every output, the check ends.
     """
 
     def __init__(self, model_name: str, outputs: Sequence[str], stored: Callable[[], list[Run]]) -> None:
@@ -21,22 +22,22 @@ class PatternWatch:
         self._outputs = set(outputs)
         self._stored = stored
         self._is_proven = False
-        self._trial: int | None = None
+        self._control: int | None = None
 
-    def notice(self, run: Run, waiting: deque[Job]) -> InputError | None:
+    def notice(self, run: Run, waiting: deque[PendingRun]) -> InputError | None:
         """Take note of a new run, perhaps by reordering the queue. Returns the error to stop with, if any."""
-        is_trial = run.number == self._trial
-        if is_trial:
-            self._trial = None
+        is_control = run.number == self._control
+        if is_control:
+            self._control = None
         if not run.unmatched or not self._suspects():
             return None
-        if is_trial:
+        if is_control:
             return self._error(run)
-        if self._trial is None and waiting:
+        if self._control is None and waiting:
             job = _most_ordinary(waiting)
             waiting.remove(job)
             waiting.appendleft(job)
-            self._trial = job.number
+            self._control = job.number
         return None
 
     def check(self, runs: Iterable[Run]) -> None:
@@ -54,14 +55,18 @@ class PatternWatch:
         return [] if self._is_proven else [run for run in stored if run.unmatched]
 
     def _error(self, run: Run) -> InputError:
-        return InputError(
-            f"No run of model '{self._model_name}' can be read. Run {run.number}: {run.message} Its files are in "
-            f"{run.folder}. Correct the study and call again: the runs are kept, and will be read anew. If the "
-            "solver was at fault, mend that and call with --retry-failed."
+        cure = Diagnostic("campaign.retry_failed")
+        return InputError.of(
+            "campaign.no_readable_run",
+            model=self._model_name,
+            run=run.number,
+            reason=run.message,
+            folder=run.folder,
+            cure=cure,
         )
 
 
-def _most_ordinary(jobs: Sequence[Job]) -> Job:
+def _most_ordinary(jobs: Sequence[PendingRun]) -> PendingRun:
     x = np.array([list(job.x.values()) for job in jobs])
     spread = np.ptp(x, axis=0)
     offsets = (x - np.median(x, axis=0)) / np.where(spread > 0, spread, 1.0)
