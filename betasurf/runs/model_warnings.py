@@ -64,7 +64,7 @@ def solver_warnings(
     name: str, runs: Sequence[Run], solver: Model | None, section: ModelSection
 ) -> list[Diagnostic]:
     """Those of single runs, each once, and those of a built-in solver about its structure."""
-    numbers_by_warning: dict[str, list[int]] = {}
+    numbers_by_warning: dict[Diagnostic, list[int]] = {}
     for run in runs:
         for warning in run.warnings:
             numbers_by_warning.setdefault(warning, []).append(run.number)
