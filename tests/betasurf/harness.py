@@ -22,13 +22,22 @@ class Ended:
 
     @property
     def json(self):
-        assert self.status in (0, 3), self.err
-        return json.loads(self.out, parse_constant=_refuse)
+        """Of results that can be trusted."""
+        return self._document(0)
+
+    @property
+    def untrusted_json(self):
+        """Of results whose status is not "converged"."""
+        return self._document(3)
 
     @property
     def codes(self):
         """Of the error that ended the command, or else of all the diagnostics in its JSON."""
-        return codes([self.error.diagnostic] if self.error else diagnostics_in(self.json))
+        return codes([self.error.diagnostic] if self.error else diagnostics_in(self._document(0, 3)))
+
+    def _document(self, *statuses):
+        assert self.status in statuses, f"exit status {self.status}\n{self.err}{self.out}"
+        return json.loads(self.out, parse_constant=_refuse)
 
 
 def diagnostics_in(document):

@@ -97,7 +97,7 @@ def test_form_on_a_solver_that_prints_four_digits(tmp_path):
 def test_no_failure_seen_is_a_bound(tmp_path):
     text = TWO_NORMALS + '[limit_states]\ng = "5.5 - U1"\n[reliability]\nmethod = "mc"\nsamples = 1e4'
     ended = cli("run", write_study(tmp_path, text), "--json")
-    result = ended.json["reliability"]["g"]
+    result = ended.untrusted_json["reliability"]["g"]
     assert (ended.status, result["status"], result["beta"]) == (3, "no_failure_found", None)
     assert result["beta_interval"] == [pytest.approx(3.432, abs=1e-3), None]
 
@@ -107,7 +107,7 @@ def test_crashes_in_the_failure_region_give_a_bracket(tmp_path, kind):
     body = 'assert x["U1"] < 2.1, "no convergence"\n    return {"y": x["U1"]}'
     rest = '[limit_states]\ng = "2 - y"\n[reliability]\nmethod = "mc"\nsamples = 20000\n[surrogate]\nruns = 200\n'
     ended = cli("run", black_box(tmp_path, body, rest), "--surrogate", kind, "--json")
-    result = ended.json["reliability"]["g"]
+    result = ended.untrusted_json["reliability"]["g"]
     assert (ended.status, result["status"]) == (3, "not_converged")
     assert result["beta_interval"][0] < 2
     assert result["beta_interval"][1] is None or result["beta_interval"][1] > 2.3
@@ -120,12 +120,13 @@ def test_the_budget_is_hard_and_its_end_is_admitted(tmp_path):
     ended = cli(
         "run", black_box(tmp_path, body, '[limit_states]\ng = "5 - y"\n[surrogate]\nmax_runs = 13'), "--json"
     )
-    assert (ended.status, ended.json["model_runs"]) == (3, 13)
-    assert ended.json["reliability"]["g"]["status"] != "converged"
+    assert (ended.status, ended.untrusted_json["model_runs"]) == (3, 13)
+    assert ended.untrusted_json["reliability"]["g"]["status"] != "converged"
 
 
 def test_same_digits_for_any_number_of_workers_and_other_digits_for_another_seed(tmp_path):
     rest = '[limit_states]\ng = "2 - y"\n[surrogate]\nkind = "none"\n[reliability]\nmethod = "mc"\nsamples = 3000'
+    rest += "\ntolerance = 0.15"
     study = black_box(tmp_path, 'return {"y": x["U1"]}', rest)
     state = np.random.get_state()[1].copy()  # noqa: NPY002
     pf = [
@@ -210,7 +211,7 @@ def test_existing_runs_of_another_model_spoil_the_status(tmp_path):
         TWO_NORMALS + MODEL + 'existing = "old.csv"\n[limit_states]\ng = "3 - y"\n[surrogate]\nmax_runs = 40'
     )
     study = write_study(tmp_path, text, m_py='def solve(x):\n    return x["U1"] + x["U2"]\n', old_csv=table)
-    result = cli("run", study, "--json").json["reliability"]["g"]
+    result = cli("run", study, "--json").untrusted_json["reliability"]["g"]
     assert result["status"] == "not_converged"
     assert "differ from the existing ones" in result["warnings"][0]
 

@@ -193,7 +193,9 @@ def test_every_folder_left_out_is_named_with_its_reason(tmp_path):
     (root / "later").mkdir()
     (root / "r24").rename(root / "later" / "r24")
     ended = cli("fit", write_study(tmp_path, VARIABLES + TEXT_RUNS, in_txt=TEMPLATE), "--json")
-    lines = warnings_of(ended, "margin").splitlines()
+    lines = ended.untrusted_json["surrogates"]["margin"][
+        "warnings"
+    ]  # r6 is warned of but kept, and spoils the fit
     reasons = {
         "r1": "no file out.txt",
         "r2": "'NaN'",
@@ -204,7 +206,7 @@ def test_every_folder_left_out_is_named_with_its_reason(tmp_path):
     }
     for folder, reason in reasons.items():
         assert any(f"folder {folder}: " in line and reason in line for line in lines), folder
-    assert ended.json["surrogates"]["margin"]["runs"] == 20
+    assert ended.untrusted_json["surrogates"]["margin"]["runs"] == 20
 
 
 @pytest.mark.parametrize("on_failure", ["skip", "collapse", "stop"])

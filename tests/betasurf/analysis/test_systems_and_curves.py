@@ -120,7 +120,7 @@ def test_a_table_that_never_varied_the_parameter_gives_no_trusted_curve(tmp_path
     ended = run(
         tmp_path, text + '[reliability]\nmethod = "form"\n[curve]\nparameter = "factor"\nvalues = [1, 1.2]'
     )
-    known, beyond = ended.json["curves"]["bar"]["points"]
+    known, beyond = ended.untrusted_json["curves"]["bar"]["points"]
     assert (known["status"], beyond["status"], ended.status) == ("converged", "extrapolated", 3)
     assert beyond["beta_interval"] == [None, None]
 

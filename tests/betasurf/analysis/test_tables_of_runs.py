@@ -72,7 +72,7 @@ def test_a_flattering_r2_is_a_poor_fit(shared_data, tmp_path):
     (tmp_path / "first.csv").write_text("\n".join(lines[:13]))
     columns = "--inputs", "corr_decay,amplitude_cm", "--outputs", "n_crit_kN"
     ended = cli("fit", tmp_path / "first.csv", *columns, "--kind", "rsm", "-o", tmp_path / "s.json", "--json")
-    fit = ended.json["surrogates"]["n_crit_kN"]
+    fit = ended.untrusted_json["surrogates"]["n_crit_kN"]
     assert (ended.status, fit["status"]) == (3, "poor_fit")
     assert (fit["r2"], fit["q2"]) == pytest.approx((0.7710, -2.7964), abs=1e-3)
 
@@ -116,11 +116,12 @@ def test_correlated_columns_are_noticed(tmp_path):
 def test_constant_columns(tmp_path):
     x1 = bs.design(NORMALS, 30)[:, 0]
     table = write_table(tmp_path / "t.csv", x1=x1, x2=0 * x1 + 7, y=3 * x1 + 7, flat=0 * x1 + 0.1)
-    found = cli("sobol", table, "--inputs", "x1,x2", "--outputs", "y,flat", "--json").json
+    found = cli("sobol", table, "--inputs", "x1,x2", "--outputs", "y,flat", "--json").untrusted_json
     assert found["sensitivity"]["y"]["total"] == pytest.approx({"x1": 1, "x2": 0})
     assert "x2" in " ".join(found["surrogates"]["y"]["warnings"])
     assert found["sensitivity"]["flat"]["total"] == {"x1": None, "x2": None}
     assert found["surrogates"]["flat"]["r2"] is None
+    assert [each["status"] for each in found["sensitivity"].values()] == ["converged", "poor_fit"]
 
 
 @pytest.mark.parametrize("kind", ["auto", "pce"])
@@ -140,10 +141,10 @@ def test_a_design_point_beyond_the_runs_is_extrapolated(tmp_path):
     x = np.linspace(-1, 1, 20)
     write_table(tmp_path / "runs.csv", x=x, y=x)
     ended = cli("run", table_study(tmp_path, 'x = { dist = "normal", mean = 0, std = 1 }', "4 - y"), "--json")
-    result = ended.json["reliability"]["g"]
+    result = ended.untrusted_json["reliability"]["g"]
     assert (ended.status, result["status"]) == (3, "extrapolated")
     assert "run the model at x = 4" in result["warnings"][0]
-    assert ended.json["sensitivity"]["y"]["status"] == "extrapolated"
+    assert ended.untrusted_json["sensitivity"]["y"]["status"] == "extrapolated"
 
 
 def test_a_drafted_study_runs(tmp_path):

@@ -200,7 +200,7 @@ def test_a_model_that_is_called_directly_keeps_to_its_budget_and_repeats_no_run(
     study = write_study(
         tmp_path, text, plate_py='def solve(x):\n    return {"reserve": x["a"] * x["b"] - x["S"]}'
     )
-    first, second = (cli("optimise", study, "--json").json for _ in range(2))
+    first, second = (cli("optimise", study, "--json").untrusted_json for _ in range(2))
     assert first["optimum"]["status"] == "budget_exhausted"
     assert 20 < first["model_runs"] <= 30
     assert (second["new_runs"], second["optimum"]) == (0, first["optimum"])
@@ -212,8 +212,8 @@ def test_a_design_that_the_full_analysis_contradicts_is_not_converged(tmp_path, 
         "betasurf.analyses.design.methods.DesignSolver.solve", lambda *arguments, **options: wrong
     )
     ended = cli("optimise", plate(tmp_path), "--json")
-    assert (ended.status, ended.json["optimum"]["status"]) == (3, "not_converged")
-    assert ended.json["reliability"]["uls"]["meets_target"] is False
+    assert (ended.status, ended.untrusted_json["optimum"]["status"]) == (3, "not_converged")
+    assert ended.untrusted_json["reliability"]["uls"]["meets_target"] is False
 
 
 def test_a_stopped_search_resumes_and_a_finished_one_repeats_itself(tmp_path, no_report):

@@ -38,14 +38,14 @@ def sections(document):
 def test_diagnostics_are_the_warnings_in_order(tmp_path, command):
     ended = cli(command, write_study(tmp_path, STUDY), "--json")
     assert ended.codes
-    for section in sections(ended.json):
+    for section in sections(ended.json if command == "check" else ended.untrusted_json):
         assert [each["message"] for each in section["diagnostics"]] == section["warnings"]
         assert all(list(each) == ["code", "message", "params", "keys"] for each in section["diagnostics"])
 
 
 def test_a_diagnostic_without_keys_has_those_of_its_section(tmp_path):
     ended = cli("run", write_study(tmp_path, STUDY), "--json")
-    found = ended.json["reliability"]
+    found = ended.untrusted_json["reliability"]
     assert ["limit_states", "warnings"] in [each["keys"] for each in found["warnings"]["diagnostics"]]
     assert ["systems", "both"] in [each["keys"] for each in found["both"]["diagnostics"]]
-    assert ended.json == json.loads((tmp_path / "study.out" / "results.json").read_text())
+    assert ended.untrusted_json == json.loads((tmp_path / "study.out" / "results.json").read_text())

@@ -165,13 +165,13 @@ def test_a_copied_file_is_not_read_by_a_later_pattern(folder):
 def test_only_a_diverged_run_can_be_a_collapse(folder, on_failure, fate):
     keys = f'diverged_pattern = "no convergence"\non_failure = "{on_failure}"'
     study = make(folder, keys, trouble=f"{DIVERGES}\nif R > 10.9: sys.exit('bad mesh')")
-    told = json.dumps(run(study).json)
+    told = json.dumps(run(study).untrusted_json)
     for row in listed(folder):
         R = float(row["R"])
         assert row["outcome"] == ("diverged" if R < 9.4 else "crashed" if R > 10.9 else "finished")
     assert f"diverged and {fate}: The solver says: no convergence" in told
     assert "crashed and is left out: The solver ended with exit code 1. Its last words: bad mesh" in told
-    assert run(study).json["new_runs"] == 0
+    assert run(study).untrusted_json["new_runs"] == 0
 
 
 def test_stop_ends_at_the_first_failed_run(folder):

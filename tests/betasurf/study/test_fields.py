@@ -231,9 +231,11 @@ def test_calculix_solves_the_moved_nodes(tmp_path):
     study = write_study(
         tmp_path, text, job_inp=job, mesh_inp=mesh + "*NSET, NSET=FREE\n2, 3\n*NSET, NSET=TIP\n3\n"
     )
-    assert cli("reliability", study, "--json").json["reliability"]["long"]["beta"] == pytest.approx(
-        3, abs=1e-3
-    )
+    result = cli("reliability", study, "--json").untrusted_json["reliability"]["long"]
+    assert (result["beta"], result["status"]) == (
+        pytest.approx(3, abs=1e-3),
+        "extrapolated",
+    )  # from five runs
 
 
 def test_the_dome_is_drawn_with_its_field_and_its_terms_are_one_row(tmp_path):

@@ -107,7 +107,9 @@ def test_a_collapse_is_a_failure_though_the_response_is_zero_or_far_from_its_lim
     text = changed(
         "8 - sag", margin, "outputs.use", sway, "mean = 50, std = 7.5", f"mean = {load}, cov = 0.15"
     )
-    study = write_study(tmp_path, text + "[reliability]\nsamples = 2000\n" * (method == "mc"))
+    study = write_study(
+        tmp_path, text + "[reliability]\nsamples = 2000\ntolerance = 0.1\n" * (method == "mc")
+    )
     result = cli("reliability", study, "--method", method, "--surrogate", "none", "--json").json[
         "reliability"
     ]
@@ -140,7 +142,9 @@ def test_a_bar_that_is_listed_twice_is_warned_of(tmp_path):
 
 def test_a_surrogate_that_runs_out_names_the_direct_call(tmp_path):
     text = changed('"8 - sag"', '"0.9 - use"') + "[surrogate]\nruns = 3\nmax_runs = 4"
-    (result,) = cli("reliability", write_study(tmp_path, text), "--json").json["reliability"].values()
+    (result,) = (
+        cli("reliability", write_study(tmp_path, text), "--json").untrusted_json["reliability"].values()
+    )
     assert result["status"] != "converged"
     assert any('kind = "none"' in warning for warning in result["warnings"])
 
