@@ -4,6 +4,7 @@ import shutil
 import subprocess
 import sys
 import zipfile
+from graphlib import TopologicalSorter
 from pathlib import Path
 
 import pytest
@@ -17,17 +18,8 @@ MAY_IMPORT = {
     "betasurf_fe_adapters": {"betasurf_surrogates"},
     "betasurf": {"betasurf_surrogates", "betasurf_reliability", "betasurf_fe_adapters"},
 }
-LAYERS = [
-    "graph",
-    "export",
-    "study",
-    "runs",
-    "analyses",
-    "report",
-    "api",
-    "service",
-    "cli",
-]  # none imports a later one
+# None imports a later one. Every subpackage must be listed, so a new one has to be given its place.
+LAYERS = ["graph", "export", "study", "runs", "analyses", "report", "api", "service", "cli"]
 
 
 def python(*arguments, **options):
@@ -60,6 +52,31 @@ def test_imports_go_one_way_inside_betasurf(layer):
     files = list(top.rglob("*.py")) if top.is_dir() else [top.with_suffix(".py")]
     imported = {(file, f"{name}.") for file in files for name in imported_modules(file)}
     assert {(file, name) for file, name in imported if name.startswith(above)} == set()
+
+
+def test_every_subpackage_has_a_layer():
+    assert {file.parent.name for file in (ROOT / "betasurf").glob("*/__init__.py")} <= set(LAYERS)
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    modules = {
+        ".".join(file.relative_to(top.parent).with_suffix("").parts): file
+        for package in MAY_IMPORT
+        for top in [
+            ROOT / package if package == "betasurf" else ROOT / package.removeprefix("betasurf_") / package
+        ]
+        for file in top.rglob("*.py")
+    }
+    uses = {
+        module: {
+            each
+            for name in imported_modules(file)
+            for each in (name, name.rpartition(".")[0])
+            if each in modules
+        }
+        for module, file in modules.items()
+    }
+    assert len(list(TopologicalSorter(uses).static_order())) == len(modules) > 100
 
 
 def test_help_imports_nothing_heavy():
