@@ -13,8 +13,8 @@ import pytest
 from tests.betasurf.harness import cli
 from tests.manual.pages import TEXTS, blocks, pages_with
 
-# Their code needs the reader's own solver, server or export, so it is only compiled.
-NOT_RUN = ("export.md", "python-models.md", "umbridge.md")
+# Their code needs the reader's own solver, server or export, or has a test of its own, so it is only compiled.
+NOT_RUN = ("architecture.md", "export.md", "python-models.md", "umbridge.md")
 NUMBER = re.compile(r"(?<![\w.])([-+]?\d+(?:\.\d+)?(?:e[-+]?\d+)?)")
 
 

@@ -1,7 +1,8 @@
-"""A new solver preset is one file and one row, and the schema takes its choices from the tables."""
+"""The examples of the architecture page: a method, a surrogate and a preset, each one file and one row."""
 
 import json
 import os
+import re
 import subprocess
 import sys
 from textwrap import dedent
@@ -9,46 +10,17 @@ from textwrap import dedent
 import pytest
 
 from tests.betasurf.harness import write_study
+from tests.manual.pages import blocks
 
-PRESET = '''
-from pathlib import PurePosixPath
-from typing import Literal
-
-from betasurf.study.models.preset import Outputs, PresetOutput, PresetSection
-from betasurf.study.source import Source
-from betasurf_fe_adapters.command.outputs import OutputReader, PatternOutput
-
-
-class AcmeOutput(PresetOutput):
-    result: str
-    """The name before the number in the result file."""
-
-    def reader(self, section: "AcmeSection", source: Source) -> OutputReader:
-        return PatternOutput("*.res", rf"^{self.result} = (\\S+)", scale=self.scale)
-
-
-class AcmeSection(PresetSection):
-    default_program = "acme"
-
-    kind: Literal["acme"]
-    """The ACME solver."""
-    outputs: Outputs[AcmeOutput]
-    """The results to read, by name."""
-
-    def arguments(self, deck: PurePosixPath) -> list[str]:
-        return ["--batch", str(deck)]
-'''
+BLOCKS = [text for language, text in blocks("architecture.md") if language == "python"]
+FILES = {name[1].replace(".", "_"): text for text in BLOCKS if (name := re.match(r"# (\w+\.py)", text))}
 ROWS = """
 import json
 import betasurf as bs
 from betasurf.study.models.kinds import MODEL_KINDS, ModelKind
-from betasurf_reliability.method_table import METHODS
-from betasurf_surrogates.fitting.kinds import SURROGATES
-
-MODEL_KINDS["acme"] = ModelKind("acme:AcmeSection", is_preset=True)
-METHODS["newest"] = METHODS["form"]
-SURROGATES["latest"] = SURROGATES["rsm"]
-"""
+from betasurf_reliability.method_table import METHODS, Method
+from betasurf_surrogates.fitting.kinds import SURROGATES, Kind
+""" + "".join(text for text in BLOCKS if text not in FILES.values())
 SOLVER = 'import sys\nprint("sag =", 2 * float(open(sys.argv[2]).read()), file=open("job.res", "w"))'
 STUDY = """
 variables.P = { dist = "normal", mean = 3, std = 1 }
@@ -62,7 +34,7 @@ outputs.sag.result = "sag"
 @pytest.fixture
 def answer(tmp_path):
     def in_a_new_process(keys, script):
-        write_study(tmp_path, STUDY + keys, acme_py=PRESET, solver_py=SOLVER, job_inp="{{P}}")
+        write_study(tmp_path, STUDY + keys, **FILES, solver_py=SOLVER, job_inp="{{P}}")
         env = os.environ | {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))}
         command = [sys.executable, "-c", ROWS + dedent(script)]
         ended = subprocess.run(command, cwd=tmp_path, env=env, capture_output=True, text=True, check=False)
@@ -72,11 +44,15 @@ def answer(tmp_path):
     return in_a_new_process
 
 
-def test_a_new_preset_runs_under_a_new_method(answer):
+def test_the_new_preset_surrogate_and_method_give_beta_a_report_and_a_file(answer, tmp_path):
     keys = f"""kind = "acme"\nprogram = ['{sys.executable}', "solver.py"]
-    [surrogate]\nkind = "none"\n[reliability]\nmethod = "newest"\nthorough = false"""
-    script = 'print(bs.load_study("study.toml").reliability().reliability["g"].beta)'
-    assert answer(keys, script) == pytest.approx(3, abs=1e-3)
+    [surrogate]\nkind = "plane"\n[reliability]\nmethod = "pairs\""""
+    script = """
+    found = bs.load_study("study.toml").run().reliability["g"]
+    print(json.dumps([found.beta, found.status, bs.load_surrogate("study.out/surrogate.json").predict([[5]])[0]]))
+    """
+    assert answer(keys, script) == [pytest.approx(3, abs=0.03), "converged", pytest.approx(10)]
+    assert "antithetic sampling" in (tmp_path / "study.out" / "report.html").read_text("utf-8")
 
 
 def test_a_new_preset_reads_finished_runs_but_not_in_an_upload(answer, tmp_path):
@@ -105,7 +81,7 @@ def test_editors_are_offered_every_new_row(answer):
     for table, key, choice in (
         ("AcmeSection", "kind", "acme"),
         ("DataSection", "solver", "acme"),
-        ("ReliabilitySection", "method", "newest"),
-        ("SurrogateSection", "kind", "latest"),
+        ("ReliabilitySection", "method", "pairs"),
+        ("SurrogateSection", "kind", "plane"),
     ):
         assert choice in tables[table]["properties"][key]["anyOf"][0]["enum"]
