@@ -14,7 +14,6 @@ from betasurf_fe_adapters.folders.inputs import included_files
 from betasurf_fe_adapters.solvers.calculix.deck import Deck
 from betasurf_fe_adapters.text import confinement
 from betasurf_fe_adapters.text.decoding import read_bytes
-from betasurf_surrogates.errors import InputError
 from tests.betasurf.harness import cli
 from tests.betasurf.service.harness import client
 from tests.betasurf.service.jobs import (
@@ -33,7 +32,7 @@ from tests.betasurf.service.jobs import (
     upload,
     zipped,
 )
-from tests.codes import codes, params_of
+from tests.codes import codes, params_of, refused
 
 
 @pytest.fixture(scope="module")
@@ -166,13 +165,18 @@ def test_a_program_is_told_of_keys_and_the_page_of_its_labels(http, headers, inp
 
 
 def test_a_job_keeps_the_wording_of_the_request_that_made_it(http):
-    table = "a,b,y\n1.5,1,2.5\n" + "".join(f'"{n},000",{n * n % 7},{n + 0.5}\n' for n in range(2, 12))
-    request = {"task": "fit", "data": upload(http, table)["id"], "outputs": ["y"], "kind": "rsm"}
+    book, content = Workbook(), io.BytesIO()
+    for sheet in (book.active, book.create_sheet("copy")):
+        for row in [("R", "S", "margin"), *((r, s, r - s) for r, s in POINTS.tolist())]:
+            sheet.append(row)
+    book.save(content)
+    data = upload(http, content.getvalue(), "runs.xlsx")
+    request = {"task": "fit", "data": data["id"], "outputs": ["margin"], "kind": "rsm"}
     job = ended(http, answer(http.post(f"{API}/jobs", json=request, headers={"x-audience": "page"}), 202))
-    assert "tables.assumed_decimal" in codes(job["diagnostics"])
+    assert "tables.other_sheets" in codes(job["diagnostics"])
     assert job["warnings"] == [each["message"] for each in job["diagnostics"]]
     for text in (job["warnings"], job["results"], download(http, job, "report.html").decode()):
-        assert "“Decimal mark”" in str(text)
+        assert "“Sheet”" in str(text)
 
 
 def test_a_deck_includes_no_file_from_outside_the_upload(http, tmp_path):
@@ -201,7 +205,7 @@ def test_files_out_of_reach_count_as_missing(tmp_path, monkeypatch):
     confinement.confine_reading(deck.parent)
     assert not Deck.read(deck).cards
     assert not list(included_files(deck.parent, deck.read_text()))
-    with pytest.raises(InputError, match="outside the uploaded files"):
+    with refused("text.outside_upload"):
         read_bytes(tmp_path / "mesh.inp")
 
 

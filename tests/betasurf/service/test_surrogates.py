@@ -9,6 +9,7 @@ import pytest
 from betasurf.service import surrogate_registry
 from betasurf.service.limits import Limits
 from betasurf.service.routes import predictions
+from betasurf_surrogates.diagnostics import Diagnostic
 from betasurf_surrogates.polynomial.response_surface import ResponseSurface
 from betasurf_surrogates.storage import SurrogateSet, load_surrogate
 from tests.betasurf.harness import cli
@@ -76,7 +77,7 @@ def test_json_and_csv_repeat_the_command_line(http, file, tmp_path):
     table = tmp_path / "points.csv"
     np.savetxt(table, x, delimiter=",", header=",".join(each["name"] for each in inputs), comments="")
     expected = cli("predict", file, table, "--json").json
-    assert "rows lie outside" in expected["warnings"][-1]
+    assert expected["diagnostics"][-1]["code"] == "predictions.extrapolated"
     assert {"format": 1} | http.post(f"{ALL}/{file.stem}/predict", json={"inputs": x}).json() == expected
     for body in ({"content": table.read_bytes()}, {"files": {"file": table.read_bytes()}}):
         answer = http.post(f"{ALL}/{file.stem}/predict", **body)
@@ -109,7 +110,8 @@ def test_csv_holds_no_formula_and_warns_of_units(http):
     answer = http.post(f"{BEAM}/predict", content="a [cm];b;note\n0,5;-0,5;=1+1\n0,1;0,2;@SUM(A1)\n")
     rows = list(csv.reader(io.StringIO(answer.text)))
     assert {"'=z", "'=1+1", "'@SUM(A1)"} <= {cell for row in rows for cell in row}
-    assert "fitted in m, but the table gives it in cm" in answer.headers["x-warnings"]
+    other_unit = Diagnostic("predictions.different_unit", name="a", fitted="m", given="cm")
+    assert other_unit in json.loads(answer.headers["x-warnings"])
 
 
 @pytest.fixture
@@ -243,7 +245,8 @@ def test_a_changed_file_is_served_anew_and_a_damaged_one_hides_no_other(beam, tm
         stored.write_text("{")
         shutil.copy(beam, stored.with_stem("sound"))
         assert [each["name"] for each in http.get(ALL).json()] == ["sound"]
-        assert fault(http.get(f"{ALL}/m"))["message"].startswith("m: not a surrogate file")
+        error = fault(http.get(f"{ALL}/m"))
+        assert (error["code"], error["params"]) == ("surrogate_file.not_a_surrogate", {"path": "m"})
 
 
 def test_a_damaged_upload_leaves_nothing(http, beam):

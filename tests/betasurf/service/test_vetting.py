@@ -17,6 +17,7 @@ from betasurf.study.schema.study_file import ReliabilitySection, StudyFile
 from betasurf.study.source import Source
 from betasurf_surrogates.errors import InputError
 from tests.betasurf.service.jobs import FORMULA_STUDY, data_study
+from tests.codes import refused
 
 
 def sections(annotation):
@@ -44,7 +45,7 @@ def test_a_key_that_is_added_later_is_refused():
     later = type("ReliabilitySection", (ReliabilitySection,), {"__annotations__": {"log": str}, "log": ""})
     source = Source(Path("study.toml"), "")
     assert not list(vetted(source, later(method="form")))
-    with pytest.raises(InputError, match="'log' is not allowed"):
+    with refused("vetting.key_refused", key="log"):
         list(vetted(source, later(log="x")))
 
 
@@ -53,7 +54,7 @@ def test_every_other_kind_of_model_is_refused():
     others = {get_args(one.model_fields["kind"].annotation)[0] for one in models} - {"data", "truss", "frame"}
     assert others >= {"python", "command", "calculix"}
     for kind in others:
-        with pytest.raises(InputError, match="not allowed") as refusal:
+        with refused("vetting.kind_refused") as refusal:
             references(FORMULA_STUDY | {"models": {"m": {"kind": f" {kind.upper()}"}}})
         assert refusal.value.keys == ("models", "m", "kind")
 
@@ -89,8 +90,9 @@ CALCULIX = {"solver": "calculix", "outputs": {"u": {"quantity": "displacement", 
     ],
 )
 def test_what_reaches_outside_is_refused_at_its_key(study, key):
-    with pytest.raises(InputError, match=r"not allowed|within the uploaded") as refusal:
+    with pytest.raises(InputError) as refusal:
         references(study)
+    assert refusal.value.code.startswith("vetting.")
     assert refusal.value.keys[-1] == key
 
 
@@ -108,8 +110,9 @@ def test_what_reaches_outside_is_refused_at_its_key(study, key):
     ],
 )
 def test_another_letter_case_lets_nothing_through(study):
-    with pytest.raises(InputError, match=r"not allowed|within the uploaded|unknown key"):
+    with pytest.raises(InputError) as refusal:
         references(study)
+    assert refusal.value.code.startswith(("vetting.", "schema.unknown_key"))
 
 
 def test_every_table_of_a_study_is_found():
