@@ -7,7 +7,7 @@ from betasurf.runs.data.tables import Failures
 from betasurf.study.schema.models import ModelSection
 from betasurf_fe_adapters.runs.model import Model, Outcome, Run
 from betasurf_fe_adapters.structures.built_in import Cautioning
-from betasurf_surrogates.diagnostics import Diagnostic, as_diagnostic
+from betasurf_surrogates.diagnostics import Diagnostic
 from betasurf_surrogates.protocols import Array, Mask
 
 _MOST_RUNS_NAMED = 20
@@ -73,7 +73,7 @@ def solver_warnings(
         code = "model_run.warning_of_several" if others else "model_run.warning"
         warnings.append(Diagnostic(code, model=name, run=first, others=len(others), warning=warning))
     general = [*(solver.warnings if isinstance(solver, Cautioning) else ()), *section.warnings()]
-    return warnings + [as_diagnostic(one).at(f"Model '{name}'").about("models", name) for one in general]
+    return warnings + [one.at(f"Model '{name}'").about("models", name) for one in general]
 
 
 def idle_collapse(name: str, section: ModelSection, outcomes: Collection[Outcome]) -> list[Diagnostic]:

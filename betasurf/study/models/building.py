@@ -1,5 +1,6 @@
 """From a model's section to something that can be run."""
 
+from dataclasses import replace
 from functools import partial
 
 from betasurf.study.definition import Definition
@@ -17,7 +18,7 @@ def runnable_model(study: Definition, name: str) -> Model | None:
         name,
         inputs,
         fields,
-        sites_of(study.source, study.file, name, fields),
+        replace(sites_of(study.source, study.file, name, fields), keys=("models", name)),
         [section for other, section in sections.items() if other != name],
         study.inputs,
         partial(study.columns, inputs),

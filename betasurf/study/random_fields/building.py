@@ -12,7 +12,7 @@ from betasurf.study.random_fields.points import FieldPoints, chosen, columns_of,
 from betasurf.study.random_fields.schema import FieldSection, Measured, Measurement
 from betasurf.study.source import Source, first_unknown
 from betasurf_fe_adapters.tables.reader import read_table
-from betasurf_surrogates.diagnostics import Diagnostic, as_diagnostic
+from betasurf_surrogates.diagnostics import Diagnostic
 from betasurf_surrogates.errors import InputError
 from betasurf_surrogates.fields.bounded import USUAL_WINDOW
 from betasurf_surrogates.fields.conditioning import Measurements
@@ -49,9 +49,7 @@ class _Builder:
         self._facts += [points.labels, random.terms]
         self._note(points.places, *([] if directions is None else [directions]))
         warnings = (*points.warnings, *self._warnings, *random.warnings)
-        random = replace(
-            random, warnings=tuple(as_diagnostic(one).at(f"Field {self._name}") for one in warnings)
-        )
+        random = replace(random, warnings=tuple(one.at(f"Field {self._name}") for one in warnings))
         digest = hashlib.sha256(repr(self._facts).encode()).hexdigest()
         return NamedField(self._name, random, points.labels, digest, directions)
 

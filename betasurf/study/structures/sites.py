@@ -33,6 +33,7 @@ class Sites:
     part: Part | None = None
     labels: Sequence[str] = ()
     are_coordinates: bool = False
+    keys: tuple[str, ...] = ()  # of the model in the study
 
     def of(self, part: Part, labels: Sequence[str], *, are_coordinates: bool = False) -> "Sites":
         return replace(self, part=part, labels=labels, are_coordinates=are_coordinates)
@@ -65,4 +66,5 @@ class Sites:
         return [(one, np.array([rows[label] for label in one.labels])) for one in movers]
 
     def _error(self, code: str, **params: object) -> InputError:
-        return InputError(Diagnostic(code, **params).at(self.place))
+        reason = Diagnostic(code, **params)
+        return InputError(reason.at(self.place), self.keys, reason)

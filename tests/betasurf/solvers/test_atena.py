@@ -5,6 +5,8 @@ from betasurf_fe_adapters.runs.model import Outcome
 from betasurf_fe_adapters.solvers.atena.tables import read_tables
 from betasurf_fe_adapters.text.decoding import read_text
 from tests.betasurf.solvers.preset_studies import number, reader
+from tests.betasurf.study.faults import Fault
+from tests.codes import codes, refused
 
 COLLAPSE = 'quantity = "collapse_load", monitor = 1'
 UNCONVERGED = "(*) Warning: Convergence criteria not satisfied\n"
@@ -77,7 +79,7 @@ def test_real_monitor_listings(real, name, length, last, left, at, total):
     assert value('monitor = 1, reduce = "max"') == value(f"monitor = 1, step = {at}") == left
     assert value('monitor = [1, 3], reduce = "max"') == pytest.approx(total)
     assert value('quantity = "collapse_load", monitor = [1, 3]') == pytest.approx(total)
-    with pytest.raises(UnreadableError, match="several monitors fit"):
+    with refused("atena_run.several_monitors", UnreadableError):
         value('monitor = "Reactions"')
 
 
@@ -112,7 +114,7 @@ def test_blocks_by_step_column_and_label(tmp_path):
     assert number("atena", tmp_path, keys + 'reduce = "max"') == 2.5
     assert number("atena", tmp_path, keys + 'reduce = "sum", rows = [[1, 1]], step = 1') == -7.75
     assert number("atena", tmp_path, 'block = "STRESS", column = 2, rows = [[1, 1, 1]]') == 7.28e-6
-    with pytest.raises(UnreadableError, match="give `reduce`"):
+    with refused("atena_run.several_rows", UnreadableError):
         number("atena", tmp_path, keys + "rows = 1")
 
 
@@ -122,7 +124,7 @@ def test_monitors_csv_with_no_value_before_the_first_step(tmp_path):
     (tmp_path / "AtenaCalculation" / "monitors.csv").write_text(text)
     assert number("atena", tmp_path, 'monitor = "load", reduce = "absmax"') == 4
     assert number("atena", tmp_path, 'monitor = "MONITOR_SET_2_LOAD", step = 1') == -1
-    with pytest.raises(UnreadableError, match="no value at step 2"):
+    with refused("atena_run.no_monitor_value", UnreadableError, step=2):
         number("atena", tmp_path, 'monitor = "LOAD_TOP"')
 
 
@@ -136,7 +138,7 @@ def test_a_listing_that_was_cut_off_is_refused(tmp_path, lost, keys):
 def test_unconverged_steps_in_a_row_are_a_failure_and_do_not_raise_the_peak(tmp_path):
     reading = run(tmp_path, [1, 2, 3, 4, 5, 6, 7], steps(2, 5, 6, 7))
     assert (reading.outcome, reading.outputs) == (Outcome.DIVERGED, {"y": 4})
-    assert "from step 5 on" in reading.message
+    Fault("atena_run.no_equilibrium_from", step=5).check(reading.message)
 
 
 def test_scattered_unconverged_steps_are_a_warning(tmp_path):
@@ -166,8 +168,9 @@ def test_errors_and_licences_are_no_collapse(tmp_path):
 
 def test_other_text_in_the_err_file_is_only_quoted(tmp_path):
     reading = run(tmp_path, [1, 3, 2], errors="------\nJob: ATENA, Log start\nMesh is coarse\n")
-    assert (reading.outputs, reading.warnings) == ({"y": 3}, ("ATENA's .err file says: Mesh is coarse",))
+    assert (reading.outputs, codes(reading.warnings)) == ({"y": 3}, ["atena_run.error_file"])
+    assert reading.warnings[0].params == {"line": "Mesh is coarse"}
 
 
 def test_a_rising_curve_has_no_collapse_load(tmp_path):
-    assert "still rising" in run(tmp_path, [1, 2, 3, 3.9]).message
+    assert "results.load_still_rising" in codes([run(tmp_path, [1, 2, 3, 3.9]).message])

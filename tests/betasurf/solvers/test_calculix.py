@@ -10,6 +10,8 @@ from betasurf_fe_adapters.solvers.calculix.frd import list_fields
 from betasurf_surrogates.errors import InputError
 from tests.betasurf.harness import cli
 from tests.betasurf.solvers.preset_studies import number, reader
+from tests.betasurf.study.faults import Fault
+from tests.codes import codes, refused
 from tests.fe_adapters.calculix_runs import (
     DECK,
     EXAMPLE,
@@ -103,7 +105,7 @@ def test_a_lost_frd_file_does_not_turn_nodal_stress_into_that_of_integration_poi
     run_ccx(tmp_path, changed(DECK, "PRINT, ELSET=ROOT", "PRINT, ELSET=EALL"))
     assert number("calculix", tmp_path, 'quantity = "stress", component = "xx"') > 130
     (tmp_path / "job.frd").unlink()
-    with pytest.raises(UnreadableError, match=r"the \.frd file"):
+    with refused("calculix_run.add_el_file", UnreadableError):
         number("calculix", tmp_path, 'quantity = "stress", component = "xx"')
 
 
@@ -172,13 +174,16 @@ def test_a_diverged_run_gives_its_last_converged_increment(plastic):
 
 
 @needs_ccx
-@pytest.mark.parametrize("keys", [COLLAPSE, 'quantity = "collapse_load"'])
-def test_a_load_that_was_carried_is_no_collapse_load(tmp_path, keys):
+@pytest.mark.parametrize(
+    ("keys", "code"),
+    [(COLLAPSE, "results.load_still_rising"), ('quantity = "collapse_load"', "calculix_run.no_collapse")],
+)
+def test_a_load_that_was_carried_is_no_collapse_load(tmp_path, keys, code):
     reading = reader("calculix", y=keys).read(
         tmp_path, run_ccx(tmp_path, changed(PLASTIC, "-5000.0", "-3500.0"))
     )
     assert reading.outcome is Outcome.CRASHED
-    assert "Raise the load" in reading.message
+    assert code in codes([reading.message])
 
 
 @needs_ccx
@@ -186,13 +191,13 @@ def test_an_imposed_displacement_gives_the_plateau_with_a_warning(tmp_path):
     run_ccx(tmp_path, changed(PLASTIC, "*CLOAD\nTIP, 3, -5000.0", "*BOUNDARY\nTIP, 3, 3, -25.0"))
     reading = reader("calculix", y=COLLAPSE).read(tmp_path, 0)
     assert reading.outputs["y"] == pytest.approx(7898.4, rel=0.005)
-    assert "levelled off" in reading.warnings[0]
+    assert "results.load_levelled_off" in codes(reading.warnings[:1])
 
 
 @needs_ccx
 def test_results_that_stop_short_of_the_last_increment_are_refused(tmp_path):
     run_ccx(tmp_path, changed(PLASTIC, "NSET=TIP\nU", "NSET=TIP, FREQUENCY=4\nU"))
-    with pytest.raises(UnreadableError, match="last written at time"):
+    with refused("calculix_run.not_written_at_end", UnreadableError):
         number("calculix", tmp_path, TIP_Z)
 
 
@@ -207,35 +212,43 @@ def test_overlapping_sets_count_each_node_once(tmp_path):
 
 @needs_ccx
 @pytest.mark.parametrize(
-    ("keys", "words"),
+    ("keys", "fault"),
     [
-        ('quantity = "displacement", set = "TIPP"', "Did you mean 'TIP'"),
-        ('quantity = "displacement", nodes = 999', "no node 999"),
-        ('quantity = "reaction", set = "TIP"', r"Add \*NODE PRINT, NSET=TIP with RF"),
-        ('quantity = "stress", set = "EALL"', r"Add \*EL PRINT, ELSET=EALL with S"),
-        ('quantity = "frequency"', r"\*FREQUENCY step"),
-        (TIP_Z + ", step = 2", "no converged increment in step 2"),
+        ('quantity = "displacement", set = "TIPP"', Fault("calculix_run.no_set", nearest="TIP")),
+        ('quantity = "displacement", nodes = 999', Fault("calculix_run.no_node", node=999)),
+        ('quantity = "reaction", set = "TIP"', Fault("calculix_run.add_node_print", set="TIP", key="RF")),
+        ('quantity = "stress", set = "EALL"', Fault("calculix_run.add_el_print", set="EALL", key="S")),
+        ('quantity = "frequency"', Fault("calculix_run.no_mode", keyword="FREQUENCY")),
+        (TIP_Z + ", step = 2", Fault("calculix_run.no_increment_in_step", step=2)),
     ],
 )
-def test_a_missing_result_names_its_cure(elastic, keys, words):
-    with pytest.raises(UnreadableError, match=words):
+def test_a_missing_result_names_its_cure(elastic, keys, fault):
+    with pytest.raises(UnreadableError) as raised:
         number("calculix", elastic, keys)
+    fault.check(raised.value.diagnostic)
 
 
 @pytest.mark.parametrize(
-    ("keys", "words"),
+    ("keys", "fault"),
     [
-        ('quantity = "displacment"', r"outputs\.y\.quantity: .*Did you mean 'displacement'"),
-        ('quantity = "stress", direction = "x"', "`direction` does not go with the quantity 'stress'"),
-        ('quantity = "reaction"', "name the supports"),
-        ('quantity = "stress", set = "A", nodes = 1', "only one of"),
-        ('set = "A"', "'quantity' is missing"),
-        ('file = "../job.dat", column = 2', "within the run's own folder"),
+        (
+            'quantity = "displacment"',
+            Fault("schema.unknown_choice", at="outputs.y.quantity", nearest="displacement"),
+        ),
+        (
+            'quantity = "stress", direction = "x"',
+            Fault("preset_section.idle_with_quantity", key="direction", quantity="stress"),
+        ),
+        ('quantity = "reaction"', Fault("preset_section.supports_needed")),
+        ('quantity = "stress", set = "A", nodes = 1', Fault("preset_section.several_places")),
+        ('set = "A"', Fault("schema.missing_key", key="quantity")),
+        ('file = "../job.dat", column = 2', Fault("model_section.file_outside_run")),
     ],
 )
-def test_a_senseless_output_is_refused_before_any_run(keys, words):
-    with pytest.raises(InputError, match=words):
+def test_a_senseless_output_is_refused_before_any_run(keys, fault):
+    with pytest.raises(InputError) as raised:
         reader("calculix", y=keys)
+    fault.check(raised.value.diagnostic)
 
 
 @pytest.fixture
@@ -291,21 +304,20 @@ def test_included_files_are_filled_copied_and_in_the_fingerprint(example):
 def test_a_missing_include_is_named_before_any_run(example):
     (example / "mesh.inp").unlink()
     ended = cli("check", example / "study.toml")
-    assert ended.status == 2
-    assert "*INCLUDE of mesh.inp" in " ".join(ended.err.split())
+    Fault("preset_section.include_missing", name="mesh.inp").check_refusal(ended)
 
 
 @pytest.mark.parametrize(
-    ("old", "new", "words"),
+    ("old", "new", "fault"),
     [
-        ("{{E}}, 0.3", "{{E}}, 0,3", "beam.inp, line 5"),
-        ("{{node_force}}", "{{node_force:.15e}}", "only 20 characters"),
-        ("*BOUNDARY\nFIXED, 1, 3\n", "", "has no supports"),
+        ("{{E}}, 0.3", "{{E}}, 0,3", Fault("calculix_deck.decimal_comma", within="beam.inp, line 5")),
+        ("{{node_force}}", "{{node_force:.15e}}", Fault("calculix_deck.truncated_number", width=20)),
+        ("*BOUNDARY\nFIXED, 1, 3\n", "", Fault("calculix_deck.no_supports")),
     ],
 )
-def test_a_deck_that_ccx_would_misread_costs_no_run(example, old, new, words):
+def test_a_deck_that_ccx_would_misread_costs_no_run(example, old, new, fault):
     edit(example / "beam.inp", old, new)
     for command in ("run", "plan"):
         ended = cli(command, example / "study.toml")
-        assert (ended.status, words in ended.err) == (2, True), ended.err
+        fault.check_refusal(ended)
     assert not list(example.glob("study.out/**/beam.inp"))

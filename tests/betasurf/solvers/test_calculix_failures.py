@@ -4,6 +4,8 @@ import pytest
 
 from betasurf_fe_adapters.runs.model import Outcome
 from tests.betasurf.solvers.preset_studies import reader
+from tests.betasurf.study.faults import Fault
+from tests.codes import codes
 from tests.fe_adapters.calculix_runs import DECK, PLASTIC, TIP, changed, keep_only, needs_ccx, run_ccx
 
 pytestmark = needs_ccx
@@ -21,29 +23,44 @@ FAILURES = {
     "real for an integer": (changed(DECK, "TIP, 3,", "TIP, 3.0,"), "*ERROR reading *CLOAD"),
     "inverted element": (changed(DECK, BRICK + "\n7,", INVERTED + "\n2,"), "*ERROR in e_c3d"),
     "increment limit": (changed(PLASTIC, "INC=200", "INC=3"), "max. # of increments reached"),
-    "modulus nan": (changed(DECK, "210000.0", "nan"), "'nan' is no finite number"),
-    "byte-order mark": ("\ufeff" + DECK[DECK.index("*NODE") :], "byte-order mark"),
+    "modulus nan": (changed(DECK, "210000.0", "nan"), Fault("calculix_deck.not_finite", text="nan")),
+    "byte-order mark": ("\ufeff" + DECK[DECK.index("*NODE") :], Fault("calculix_deck.byte_order_mark")),
     "misspelt keyword": (changed(DECK, "*CLOAD", "*CLAOD"), "Card image: *CLAOD"),
-    "empty load": (changed(DECK, "-5000.0", ""), "*CLOAD is empty"),
-    "no supports": (changed(DECK, "*BOUNDARY\nFIXED, 1, 3\n", ""), "has no supports"),
-    "too few supports": (changed(DECK, "FIXED, 1, 3", "FIXED, 1, 2"), "can move freely"),
-    "load nan": (changed(DECK, "-5000.0", "nan"), "'nan' is no finite number"),
-    "no step": (DECK[: DECK.index("*STEP")], "has no *STEP"),
-    "comma in modulus": (changed(DECK, "210000.0", "210000,0"), "decimal comma"),
-    "comma in poisson": (changed(DECK, ", 0.3", ", 0,3"), "decimal comma"),
-    "comma in load": (changed(DECK, "-5000.0", "-5,0e3"), "decimal comma"),
-    "long load": (changed(DECK, "-5000.0", "-5.00000000000000e+03"), "only 20 characters"),
-    "long modulus": (changed(DECK, "210000.0", "2.100000000000000e+05"), "only 20 characters"),
-    "long repr": (changed(DECK, "-5000.0", "1.234567890123456e-05"), "only 20 characters"),
-    "nothing converges": (changed(PLASTIC, "FIXED, 1, 3", "FIXED, 1, 1"), "Not even the first increment"),
+    "empty load": (changed(DECK, "-5000.0", ""), Fault("calculix_deck.empty_value", keyword="CLOAD")),
+    "no supports": (changed(DECK, "*BOUNDARY\nFIXED, 1, 3\n", ""), Fault("calculix_deck.no_supports")),
+    "too few supports": (changed(DECK, "FIXED, 1, 3", "FIXED, 1, 2"), Fault("calculix_run.mechanism")),
+    "load nan": (changed(DECK, "-5000.0", "nan"), Fault("calculix_deck.not_finite", text="nan")),
+    "no step": (DECK[: DECK.index("*STEP")], Fault("calculix_deck.no_step")),
+    "comma in modulus": (changed(DECK, "210000.0", "210000,0"), Fault("calculix_deck.decimal_comma")),
+    "comma in poisson": (changed(DECK, ", 0.3", ", 0,3"), Fault("calculix_deck.decimal_comma")),
+    "comma in load": (changed(DECK, "-5000.0", "-5,0e3"), Fault("calculix_deck.decimal_comma")),
+    "long load": (
+        changed(DECK, "-5000.0", "-5.00000000000000e+03"),
+        Fault("calculix_deck.truncated_number", width=20),
+    ),
+    "long modulus": (
+        changed(DECK, "210000.0", "2.100000000000000e+05"),
+        Fault("calculix_deck.truncated_number", width=20),
+    ),
+    "long repr": (
+        changed(DECK, "-5000.0", "1.234567890123456e-05"),
+        Fault("calculix_deck.truncated_number", width=20),
+    ),
+    "nothing converges": (
+        changed(PLASTIC, "FIXED, 1, 3", "FIXED, 1, 1"),
+        Fault("calculix_run.no_converged_increment"),
+    ),
 }
 
 
-@pytest.mark.parametrize(("deck", "words"), FAILURES.values(), ids=FAILURES)
-def test_a_faulty_run_fails_with_or_without_its_log(tmp_path, deck, words):
+@pytest.mark.parametrize(("deck", "fault"), FAILURES.values(), ids=FAILURES)
+def test_a_faulty_run_fails_with_or_without_its_log(tmp_path, deck, fault):
     reading = READER.read(tmp_path, run_ccx(tmp_path, deck))
     assert (reading.outcome, reading.outputs, reading.transient) == (Outcome.CRASHED, {}, False)
-    assert words in reading.message
+    if isinstance(fault, Fault):
+        fault.check(reading.message)
+    else:  # the words of ccx itself
+        assert fault in reading.message
     for kept in ((".inp", ".dat", ".sta", ".frd"), (".inp", ".dat")):
         keep_only(tmp_path, *kept)
         assert READER.read(tmp_path).outcome is Outcome.CRASHED
@@ -54,7 +71,7 @@ def test_a_job_name_with_its_extension_fails_although_ccx_exits_with_0(tmp_path)
     reading = READER.read(tmp_path, 0)
     assert reading.outcome is Outcome.CRASHED
     assert "*ERROR in readinput" in reading.message
-    assert "without .inp" in reading.message
+    assert "calculix_run.job_name_with_suffix" in codes([reading.message])
 
 
 HARMLESS = {
@@ -87,7 +104,7 @@ def test_a_warning_is_quoted(tmp_path):
 
 def test_a_step_without_a_load_is_warned_of(tmp_path):
     reading = READER.read(tmp_path, run_ccx(tmp_path, changed(DECK, "*CLOAD\nTIP, 3, -5000.0\n", "")))
-    assert "Every displacement is zero" in reading.warnings[0]
+    assert reading.warnings[0].code == "calculix_run.no_displacement"
 
 
 def test_divergence_is_told_from_a_kill_without_a_log(tmp_path):
@@ -119,5 +136,5 @@ def test_a_job_name_with_a_blank_is_read_whole(tmp_path):
 def test_two_jobs_in_a_folder_are_not_guessed_between(tmp_path):
     for job in ("a", "b"):
         run_ccx(tmp_path, DECK, job)
-    assert "several jobs (a, b)" in READER.read(tmp_path).message
+    Fault("calculix_run.several_jobs", jobs=["a", "b"]).check(READER.read(tmp_path).message)
     assert reader("calculix", 'job = "b.inp"', t='quantity = "time"').read(tmp_path).outputs == {"t": 1}

@@ -10,7 +10,9 @@ from pathlib import Path
 import pytest
 
 from betasurf.study.source import Source
-from tests.betasurf.harness import cli, write_study
+from tests.betasurf.harness import cli, diagnostics_in, write_study
+from tests.betasurf.study.faults import Fault
+from tests.codes import params_of, records
 
 STUDY = r"""
 [constants]
@@ -67,11 +69,6 @@ def listed(folder):
 
 def run_folders(folder):
     return sorted((folder / "study.out" / "store").glob("beam-*/*"))
-
-
-def refusal(ended):
-    assert ended.status == 2, ended.out
-    return " ".join(ended.err.split())
 
 
 @pytest.mark.parametrize("workers", [1, 2])
@@ -139,7 +136,7 @@ def test_a_changed_pattern_reads_the_kept_folders_and_never_serves_the_old_numbe
 )
 def test_a_mistyped_pattern_stops_the_study_early_and_its_runs_are_not_lost(folder, mistake):
     for _ in range(2):
-        assert "No run of model 'beam' can be read" in refusal(run(make(folder, **mistake)))
+        Fault("campaign.no_readable_run", model="beam").check_refusal(run(make(folder, **mistake)))
         assert len(run_folders(folder)) == 2
     result = run(make(folder)).json
     assert (result["model_runs"], result["new_runs"], len(run_folders(folder))) == (10, 8, 10)
@@ -149,34 +146,39 @@ def test_a_first_run_that_fails_without_a_word_is_skipped_and_reads_no_stale_fil
     trouble = 'import os\nif os.getcwd().endswith("000001"): sys.exit(0)'
     result = run(make(folder, 'files = ["*.txt"]', trouble=trouble, out_txt="margin = 99")).json
     assert [row["outcome"] for row in listed(folder)] == ["crashed"] + 9 * ["finished"]
-    assert "there is no file out.txt" in json.dumps(result)
+    assert params_of("results.no_file", diagnostics_in(result))["name"] == "out.txt"
 
 
 def test_a_copied_file_is_not_read_by_a_later_pattern(folder):
     files = {"keys": 'files = ["old.txt"]', "old_txt": "margin = 99"}
     assert run(make(folder, **files), command="check").status == 0
     study = make(folder, edit=("out.txt", "old.txt"), **files)
-    assert "the solver did not write it" in refusal(run(study, command="check"))
+    Fault("results.stale_file").check_refusal(run(study, command="check"))
 
 
 @pytest.mark.parametrize(
-    ("on_failure", "fate"), [("skip", "is left out"), ("collapse", "counts as a collapse")]
+    ("on_failure", "fate"), [("skip", "model_run.left_out"), ("collapse", "model_run.counted_as_collapse")]
 )
 def test_only_a_diverged_run_can_be_a_collapse(folder, on_failure, fate):
     keys = f'diverged_pattern = "no convergence"\non_failure = "{on_failure}"'
     study = make(folder, keys, trouble=f"{DIVERGES}\nif R > 10.9: sys.exit('bad mesh')")
-    told = json.dumps(run(study).untrusted_json)
+    found = [one for one in records(diagnostics_in(run(study).untrusted_json)) if "outcome" in one["params"]]
     for row in listed(folder):
         R = float(row["R"])
         assert row["outcome"] == ("diverged" if R < 9.4 else "crashed" if R > 10.9 else "finished")
-    assert f"diverged and {fate}: The solver says: no convergence" in told
-    assert "crashed and is left out: The solver ended with exit code 1. Its last words: bad mesh" in told
+    assert {(one["params"]["outcome"], one["code"]) for one in found} == {
+        ("diverged", fate),
+        ("crashed", "model_run.left_out"),
+    }
+    assert params_of("solver.says", found) == {"line": "no convergence"}
+    assert params_of("solver.exit_code", found)["exit_code"] == 1
+    assert params_of("solver.last_words", found) == {"line": "bad mesh"}
     assert run(study).untrusted_json["new_runs"] == 0
 
 
 def test_stop_ends_at_the_first_failed_run(folder):
     study = make(folder, 'diverged_pattern = "no convergence"\non_failure = "stop"', trouble=DIVERGES)
-    assert "diverged: The solver says: no convergence" in refusal(run(study))
+    Fault("solver.says", outcome="diverged", line="no convergence").check_refusal(run(study))
     *before, last = (row["outcome"] for row in listed(folder))
     assert (set(before) - {"finished"}, last) == (set(), "diverged")
 
@@ -227,33 +229,39 @@ def test_without_placeholders_the_solver_gets_every_variable_in_a_file(folder):
 
 
 @pytest.mark.parametrize(
-    ("mistake", "message"),
+    ("mistake", "fault"),
     [
-        ({"edit": ("'PYTHON'", "'no-such-solver'")}, "the program 'no-such-solver' was not found"),
-        ({"edit": ("command = [", 'command = "python solver.py" #')}, '["python", "solver.py"]'),
-        ({"edit": ('s = ["job.inp', 's = ["jb.inp')}, "jb.inp: there is no such file"),
-        ({"keys": 'files = ["mesh/*.msh"]'}, "no such file or folder"),
-        ({"keys": 'files = ["."]'}, "holds the study and its results"),
+        ({"edit": ("'PYTHON'", "'no-such-solver'")}, Fault("solver.no_program", program="no-such-solver")),
+        (
+            {"edit": ("command = [", 'command = "python solver.py" #')},
+            Fault("solver.no_shell", arguments='["python", "solver.py"]'),
+        ),
+        ({"edit": ('s = ["job.inp', 's = ["jb.inp')}, Fault("text.no_file", within="jb.inp")),
+        ({"keys": 'files = ["mesh/*.msh"]'}, Fault("solver.no_file_to_copy")),
+        ({"keys": 'files = ["."]'}, Fault("solver.copies_the_study")),
         (
             {"deck": "\n{{lod}}"},
-            "job.inp, line 2: the placeholder 'lod' names no input. Did you mean 'load'?",
+            Fault("templates.unknown_name", place="job.inp, line 2", name="lod", nearest="load"),
         ),
-        ({"deck": "{{R:.0f}} {{load}} {{third}}"}, "loses its scatter"),
-        ({"deck": "{{R}} {{load}} {{third:.1f}}"}, "as '0.3', which loses its value"),
-        ({"deck": "{{R:5.3f}} {{load}} {{third}}"}, "wider than its field"),
-        ({"deck": "1 2 3"}, "no placeholder"),
-        ({"keys": 'inputs = ["R", "S", "load", "third"]'}, "no template or argument uses the input 'S'"),
-        ({"edit": (r"(\S+)", r"\S+")}, "has no group"),
-        ({"keys": 'error_pattern = "*ERROR"'}, "error_pattern: '*ERROR' is no regular expression"),
-        ({"edit": ("pattern =", "patern =")}, "Did you mean 'pattern'?"),
-        ({"edit": ("pattern =", "column = 2, pattern =")}, "either a `pattern` or a `column`"),
-        ({"edit": ("out.txt", "../out.txt")}, "within the run's own folder"),
+        ({"deck": "{{R:.0f}} {{load}} {{third}}"}, Fault("templates.loses_scatter")),
+        ({"deck": "{{R}} {{load}} {{third:.1f}}"}, Fault("templates.loses_value", text="0.3")),
+        ({"deck": "{{R:5.3f}} {{load}} {{third}}"}, Fault("templates.too_wide")),
+        ({"deck": "1 2 3"}, Fault("templates.no_placeholder")),
+        ({"keys": 'inputs = ["R", "S", "load", "third"]'}, Fault("templates.unused_input", input="S")),
+        ({"edit": (r"(\S+)", r"\S+")}, Fault("results.pattern_without_group")),
+        (
+            {"keys": 'error_pattern = "*ERROR"'},
+            Fault("results.invalid_pattern", at="error_pattern", pattern="*ERROR"),
+        ),
+        ({"edit": ("pattern =", "patern =")}, Fault("schema.unknown_key", nearest="pattern")),
+        ({"edit": ("pattern =", "column = 2, pattern =")}, Fault("model_section.pattern_or_column")),
+        ({"edit": ("out.txt", "../out.txt")}, Fault("model_section.file_outside_run")),
     ],
 )
-def test_a_mistake_is_told_before_any_run(folder, mistake, message):
-    told = refusal(run(make(folder, **mistake)))
-    assert message in told
-    assert "[models.beam]" in told
+def test_a_mistake_is_told_before_any_run(folder, mistake, fault):
+    ended = run(make(folder, **mistake))
+    fault.check_refusal(ended)
+    assert ended.error.keys[:2] == ("models", "beam")
     assert not run_folders(folder)
 
 
@@ -278,15 +286,15 @@ def test_windows_paths_keep_their_backslashes_and_other_arguments_their_escapes(
 def test_a_divergence_that_no_pattern_knows_is_quoted_if_it_is_the_solvers_last_word(
     folder, said, is_suspect
 ):
-    warnings = run(make(folder, trouble=f'print("{said}")'), command="check").json["warnings"]
-    assert any("Solution DIVERGED" in text and "diverged_pattern" in text for text in warnings) == is_suspect
-    assert len(warnings) == is_suspect
+    found = run(make(folder, trouble=f'print("{said}")'), command="check").json["diagnostics"]
+    assert len(found) == is_suspect
+    assert not is_suspect or params_of("solver.sounds_diverged", found) == {"line": "Solution DIVERGED"}
 
 
 @pytest.mark.parametrize(("keys", "is_idle"), [("", True), ("diverged_exit_codes = 4", False)])
 def test_collapse_is_said_to_be_idle_while_nothing_tells_a_divergence(folder, keys, is_idle):
-    warnings = run(make(folder, f'on_failure = "collapse"\n{keys}'), command="check").json["warnings"]
-    assert any("has no effect" in text for text in warnings) == is_idle
+    found = run(make(folder, f'on_failure = "collapse"\n{keys}'), command="check").codes
+    assert ("model_run.idle_collapse" in found) == is_idle
 
 
 def test_an_edited_file_that_the_deck_names_by_its_full_path_is_warned_of(folder, tmp_path):
@@ -295,5 +303,5 @@ def test_an_edited_file_that_the_deck_names_by_its_full_path_is_warned_of(folder
     study = make(folder, edit=('["job.inp"]', '["job.inp", "more.inp"]'), more_inp=f"*INCLUDE, INPUT={mesh}")
     assert [run(study, command="check").json["warnings"] for _ in range(2)] == [[], []]
     mesh.write_text("fine")
-    [warning] = run(study, command="check").json["warnings"]
-    assert f"{mesh} has changed since" in warning
+    [warning] = run(study, command="check").json["diagnostics"]
+    assert params_of("solver.unlisted_file_changed", [warning])["file"] == str(mesh)

@@ -6,6 +6,7 @@ from betasurf_fe_adapters.solvers.sofistik.listing import read_listing
 from betasurf_fe_adapters.solvers.sofistik.protocol import read_messages
 from betasurf_fe_adapters.text.decoding import read_text
 from tests.betasurf.solvers.preset_studies import number, reader
+from tests.codes import codes, records, refused
 
 TABLE = """
  Nodal Reactions Loadcase {case}   wind 2
@@ -50,7 +51,10 @@ def test_real_failed_protocol_fails_despite_its_end_line(real, tmp_path):
     assert (kinds.count("erreur"), kinds.count("avertissement")) == (50, 68)
     reading = judged(tmp_path)
     assert (reading.outcome, reading.transient) == (Outcome.CRASHED, False)
-    assert 'line 145 says "erreur no. 2042' in reading.message
+    [error] = (
+        one["params"] for one in records([reading.message]) if one["code"].startswith("sofistik_run.error")
+    )
+    assert (error["line"], error["text"].startswith("erreur no. 2042")) == (145, True)
 
 
 def test_real_listing(real, tmp_path):
@@ -63,7 +67,7 @@ def test_real_listing(real, tmp_path):
     assert number("sofistik", tmp_path, keys + 'reduce = "sum"') == pytest.approx(1000.0, abs=0.05)
     assert number("sofistik", tmp_path, 'table = "Somme des charges", column = "Z"') == -1000
     assert number("sofistik", tmp_path, 'table = "réactions", column = "Z", row = 10, reduce = "max"') == 1000
-    with pytest.raises(UnreadableError, match="no value of P-X"):
+    with refused("sofistik_run.empty_column", UnreadableError, column="P-X"):
         number("sofistik", tmp_path, keys.replace("P-Z", "P-X") + "row = 1005")
 
 
@@ -73,9 +77,12 @@ def test_protocols_in_each_language(tmp_path, warning, error, totals, end):
         return f"   *** Start: ase\n   +++++ {kind}  77 in X\n   Höhe\n    +++++    {totals} +++++\n   *** {last}\n"
 
     good = judged(tmp_path, protocol(warning, end))
-    assert (good.outcome, good.warnings) == (Outcome.FINISHED, (f'SOFiSTiK warns: "{warning} 77 in X Höhe"',))
+    assert (good.outcome, codes(good.warnings)) == (Outcome.FINISHED, ["sofistik_run.warns"])
+    assert good.warnings[0].params == {"text": f"{warning} 77 in X Höhe"}
     assert judged(tmp_path, protocol(error, end)).outcome is Outcome.CRASHED
-    assert "did not reach its end" in judged(tmp_path, protocol(warning, "Stop : Program ase")).message
+    assert "sofistik_run.unfinished" in codes(
+        [judged(tmp_path, protocol(warning, "Stop : Program ase")).message]
+    )
     assert judged(tmp_path, protocol(warning, end), exit_code=3).outcome is Outcome.CRASHED
 
 
@@ -112,7 +119,7 @@ def test_blank_and_touching_cells_pages_and_load_cases(tmp_path):
     assert number("sofistik", tmp_path, keys + 'load_case = 1, column = "P-Z", reduce = "sum"') == 120
     assert number("sofistik", tmp_path, keys + 'load_case = 2, column = "P-Y"') == -1234567.8
     assert number("sofistik", tmp_path, keys + 'occurrence = -1, column = "p-x", scale = -1') == 12345.6
-    with pytest.raises(UnreadableError, match="Give `load_case` or `occurrence`"):
+    with refused("sofistik_run.several_tables", UnreadableError):
         number("sofistik", tmp_path, keys + 'column = "P-Y"')
 
 

@@ -13,9 +13,10 @@ import pytest
 from betasurf_fe_adapters.runs.model import Outcome
 from betasurf_fe_adapters.umbridge.client import Client
 from betasurf_fe_adapters.umbridge.model import UMBridgeModel
-from betasurf_surrogates.errors import InputError
 from betasurf_surrogates.storage import load_surrogate
 from tests.betasurf.harness import cli, write_study
+from tests.betasurf.study.faults import Fault
+from tests.codes import refused
 
 pytest.importorskip("umbridge")
 
@@ -122,9 +123,12 @@ def test_a_new_port_costs_one_run_and_another_model_inherits_none(servers, tmp_p
     for _ in range(2):
         assert beta(study(tmp_path, moved.url, model="forward")) == pytest.approx(3.0)
     assert len(moved.calls) == before + 1
-    assert "may be another model's" in cli("reliability", study(tmp_path, down, name="forward"), "--json").out
-    refused = cli("reliability", study(tmp_path, other.url, name="forward"))
-    assert (refused.status, "set a new `version`" in refused.err) == (2, True)
+    assert (
+        "umbridge_server.unverified"
+        in cli("reliability", study(tmp_path, down, name="forward"), "--json").codes
+    )
+    ended = cli("reliability", study(tmp_path, other.url, name="forward"))
+    Fault("umbridge_server.different_model").check_refusal(ended)
     assert beta(study(tmp_path, other.url, name="forward", version=2)) == pytest.approx(3.5)
     before = len(first.calls)
     assert beta(study(tmp_path, first.url, name="forward", recheck=False)) == pytest.approx(3.0)
@@ -145,24 +149,29 @@ def test_the_fingerprint_holds_what_decides_a_result(down):
 
 
 def test_runs_that_found_no_server_are_made_later(servers, tmp_path, down):
-    ended = cli("reliability", study(tmp_path, down, on_failure="collapse", nan_means="diverged"))
+    ended = cli("reliability", study(tmp_path, down, on_failure="collapse", nan_means="diverged"), "--json")
     assert ended.status in (2, 3)
-    assert "cannot be reached" in " ".join((ended.out + ended.err).split())
+    assert "umbridge_server.unreachable" in ended.codes
     assert beta(study(tmp_path, servers[0].url)) == pytest.approx(3.0)
 
 
 def test_a_time_out_is_transient_and_an_error_at_a_point_is_not(servers):
     url = servers[0].url
     late = model(url, client=Client(url, timeout=1.0), config={"wait": 30}).run(POINT, Path())
-    assert (late.outcome, late.transient, "within 1 s" in late.message) == (Outcome.CRASHED, True, True)
+    assert (late.outcome, late.transient) == (Outcome.CRASHED, True)
+    Fault("umbridge_server.timed_out", timeout=1).check(late.message)
     failed = model(url, config={"raise_above": 0}).run(POINT, Path())
-    assert (failed.outcome, failed.transient, "500" in failed.message) == (Outcome.CRASHED, False, True)
+    assert (failed.outcome, failed.transient, failed.message.params["status"]) == (
+        Outcome.CRASHED,
+        False,
+        500,
+    )
 
 
 @pytest.mark.parametrize(("meaning", "outcome"), [(None, "crashed"), ("diverged", "diverged")])
 def test_nan_is_a_crash_unless_it_is_said_to_be_divergence(meaning, outcome, servers, tmp_path):
     file = study(tmp_path, servers[0].url, "config = { nan_above = 0 }", nan_means=meaning, on_failure="stop")
-    assert f") {outcome}: " in cli("reliability", file).err
+    Fault("campaign.run_failed", outcome=outcome).check_refusal(cli("reliability", file))
 
 
 def test_a_field_is_sent_as_its_values(servers, tmp_path):
@@ -174,31 +183,34 @@ def test_a_field_is_sent_as_its_values(servers, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("keys", "cure"),
+    ("keys", "fault"),
     [
-        ({"inputs": None}, "has 1 + 2 input values, but the study has 2 (R, S)"),
-        ({"inputs": [["R", "S"], ["k"]]}, "the study has 2 + 1"),
-        ({"outputs": ["g"]}, "has 1 + 2 output values"),
-        ({"outputs": []}, "name each value"),
-        ({"outputs": None}, "'outputs' is missing"),
-        ({"name": None}, "Choose from: forward, second"),
-        ({"name": "forwrd"}, "Did you mean 'forward'"),
-        ({"input": ["R"]}, "Did you mean 'inputs'"),
-        ({"token": "secret"}, "token_env"),
-        ({"token_env": "BETASURF_NO_SUCH_TOKEN"}, "holds no token"),
+        (
+            {"inputs": None},
+            Fault("umbridge_server.wrong_sizes", side="input", served="1 + 2", given="2", vectors="R, S"),
+        ),
+        ({"inputs": [["R", "S"], ["k"]]}, Fault("umbridge_server.wrong_sizes", given="2 + 1")),
+        ({"outputs": ["g"]}, Fault("umbridge_server.wrong_sizes", side="output", served="1 + 2")),
+        ({"outputs": []}, Fault("model_section.no_outputs")),
+        ({"outputs": None}, Fault("schema.missing_key", key="outputs")),
+        ({"name": None}, Fault("umbridge_server.several_models", choices=["forward", "second"])),
+        ({"name": "forwrd"}, Fault("umbridge_server.no_model", nearest="forward")),
+        ({"input": ["R"]}, Fault("schema.unknown_key", nearest="inputs")),
+        ({"token": "secret"}, Fault("model_section.token_in_study")),
+        ({"token_env": "BETASURF_NO_SUCH_TOKEN"}, Fault("umbridge_server.no_token")),
     ],
 )
-def test_a_mistake_is_found_before_any_run(keys, cure, servers, tmp_path):
+def test_a_mistake_is_found_before_any_run(keys, fault, servers, tmp_path):
     calls = servers[1].calls
     ended = cli("run", study(tmp_path, servers[1].url, **({"name": "forward"} | keys)))
     assert (ended.status, servers[1].calls) == (2, calls)
-    assert cure in ended.err
+    fault.check_refusal(ended)
 
 
 @pytest.mark.parametrize("url", ["ftp://127.0.0.1", "http://", "127.0.0.1:port", "http://me:word@127.0.0.1"])
 def test_an_address_that_is_none_is_refused(url, tmp_path):
     ended = cli("check", study(tmp_path, url))
-    assert (ended.status, "url" in ended.err) == (2, True)
+    assert (ended.status, ended.error.keys[-1]) == (2, "url")
 
 
 def test_betasurf_serve_is_such_a_server(monkeypatch):
@@ -214,7 +226,7 @@ def test_betasurf_serve_is_such_a_server(monkeypatch):
             Client(url, token_env="SOLVER_TOKEN"), saved.inputs, (saved.inputs,), (saved.outputs,)
         )
         outputs = served.reread(served.run(x, Path()), None).outputs
-        with pytest.raises(InputError, match="token_env"):
+        with refused("umbridge_server.unauthorised"):
             replace(served, client=Client(url)).run(x, Path())
     assert list(outputs.values()) == pytest.approx(saved.predict([list(x.values())]).ravel())
 
@@ -258,7 +270,7 @@ def test_a_bad_answer_is_no_result(status, body, transient):
     assert (reading.outcome, reading.transient) == (Outcome.CRASHED, transient)
 
 
-@pytest.mark.parametrize(("status", "cure"), [(401, "token_env"), (302, "Check url")])
-def test_a_refusal_of_every_point_stops_the_study(status, cure):
-    with answering(status, "") as url, pytest.raises(InputError, match=cure):
+@pytest.mark.parametrize(("status", "code"), [(401, "unauthorised"), (302, "wrong_address")])
+def test_a_refusal_of_every_point_stops_the_study(status, code):
+    with answering(status, "") as url, refused(f"umbridge_server.{code}"):
         model(url).run(POINT, Path())

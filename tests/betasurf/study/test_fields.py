@@ -12,6 +12,7 @@ from betasurf.study.models.building import runnable_model
 from betasurf.study.source import Source
 from betasurf.study.validation import validate
 from tests.betasurf.harness import cli, write_study
+from tests.betasurf.study.faults import Fault
 
 LINE = """
 [fields.w]
@@ -84,7 +85,7 @@ def test_a_low_share_is_warned_of(tmp_path):
     study = write_study(
         tmp_path, LINE.replace("share = 1.0", "terms = 1") + '[limit_states]\ng = "16 - w[a]"'
     )
-    assert "safer than it is" in cli("check", study, "--json").json["warnings"][0]
+    assert cli("check", study, "--json").codes[0] == "random_field.coarse"
 
 
 def test_a_bounded_field_has_the_truncated_law(tmp_path):
@@ -250,33 +251,52 @@ def test_the_dome_is_drawn_with_its_field_and_its_terms_are_one_row(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("text", "deck", "told"),
+    ("text", "deck", "fault"),
     [
-        (LINE + '[formulas]\nf = "2 * w"', "", "Name one: w[POINT]"),
-        (LINE + '[formulas]\nf = "w[d]"', "", "no point 'd'"),
-        (LINE + "cov = 0.1", "", "either std or cov"),
-        (LINE.replace("length = 2", "length = [2, 3]"), "", "1 coordinate(s)"),
-        (LINE + "[constants]\nw = 1", "", "already defined"),
+        (LINE + '[formulas]\nf = "2 * w"', "", Fault("graph.has_axis", name="w")),
+        (LINE + '[formulas]\nf = "w[d]"', "", Fault("random_field.unknown_point", label="d")),
+        (LINE + "cov = 0.1", "", Fault("field_section.std_or_cov")),
+        (
+            LINE.replace("length = 2", "length = [2, 3]"),
+            "",
+            Fault("random_field.lengths_unlike_axes", axes=1),
+        ),
+        (LINE + "[constants]\nw = 1", "", Fault("graph.name_taken")),
         (
             LINE.replace("std = 2", 'std = "s"') + "[design]\ns = { lower = 1, upper = 2 }",
             "",
-            "constants alone",
+            Fault("field_section.not_constant"),
         ),
         (
             LINE.replace("std = 2", 'std = "s"')
             + '[constants]\ns = 2\n[limit_states]\ng = "9 * s - w[a]"\n[curve]\nparameter = "s"\nvalues = [1, 3]',
             "",
-            "cannot be varied",
+            Fault("graph.field_varied"),
         ),
-        (LINE + '[correlation]\npairs = [["w_term1", "w_term2", 0.5]]', "", "cannot be correlated"),
-        (CHAIN.replace('bars = "chain"', 'nodes = "chain"'), "", 'Give it bars = "MODEL"'),
-        (CHAIN.replace("cov = 0.2", 'cov = 0.2\nwithout = "rod.2"'), "", "'rod.2' uses the field"),
-        (LINE.replace("std = 2", "std = 0.01") + COMMAND, "{{w:.1f}}", "loses its scatter"),
-        (LINE + COMMAND, "\n{{w[z]}}", "deck.txt, line 2: the field 'w' has no point 'z'"),
-        (LINE + "[constants]\nk = 1" + COMMAND, "{{w}} {{k.x}}", "'k' is no field"),
+        (
+            LINE + '[correlation]\npairs = [["w_term1", "w_term2", 0.5]]',
+            "",
+            Fault("random_inputs.correlated_member"),
+        ),
+        (
+            CHAIN.replace('bars = "chain"', 'nodes = "chain"'),
+            "",
+            Fault("structure_section.field_elsewhere", at="models.chain", part="bars"),
+        ),
+        (
+            CHAIN.replace("cov = 0.2", 'cov = 0.2\nwithout = "rod.2"'),
+            "",
+            Fault("structure_section.point_left_out", point="rod.2"),
+        ),
+        (LINE.replace("std = 2", "std = 0.01") + COMMAND, "{{w:.1f}}", Fault("templates.loses_scatter")),
+        (
+            LINE + COMMAND,
+            "\n{{w[z]}}",
+            Fault("random_field.unknown_point", within="deck.txt, line 2", name="w", label="z"),
+        ),
+        (LINE + "[constants]\nk = 1" + COMMAND, "{{w}} {{k.x}}", Fault("templates.no_field", subject="k")),
     ],
 )
-def test_a_mistake_is_told(tmp_path, text, deck, told):
+def test_a_mistake_is_told(tmp_path, text, deck, fault):
     ended = cli("run" if "[curve]" in text else "check", write_study(tmp_path, text, deck_txt=deck))
-    assert ended.status == 2
-    assert told in " ".join(ended.err.split())
+    fault.check_refusal(ended)

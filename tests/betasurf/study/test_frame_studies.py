@@ -3,6 +3,8 @@ from pathlib import Path
 import pytest
 
 from tests.betasurf.harness import cli, write_study
+from tests.betasurf.study.faults import Fault
+from tests.codes import codes, params_of
 
 PORTAL = (Path(__file__).parents[3] / "examples" / "portal-shakedown" / "study.toml").read_text("utf-8")
 
@@ -51,60 +53,96 @@ def test_a_surrogate_that_smooths_a_mode_away_is_overruled(tmp_path):
     result = document["reliability"]["shakedown"]
     assert document["model_runs"] == 12
     assert result["beta"] == pytest.approx(2.5794, abs=1e-3)
-    assert any("from the frame itself" in warning for warning in result["warnings"])
+    assert "analyses.surrogate_overruled" in codes(result["diagnostics"])
 
 
 @pytest.mark.parametrize(
-    ("old", "new", "message"),
+    ("old", "new", "fault"),
     [
-        ('A = "xyr", E = "xyr"', 'A = "y", E = "y"', "can move in x"),
-        ('A = "xyr", E', 'A = "fixed", E', '"xyr" for a fixed end'),
-        ('["C", "D"]]', '["C", "F"]]', "no node 'F'"),
-        ("E = [8, 0]", "E = [8, 0], F = [9, 9]", "No member reaches node 'F'"),
-        ("C = [4, 4]", "C = [0, 4]", "'beam.1' has no length"),
-        ("shape_factor = 1.15", "", "'elastic_moment' is missing"),
-        ("shape_factor = 1.15", "shape_factor = 0.9", "elastic moment above its plastic moment"),
-        ("shape_factor = 1.15", 'shape_factor = 1.15\ninteraction = "linear"', "'axial_capacity' is missing"),
-        ("inertia = 5e-5", 'shape = "rectangle"\ndepth = 0.2', "'width' is missing"),
+        ('A = "xyr", E = "xyr"', 'A = "y", E = "y"', Fault("frame_solver.mechanism", motion="move in x")),
+        ('A = "xyr", E', 'A = "fixed", E', Fault("frame_section.support_form")),
+        ('["C", "D"]]', '["C", "F"]]', Fault("structure_section.unknown_node", name="F")),
+        ("E = [8, 0]", "E = [8, 0], F = [9, 9]", Fault("frame_solver.loose_node", node="F")),
+        ("C = [4, 4]", "C = [0, 4]", Fault("frame_solver.zero_length", name="beam.1")),
+        ("shape_factor = 1.15", "", Fault("structure_section.missing_property", key="elastic_moment")),
+        ("shape_factor = 1.15", "shape_factor = 0.9", Fault("frame_solver.elastic_above_plastic")),
+        (
+            "shape_factor = 1.15",
+            'shape_factor = 1.15\ninteraction = "linear"',
+            Fault("structure_section.missing_property", key="axial_capacity"),
+        ),
+        (
+            "inertia = 5e-5",
+            'shape = "rectangle"\ndepth = 0.2',
+            Fault("structure_section.missing_property", key="width"),
+        ),
         (
             'plastic_moment = "Mb"',
             'plastic_moment = "Mb", hinges = "A"',
-            "no member of this group ends at 'A'",
+            Fault("frame_section.hinge_elsewhere", node="A"),
         ),
-        ('plastic_moment = "Mb"', 'plastic_moment = "MB"', "Did you mean 'Mb'?"),
-        ("nodes = { C = [0,", "distributed = { bean = [0,", "Did you mean 'beam'?"),
-        ("wind = {", 'wind = { exclusive = "gust",', "no other case has"),
-        ('"shakedown_multiplier"', '"displacement", nodes = "B"', "give its direction"),
-        ('"shakedown_multiplier"', '"displacement", nodes = "B", direction = "x"', "reduce ="),
-        ('"shakedown_multiplier"', '"reaction", nodes = "B", direction = "x"', "no support holds"),
-        ('"shakedown_multiplier"', '"limit_multiplier", nodes = "B"', "takes no 'nodes'"),
-        ("range = [0, 1]", "range = [0, 0]", "No multiple of the loads"),
+        (
+            'plastic_moment = "Mb"',
+            'plastic_moment = "MB"',
+            Fault("structure_section.unknown_name", nearest="Mb"),
+        ),
+        (
+            "nodes = { C = [0,",
+            "distributed = { bean = [0,",
+            Fault("frame_section.unknown_member", nearest="beam"),
+        ),
+        ("wind = {", 'wind = { exclusive = "gust",', Fault("frame_section.lone_exclusive")),
+        (
+            '"shakedown_multiplier"',
+            '"displacement", nodes = "B"',
+            Fault("frame_section.displacement_direction"),
+        ),
+        (
+            '"shakedown_multiplier"',
+            '"displacement", nodes = "B", direction = "x"',
+            Fault("frame_section.reduce_needed"),
+        ),
+        (
+            '"shakedown_multiplier"',
+            '"reaction", nodes = "B", direction = "x"',
+            Fault("frame_section.no_reaction"),
+        ),
+        (
+            '"shakedown_multiplier"',
+            '"limit_multiplier", nodes = "B"',
+            Fault("frame_section.idle_key", key="nodes"),
+        ),
+        ("range = [0, 1]", "range = [0, 0]", Fault("frame_solver.never_fails")),
     ],
 )
-def test_a_mistake_is_named(tmp_path, old, new, message):
+def test_a_mistake_is_named(tmp_path, old, new, fault):
     assert old in PORTAL
     ended = cli("check", write_study(tmp_path, PORTAL.replace(old, new)))
-    assert ended.status == 2
-    assert message in " ".join(ended.err.split())
+    fault.check_refusal(ended)
 
 
 @pytest.mark.parametrize(
-    ("section", "message"),
+    ("section", "fault"),
     [
-        ('shape = "rectangle"\nwidth = 0.1\ndepth = 0', "'depth' is 0; it must be above zero"),
-        ('shape = "rectangle"\nwidth = -0.1\ndepth = -0.2', "it must be above zero"),
-        ('depth = "1 - 1"', "2 * inertia / depth has no value"),
-        ('shape = "I"\nwidth = 0.1\ndepth = 0.2\nweb = 6\nflange = 0.01', "web as thick as 6 does not fit"),
+        (
+            'shape = "rectangle"\nwidth = 0.1\ndepth = 0',
+            Fault("frame_section.not_positive", key="depth", value=0),
+        ),
+        ('shape = "rectangle"\nwidth = -0.1\ndepth = -0.2', Fault("frame_section.not_positive")),
+        ('depth = "1 - 1"', Fault("frame_section.no_value", formula="2 * inertia / depth")),
+        (
+            'shape = "I"\nwidth = 0.1\ndepth = 0.2\nweb = 6\nflange = 0.01',
+            Fault("frame_section.too_thick", part="web", thickness=6),
+        ),
         (
             'shape = "I"\nwidth = 0.1\ndepth = 0.2\nweb = 0.01\nflange = 0.11',
-            "does not fit in a depth of 0.2",
+            Fault("frame_section.too_thick", dimension="depth", size=0.2),
         ),
     ],
 )
-def test_a_section_that_cannot_exist_is_refused(tmp_path, section, message):
+def test_a_section_that_cannot_exist_is_refused(tmp_path, section, fault):
     ended = cli("check", write_study(tmp_path, PORTAL.replace("modulus = 2e8", f"modulus = 2e8\n{section}")))
-    assert ended.status == 2
-    assert message in " ".join(ended.err.split())
+    fault.check_refusal(ended)
 
 
 def test_a_member_is_named_with_or_without_quotes(tmp_path):
@@ -117,4 +155,8 @@ def test_a_member_is_named_with_or_without_quotes(tmp_path):
 
 def test_a_member_that_is_listed_twice_is_warned_of(tmp_path):
     text = PORTAL.replace('["D", "E"]]', '["D", "E"], ["C", "B"]]')
-    assert "'columns.3' and 'beam.1' both join" in cli("check", write_study(tmp_path, text), "--json").out
+    found = params_of(
+        "structure_section.same_nodes",
+        cli("check", write_study(tmp_path, text), "--json").json["diagnostics"],
+    )
+    assert (found["first"], found["second"]) == ("columns.3", "beam.1")

@@ -1,11 +1,10 @@
 """A fault in a study ends with status 2 and one message that names the file, the place and the cure."""
 
-import re
-
 import pytest
 
 import betasurf as bs
 from tests.betasurf.harness import cli, write_study
+from tests.betasurf.study.faults import Fault
 
 GOOD = """\
 title = "Tie"
@@ -38,71 +37,151 @@ outputs.sag = { quantity = "displacement", nodes = "c", direction = "y", scale =
 
 
 @pytest.mark.parametrize(
-    ("old", "new", "message"),
+    ("old", "new", "fault"),
     [
-        ("[variables]", "[variabels]", "line 6.*Did you mean 'variables'"),
-        ("target_beta", "target", r"line 14, \[limit_states\] rupture.*Did you mean 'target_beta'"),
-        ("std = 0.5", "stdev = 0.5", r"line 7, \[variables\] R.*Did you mean 'std'"),
-        ("std = 0.5", "std = -0.5", "line 7.*cannot be negative"),
-        ("std = 0.5", "std = 0,5", "(?s)line 7.*with a point"),
-        ("std = 0.5", "std = true", "line 7.*give a number"),
-        ('dist = "normal", mean = 4', "mean = 4", "line 7.*'dist' is missing"),
-        ('"normal", mean = 4', '"nromal", mean = 4', "line 7.*Did you mean 'normal'"),
-        ('"2 * area"', '"2 * R"', "line 8.*'R' is random"),
-        ('"R * area"', '"R ^ area"', r"line 11.*\*\*"),
-        ('"R * area"', "R * area", "(?s)line 11.*between quotes"),
-        ('"R * area"', "“R * area”", "(?s)line 11.*curly quotes"),
-        ('"R * area"', '"R * aera"', "line 11.*Did you mean 'area'"),
-        ('"R * area"', '"R * capacity"', "line 11.*circle"),
-        ("area = 2", "area = 2\nR = 1", r"'R' is already defined in \[constants\]"),
-        ("area = 2", "area = 2\narea = 3", "(?s)line 5.*used twice"),
-        ("area = 2", 'area = "1 / 0"', "line 4.*division by zero"),
-        ('"capacity - S"', '"capacity < S"', "line 14.*safety margin"),
-        ("3.8", '"3.8"', "line 14.*number without quotes"),
-        ("3.8 }", '3.8 }\n[correlation]\npairs = [["R", "S", 1.2]]', "line 16.*between -1 and 1"),
-        ("3.8 }", '3.8 }\n[correlation]\npairs = ["R", "S", 0.2]', "line 16.*two names and a number"),
-        ("3.8 }", '3.8 }\n[reliability]\nmethod = "from"', "line 16.*Did you mean 'form'"),
-        ("3.8 }", "3.8 }\n[reliability]\ntolerance = 0", "line 16.*greater than 0"),
-        ("3.8 }", "3.8 }\n[reliability]\nseed = 1", "top of the file"),
-        ("3.8 }", "3.8 }\n[surrogate]\nruns = 50\nmax_runs = 20", "above max_runs"),
-        ("3.8 }", "3.8 }\n[design]\nh = { lower = 2, upper = 1 }", "line 16.*Swap"),
-        ("3.8 }", '3.8 }\n[models.m]\nkind = "pyton"', "line 16.*Did you mean 'python'"),
-        ("3.8 }", '3.8 }\n[models]\nkind = "python"', r"\[models.beam\]"),
-        ("3.8 }", '3.8 }\n[models.m]\nkind = "python"\nfile = "no.py"\noutputs = ["y"]', "line 17.*no.py"),
-        ("3.8 }", '3.8 }\n[models.m]\nkind = "data"\npath = "no.csv"\noutputs = ["y"]', "line 15.*no.csv"),
-        ("3.8 }", "3.8 }" + TRUSS.replace('["b", "c"]', '["b", "C"]'), "bars.legs.*Did you mean 'c'"),
-        ("3.8 }", "3.8 }" + TRUSS.replace('b = "xy"', 'b = "y"'), "[Nn]ode '[bc]'"),
-        ("3.8 }", "3.8 }" + TRUSS.replace('b = "xy"', 'b = "pin"'), "supports.b.*directions"),
-        ("3.8 }", "3.8 }" + TRUSS.replace(', reduce = "absmax"', ""), "outputs.force.*reduce"),
-        ("3.8 }", "3.8 }" + TRUSS.replace("[4, 0]", "[4, 0, 0]"), "nodes.b.*2 components"),
+        ("[variables]", "[variabels]", Fault("schema.unknown_key", on_line=6, nearest="variables")),
+        (
+            "target_beta",
+            "target",
+            Fault("schema.unknown_key", on_line=14, at="limit_states.rupture.target", nearest="target_beta"),
+        ),
+        (
+            "std = 0.5",
+            "stdev = 0.5",
+            Fault("distribution.unknown_parameter", on_line=7, at="variables.R", nearest="std"),
+        ),
+        ("std = 0.5", "std = -0.5", Fault("distribution.negative_scatter", on_line=7)),
+        ("std = 0.5", "std = 0,5", Fault("toml.decimal_comma", on_line=7)),
+        ("std = 0.5", "std = true", Fault("schema.not_quantity", on_line=7)),
+        ('dist = "normal", mean = 4', "mean = 4", Fault("schema.missing_key", on_line=7, key="dist")),
+        (
+            '"normal", mean = 4',
+            '"nromal", mean = 4',
+            Fault("distribution.unknown", on_line=7, nearest="normal"),
+        ),
+        ('"2 * area"', '"2 * R"', Fault("graph.random_in_fixed", on_line=8, name="R")),
+        ('"R * area"', "R * area", Fault("toml.unquoted_text", on_line=11)),
+        ('"R * area"', "“R * area”", Fault("toml.curly_quotes", on_line=11)),
+        ('"R * area"', '"R * aera"', Fault("graph.undefined", on_line=11, nearest="area")),
+        ('"R * area"', '"R * capacity"', Fault("graph.cycle", on_line=11)),
+        ("area = 2", "area = 2\nR = 1", Fault("graph.name_taken", name="R", section="constants")),
+        ("area = 2", "area = 2\narea = 3", Fault("toml.duplicate_key", on_line=5)),
+        ("area = 2", 'area = "1 / 0"', Fault("graph.not_finite", on_line=4)),
+        ('"capacity - S"', '"capacity < S"', Fault("graph.margin_is_condition", on_line=14)),
+        ("3.8", '"3.8"', Fault("schema.quoted_target", on_line=14)),
+        (
+            "3.8 }",
+            '3.8 }\n[correlation]\npairs = [["R", "S", 1.2]]',
+            Fault("random_inputs.correlation_out_of_range", on_line=16),
+        ),
+        ("3.8 }", '3.8 }\n[correlation]\npairs = ["R", "S", 0.2]', Fault("schema.pair_form", on_line=16)),
+        (
+            "3.8 }",
+            '3.8 }\n[reliability]\nmethod = "from"',
+            Fault("schema.unknown_choice", on_line=16, nearest="form"),
+        ),
+        ("3.8 }", "3.8 }\n[reliability]\ntolerance = 0", Fault("schema.not_above", on_line=16, gt=0)),
+        ("3.8 }", "3.8 }\n[reliability]\nsamples = 0", Fault("schema.below_minimum", on_line=16, ge=1)),
+        (
+            "3.8 }",
+            "3.8 }\n[reliability]\nthorough = 1",
+            Fault("schema.not_boolean", at="reliability.thorough"),
+        ),
+        ("3.8 }", "3.8 }\n[systems]\ns.series = []", Fault("schema.no_items", at="systems.s.series")),
+        (
+            "3.8 }",
+            "3.8 }\n[curve]\nparameter = 'area'\nvalues = [1]",
+            Fault("schema.too_few_items", min_length=2),
+        ),
+        ("3.8 }", "3.8 }\n[reliability]\nseed = 1", Fault("schema.belongs_at_top", key="seed")),
+        ("3.8 }", "3.8 }\n[surrogate]\nruns = 50\nmax_runs = 20", Fault("schema.runs_above_budget")),
+        (
+            "3.8 }",
+            "3.8 }\n[design]\nh = { lower = 2, upper = 1 }",
+            Fault("schema.bounds_reversed", on_line=16),
+        ),
+        (
+            "3.8 }",
+            '3.8 }\n[models.m]\nkind = "pyton"',
+            Fault("schema.unknown_choice", on_line=16, nearest="python"),
+        ),
+        ("3.8 }", '3.8 }\n[models]\nkind = "python"', Fault("schema.unnamed_model")),
+        (
+            "3.8 }",
+            '3.8 }\n[models.m]\nkind = "python"\nfile = "no.py"\noutputs = ["y"]',
+            Fault("python_model.no_file", on_line=17, at="m.file"),
+        ),
+        (
+            "3.8 }",
+            '3.8 }\n[models.m]\nkind = "data"\npath = "no.csv"\noutputs = ["y"]',
+            Fault("text.no_file", on_line=15, within="no.csv"),
+        ),
+        (
+            "3.8 }",
+            "3.8 }" + TRUSS.replace('["b", "c"]', '["b", "C"]'),
+            Fault("structure_section.unknown_node", at="bars.legs", nearest="c"),
+        ),
+        ("3.8 }", "3.8 }" + TRUSS.replace('b = "xy"', 'b = "y"'), Fault("truss_solver.mechanism", node="b")),
+        (
+            "3.8 }",
+            "3.8 }" + TRUSS.replace('b = "xy"', 'b = "pin"'),
+            Fault("truss_section.support_form", at="supports.b"),
+        ),
+        (
+            "3.8 }",
+            "3.8 }" + TRUSS.replace(', reduce = "absmax"', ""),
+            Fault("truss_section.reduce_needed", at="outputs.force"),
+        ),
+        (
+            "3.8 }",
+            "3.8 }" + TRUSS.replace("[4, 0]", "[4, 0, 0]"),
+            Fault("truss_section.component_count", at="nodes.b", count=2),
+        ),
     ],
 )
-def test_fault_is_placed_and_explained(tmp_path, old, new, message):
+def test_fault_is_placed_and_explained(tmp_path, old, new, fault):
     assert old in GOOD
     ended = cli("run", write_study(tmp_path, GOOD.replace(old, new)), "--json")
     assert (ended.status, ended.out) == (2, "")
     assert ended.err.startswith(f"Error: {tmp_path / 'study.toml'}")
-    assert re.search(message, ended.err), ended.err
+    fault.check_refusal(ended)
+
+
+def test_a_fault_in_an_expression_is_placed(tmp_path):
+    ended = cli("run", write_study(tmp_path, GOOD.replace("R * area", "R ^ area")))
+    assert (ended.status, ended.error.keys) == (2, ("formulas", "capacity"))
+    assert "line 11, [formulas] capacity" in ended.err
+    assert "**" in ended.err
+
+
+def test_only_a_model_without_a_name_is_told_to_take_one(tmp_path):
+    ended = cli("check", write_study(tmp_path, GOOD + TRUSS + 'strain = "green"'))
+    assert ended.codes == ["truss_section.nonlinear_key"]
 
 
 @pytest.mark.parametrize(
-    ("arguments", "message"),
+    ("arguments", "fault"),
     [
-        (["run", "absent.toml"], "absent.toml"),
-        (["run", "{study}", "--surrogate", "pec"], "Did you mean 'pce'"),
-        (["reliability", "{study}", "--method", "subst"], "Did you mean 'subset'"),
-        (["run", "{study}", "--out", "{study}"], "--out"),
-        (["fit", "{study}"], "nothing to fit"),
-        (["init", "trus23"], "Did you mean 'truss23'"),
-        (["init", "beam", "{folder}"], "exists already"),
-        (["predict", "{study}", "{study}"], "study.toml"),
+        (["run", "absent.toml"], Fault("text.no_file", within="absent.toml")),
+        (
+            ["run", "{study}", "--surrogate", "pec"],
+            Fault("schema.unknown_choice", at="surrogate.kind", nearest="pce"),
+        ),
+        (
+            ["reliability", "{study}", "--method", "subst"],
+            Fault("schema.unknown_choice", at="reliability.method", nearest="subset"),
+        ),
+        (["run", "{study}", "--out", "{study}"], Fault("report.cannot_make_folder")),
+        (["fit", "{study}"], Fault("analyses.nothing_to_fit")),
+        (["init", "trus23"], Fault("drafts.no_example", nearest="truss23")),
+        (["init", "beam", "{folder}"], Fault("drafts.file_exists")),
+        (["predict", "{study}", "{study}"], Fault("tables.mostly_uneven", within="study.toml")),
     ],
 )
-def test_bad_arguments(tmp_path, arguments, message):
+def test_bad_arguments(tmp_path, arguments, fault):
     study = write_study(tmp_path, GOOD)
     ended = cli(*(argument.format(study=study, folder=tmp_path) for argument in arguments))
-    assert ended.status == 2
-    assert message in ended.err
+    fault.check_refusal(ended)
     assert study.read_text() == GOOD
 
 
@@ -151,15 +230,19 @@ def test_default_inputs_leave_out_design_values_that_a_distribution_uses(tmp_pat
 
 
 @pytest.mark.parametrize(
-    ("above", "below", "words"),
+    ("above", "below", "fault"),
     [
-        ('on_failure = "stop"', "", "belongs in a model's section"),
-        ("workers = 2", "", "'workers' belongs in [execution]"),
-        ("", "[reliability]\nmax_runs = 50", "'max_runs' belongs in [surrogate]"),
-        ("", "[surrogate]\nmax_runs = 1", "fitted to one run"),
+        ('on_failure = "stop"', "", Fault("schema.belongs_in_model")),
+        ("workers = 2", "", Fault("schema.belongs_in_section", key="workers", section="execution")),
+        (
+            "",
+            "[reliability]\nmax_runs = 50",
+            Fault("schema.belongs_in_section", key="max_runs", section="surrogate"),
+        ),
+        ("", "[surrogate]\nmax_runs = 1", Fault("schema.one_run")),
     ],
 )
-def test_a_setting_that_cannot_work_where_it_stands_gets_its_cure(tmp_path, above, below, words):
+def test_a_setting_that_cannot_work_where_it_stands_gets_its_cure(tmp_path, above, below, fault):
     text = f'{above}\n[variables]\nX = {{ dist = "normal", mean = 3, std = 1 }}\n{below}'
     ended = cli("check", write_study(tmp_path, text))
-    assert (ended.status, words in ended.err) == (2, True), ended.err
+    fault.check_refusal(ended)

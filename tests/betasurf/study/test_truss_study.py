@@ -6,6 +6,8 @@ from betasurf.study.models.building import runnable_model
 from betasurf.study.source import Source
 from betasurf.study.validation import validate
 from tests.betasurf.harness import cli, write_study
+from tests.betasurf.study.faults import Fault
+from tests.codes import codes
 
 STUDY = """
 [variables]
@@ -146,7 +148,7 @@ def test_a_surrogate_that_runs_out_names_the_direct_call(tmp_path):
         cli("reliability", write_study(tmp_path, text), "--json").untrusted_json["reliability"].values()
     )
     assert result["status"] != "converged"
-    assert any('kind = "none"' in warning for warning in result["warnings"])
+    assert "analyses.needs_no_surrogate" in codes(result["diagnostics"])
 
 
 def test_a_run_that_gives_way_counts_as_a_collapse_and_keeps_its_load_factor(tmp_path):
@@ -156,23 +158,25 @@ def test_a_run_that_gives_way_counts_as_a_collapse_and_keeps_its_load_factor(tmp
 
 
 @pytest.mark.parametrize(
-    ("edit", "message"),
+    ("edit", "fault"),
     [
-        (("nonlinear = true", ""), "Set nonlinear = true"),
-        (("nonlinear = true", 'strain = "green"'), "'strain' belongs to a nonlinear analysis"),
-        (("tube = 0.8,", ""), "bars.legs: output 'use' needs 'inertia' or 'tube'"),
-        (("yield_stress = 30", ""), "needs 'yield_stress'"),
-        (("tube = 0.8", "tube = 0.8, inertia = 3"), "not both"),
-        (("tube = 0.8", 'inertia = "A - 11"'), "Bar 'legs.1' has an inertia of -1"),
-        (('factor" }', 'factor", nodes = "c" }'), "belongs to the whole truss"),
-        (('b = "xy"', 'b = "y"'), "mechanism: node '"),
-        (("loads = { c", "loads = { a"), "No load acts where the truss can move"),
+        (("nonlinear = true", ""), Fault("truss_solver.needs_nonlinear")),
+        (("nonlinear = true", 'strain = "green"'), Fault("truss_section.nonlinear_key", key="strain")),
+        (("tube = 0.8,", ""), Fault("truss_section.inertia_needed", at="bars.legs", output="use")),
+        (("yield_stress = 30", ""), Fault("truss_section.yield_stress_needed")),
+        (("tube = 0.8", "tube = 0.8, inertia = 3"), Fault("truss_section.inertia_and_tube")),
+        (
+            ("tube = 0.8", 'inertia = "A - 11"'),
+            Fault("truss_solver.invalid_inertia", name="legs.1", value=-1),
+        ),
+        (('factor" }', 'factor", nodes = "c" }'), Fault("truss_section.quantity_alone")),
+        (('b = "xy"', 'b = "y"'), Fault("truss_solver.mechanism")),
+        (("loads = { c", "loads = { a"), Fault("truss_solver.no_load_factor")),
     ],
 )
-def test_a_mistake_is_named(tmp_path, edit, message):
+def test_a_mistake_is_named(tmp_path, edit, fault):
     ended = cli("reliability", write_study(tmp_path, changed(*edit)))
-    assert ended.status == 2
-    assert message in " ".join(ended.err.split())
+    fault.check_refusal(ended)
 
 
 @pytest.mark.parametrize(
@@ -181,5 +185,6 @@ def test_a_mistake_is_named(tmp_path, edit, message):
 )
 def test_a_truss_on_which_no_load_ever_acts_is_warned_of(tmp_path, loads, is_warned_of):
     text = changed('c = [0, "-P"]', loads, '"critical_load_factor"', '"volume"')
-    warnings = cli("check", write_study(tmp_path, text), "--json").json["warnings"]
-    assert any("No load acts" in warning for warning in warnings) is is_warned_of
+    assert (
+        "truss_solver.unloaded" in cli("check", write_study(tmp_path, text), "--json").codes
+    ) is is_warned_of
