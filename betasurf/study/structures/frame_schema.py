@@ -1,5 +1,0 @@
-"""The former place of `FrameSection`."""
-
-from betasurf.study.structures.frame import FrameSection
-
-__all__ = ["FrameSection"]
