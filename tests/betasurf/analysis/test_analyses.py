@@ -8,9 +8,11 @@ import sys
 import numpy as np
 import pytest
 from scipy.special import ndtr
+from sklearn.gaussian_process import GaussianProcessRegressor
 
 import betasurf as bs
 from tests.betasurf.harness import cli, write_study
+from tests.codes import codes, params_of
 
 TWO_NORMALS = """
 [variables]
@@ -66,7 +68,7 @@ def test_mixed_scales_on_a_surrogate_and_no_run_is_repeated(tmp_path):
     """
     body = 'return {"y": 125 * x["P"] / (3 * x["E"] * x["I"])}'
     study = bs.load_study(black_box(tmp_path, body, '[limit_states]\ntip = "0.08 - y"', variables))
-    first, second = study.run(), study.run()
+    first, second = study.run(report=False), study.run(report=False)
     result = first.reliability["tip"]
     assert result.status == "converged"
     assert result.beta == pytest.approx(3.143352, abs=0.03)
@@ -111,7 +113,8 @@ def test_crashes_in_the_failure_region_give_a_bracket(tmp_path, kind):
     assert (ended.status, result["status"]) == (3, "not_converged")
     assert result["beta_interval"][0] < 2
     assert result["beta_interval"][1] is None or result["beta_interval"][1] > 2.3
-    assert "U1 is high" in " ".join(result["warnings"])
+    high = "gaps.high" if kind == "none" else "learning.input_high"
+    assert params_of(high, result["diagnostics"])["name"] == "U1"
     assert "no convergence" in ended.out
 
 
@@ -213,15 +216,18 @@ def test_existing_runs_of_another_model_spoil_the_status(tmp_path):
     study = write_study(tmp_path, text, m_py='def solve(x):\n    return x["U1"] + x["U2"]\n', old_csv=table)
     result = cli("run", study, "--json").untrusted_json["reliability"]["g"]
     assert result["status"] == "not_converged"
-    assert "differ from the existing ones" in result["warnings"][0]
+    assert [result["diagnostics"][0][key] for key in ("code", "keys")] == [
+        "runs.existing_runs_differ",
+        ["models", "m"],
+    ]
 
 
 def test_one_set_of_runs_serves_two_limit_states_and_then_a_new_threshold(tmp_path):
     body = 'return {"y": x["U1"] + 0.5 * x["U2"]}'
     study = black_box(tmp_path, body, '[limit_states]\nlow = "2 - y"\nhigh = "3 - y"')
-    first = bs.load_study(study).run()
+    first = bs.load_study(study).run(report=False)
     study.write_text(study.read_text().replace("3 - y", "2.5 - y"))
-    second = bs.load_study(study).run()
+    second = bs.load_study(study).run(report=False)
     betas = [
         results.reliability[name].beta
         for results, name in ((first, "low"), (first, "high"), (second, "high"))
@@ -240,8 +246,11 @@ def test_a_study_that_was_cut_short_ends_with_the_same_digits(tmp_path):
             raise KeyboardInterrupt
 
     with pytest.raises(KeyboardInterrupt):
-        bs.load_study(study, progress=interrupt).run()
-    resumed, unbroken = bs.load_study(study).run(), bs.load_study(study, out=tmp_path / "fresh").run()
+        bs.load_study(study, progress=interrupt).run(report=False)
+    resumed, unbroken = (
+        bs.load_study(study).run(report=False),
+        bs.load_study(study, out=tmp_path / "fresh").run(report=False),
+    )
     assert resumed.reliability == unbroken.reliability
     assert resumed.new_runs == unbroken.new_runs - 16
 
@@ -255,8 +264,49 @@ def test_first_order_indices_on_a_learned_surrogate(tmp_path, method, beta):
     """
     body = 'return {"y": 5 / 360 * x["E"] * x["J"] - 4.3125 * x["q"]}'
     found = bs.load_study(black_box(tmp_path, body, '[limit_states]\ng = "y"', variables)).reliability(
-        method=method
+        method=method, report=False
     )
     assert found.reliability["g"].status == "converged"
     assert found.reliability["g"].beta == pytest.approx(beta, abs=0.02)
     assert found.model_runs < 30
+
+
+def test_form_searches_alike_on_a_quick_and_a_slow_model(tmp_path):
+    def document(seconds, setting=""):
+        body = f'import time; time.sleep({seconds}); return {{"y": x["U1"] + 0.1 * x["U2"] ** 2}}'
+        rest = '[limit_states]\ng = "3 - y"\n[surrogate]\nkind = "none"\n[execution]\nisolate = false\n'
+        study = black_box(
+            tmp_path / f"{seconds} {setting}", body, f'{rest}[reliability]\nmethod = "form"\n{setting}'
+        )
+        bs.load_study(study).run(report=False)
+        return json.loads((study.with_suffix(".out") / "results.json").read_text())
+
+    quick = document(0)
+    assert document(0.025) == quick
+    assert "analyses.local_search" in codes(quick["reliability"]["g"]["diagnostics"])
+    thrifty, thorough = (document(0, f"thorough = {stated}") for stated in ("false", "true"))
+    assert quick["model_runs"] == thrifty["model_runs"] < thorough["model_runs"] / 10
+    for stated in (thrifty, thorough):
+        assert "analyses.local_search" not in codes(stated["reliability"]["g"]["diagnostics"])
+        assert stated["reliability"]["g"]["beta"] == pytest.approx(3, abs=1e-3)
+
+
+def test_a_study_takes_the_gaussian_process_of_scikit_learn_and_saves_no_surrogate(tmp_path):
+    study = black_box(
+        tmp_path, 'return {"y": 0.6 * x["U1"] + 0.8 * x["U2"]}', '[limit_states]\ng = "2.5 - y"'
+    )
+    stale = write_study(tmp_path / "study.out", "", surrogate_json="{}").with_name("surrogate.json")
+    results = bs.load_study(study, surrogate=GaussianProcessRegressor()).run()
+    assert (results.status, results.reliability["g"].beta) == ("converged", pytest.approx(2.5, abs=0.05))
+    assert results.surrogates["y"].kind == "custom"
+    assert "<svg" in results.report.read_text("utf-8")
+    assert not stale.exists()
+
+
+def test_without_a_report_none_is_left_not_even_an_earlier_one(tmp_path):
+    study = bs.load_study(write_study(tmp_path, TWO_NORMALS + '[limit_states]\ng = "3 - U1"'))
+    page = study.out / "report.html"
+    for report in (False, True, False):
+        results = study.reliability(method="form", report=report)
+        assert (results.report, page.exists()) == (page if report else None, report)
+        assert (study.out / "results.json").exists()

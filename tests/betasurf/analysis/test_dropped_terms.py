@@ -8,6 +8,7 @@ from betasurf import load_study
 from betasurf.examples import copy_example
 from experiments.dropped_terms_benchmark import NOISE, trials
 from tests.betasurf.harness import write_study
+from tests.codes import codes, params_of
 
 WEAKEST = f"min({', '.join(f'w[{point}]' for point in range(1, 9))})"
 LINKS = f"""
@@ -43,35 +44,38 @@ def study_of(folder, text, **files):
 
 
 def test_by_default_a_weakest_link_gets_the_whole_field(tmp_path, true_beta):
-    results = study_of(tmp_path, LINKS).reliability()
+    results = study_of(tmp_path, LINKS).reliability(report=False)
     chain = results.reliability["chain"]
     assert (len(results.fields["w"].terms), chain.status, results.warnings) == (8, "converged", ())
     assert chain.beta == pytest.approx(true_beta, abs=0.03)
 
 
 def test_a_truncated_field_owns_up_and_the_share_that_it_names_is_a_cure(tmp_path, true_beta):
-    results = study_of(tmp_path, LINKS + "share = 0.95").reliability().reliability
+    results = study_of(tmp_path, LINKS + "share = 0.95").reliability(report=False).reliability
     chain, other = results["chain"], results["other"]
     assert chain.beta > true_beta + 0.05
     assert chain.beta_interval[0] < true_beta < chain.beta_interval[1]
     assert (chain.status, other.status, other.warnings) == ("not_converged", "converged", ())
-    cure = re.search(r"\[fields\.w\].*(share = 0\.\d+)", chain.warnings[0])[1]
-    assert study_of(tmp_path, LINKS + cure).reliability().reliability["chain"].status == "converged"
+    assert chain.warnings[0].keys == ("fields", "w")
+    cure = "share = {share}".format(**params_of("dropped_terms.whole_or_share", chain.warnings))
+    assert (
+        study_of(tmp_path, LINKS + cure).reliability(report=False).reliability["chain"].status == "converged"
+    )
 
 
 def test_a_small_loss_widens_the_interval_and_is_told_but_converges(tmp_path):
     text = FIRST_ORDER.replace('"exponential"', '"smooth"') + "share = 0.998"
-    results = study_of(tmp_path, text.replace(WEAKEST, "w[4]")).reliability()
+    results = study_of(tmp_path, text.replace(WEAKEST, "w[4]")).reliability(report=False)
     point = results.reliability["chain"]
     assert point.status == "converged"
     assert point.beta_interval[0] < 40 / np.hypot(10, 7) < point.beta
-    assert "rule of thumb" in results.warnings[0]
+    assert codes(results.warnings) == ["dropped_terms.left_out", "dropped_terms.short_waves"]
 
 
 def test_a_coarse_field_leaves_no_interval(tmp_path):
-    chain = study_of(tmp_path, FIRST_ORDER + "terms = 2").reliability().reliability["chain"]
+    chain = study_of(tmp_path, FIRST_ORDER + "terms = 2").reliability(report=False).reliability["chain"]
     assert (chain.beta_interval, chain.status) == ((None, None), "not_converged")
-    assert "remove terms" in chain.warnings[0]
+    assert codes(chain.warnings)[:2] == ["dropped_terms.unbounded", "dropped_terms.replace_terms"]
 
 
 def test_systems_and_curves_own_up(tmp_path):
@@ -79,10 +83,10 @@ def test_systems_and_curves_own_up(tmp_path):
         FIRST_ORDER.replace(WEAKEST, "w[4]")
         + 'share = 0.95\n[systems]\nany = { series = ["chain", "other"] }'
     )
-    results = study_of(tmp_path, text + '\n[curve]\nparameter = "extra"\nvalues = [0, 5]').run()
+    results = study_of(tmp_path, text + '\n[curve]\nparameter = "extra"\nvalues = [0, 5]').run(report=False)
     assert results.reliability["any"].status == results.curves["chain"].status == "not_converged"
-    assert sum("drops" in warning for warning in results.reliability["any"].warnings) == 1
-    assert "[fields.w]" in results.curves["chain"].warnings[0]
+    assert codes(results.reliability["any"].warnings).count("dropped_terms.too_large") == 1
+    assert params_of("dropped_terms.too_large", results.curves["chain"].warnings[:1])["field"] == "w"
 
 
 @pytest.mark.parametrize("question", ["inverse", "optimise"])
@@ -90,9 +94,9 @@ def test_a_design_owns_up(tmp_path, question):
     text = FIRST_ORDER.replace("[constants]\nextra = 0", "[design]\nextra = { lower = -20, upper = 20 }")
     text = text.replace(f'"{WEAKEST} - S - extra"', '{ g = "w[4] - S - extra", target_beta = 3 }')
     text += 'share = 0.95\n[optimise]\nmaximise = "extra"'
-    results = getattr(study_of(tmp_path, text), question)()
+    results = getattr(study_of(tmp_path, text), question)(report=False)
     assert results.optimum.status == "not_converged"
-    assert "[fields.w]" in results.reliability["chain"].warnings[0]
+    assert params_of("dropped_terms.too_large", results.reliability["chain"].warnings[:1])["field"] == "w"
 
 
 @pytest.mark.parametrize(("points", "length", "terms"), [(8, 3, 8), (40, 40, 10), (40, 10, 15)])
@@ -102,7 +106,7 @@ def test_a_solver_gets_ten_terms_or_what_95_percent_takes_and_check_warns(tmp_pa
     text += '[models.m]\nkind = "python"\nfile = "m.py"\noutputs = ["y"]\n[execution]\nisolate = false'
     check = study_of(tmp_path, text, m_py="def solve(x): return x['w'][0]").check()
     assert len(check.fields["w"].terms) == terms
-    assert any("too much for the tolerance" in warning for warning in check.warnings) == (terms < points)
+    assert ("dropped_terms.over_tolerance" in codes(check.warnings)) == (terms < points)
 
 
 @pytest.mark.parametrize("size", ["", "share = 1"])
@@ -137,7 +141,7 @@ def test_a_truss_with_many_terms_is_called_directly(tmp_path):
     [limit_states]
     g = "195 - s"
     """
-    results = study_of(tmp_path, text).reliability()
+    results = study_of(tmp_path, text).reliability(report=False)
     assert (len(results.fields["A"].terms), dict(results.surrogates)) == (bars, {})
     # From a million fields by a Cholesky factor, with the load integrated exactly.
     assert results.reliability["g"].beta == pytest.approx(2.953, abs=0.05)
@@ -147,9 +151,17 @@ def test_a_dome_whose_deciding_shape_is_dropped_is_not_passed(tmp_path):
     path = copy_example("imperfect-dome", tmp_path)
     text = path.read_text("utf-8").replace("length = 150", "length = 300")
     path.write_text(text, "utf-8")
-    whole = load_study(path, surrogate="none").reliability(method="form").reliability["snap_through"]
+    whole = (
+        load_study(path, surrogate="none")
+        .reliability(method="form", report=False)
+        .reliability["snap_through"]
+    )
     path.write_text(text.replace("length = 300", "length = 300\nterms = 3"), "utf-8")
-    cut = load_study(path, surrogate="none").reliability(method="form").reliability["snap_through"]
+    cut = (
+        load_study(path, surrogate="none")
+        .reliability(method="form", report=False)
+        .reliability["snap_through"]
+    )
     assert (whole.status, cut.status) == ("converged", "not_converged")
     assert cut.beta_interval[0] < whole.beta < cut.beta - 0.05
 

@@ -2,7 +2,9 @@ import sys
 
 import pytest
 
+from betasurf import load_study
 from tests.betasurf.harness import cli, write_study
+from tests.codes import params_of, refused
 
 STUDY = """
 [variables]
@@ -25,7 +27,7 @@ uls = "margin"
 def test_a_segmentation_fault_with_one_worker_is_a_crashed_run(tmp_path):
     model = "import os, signal\ndef solve(x): os.kill(os.getpid(), signal.SIGSEGV)"
     ended = cli("check", write_study(tmp_path, STUDY, model_py=model))
-    assert "SIGSEGV" in ended.out + ended.err
+    assert params_of("campaign.died_of_signal", [ended.error.diagnostic]) == {"signal": "SIGSEGV"}
     assert ",crashed," in (tmp_path / "study.out" / "runs.csv").read_text()
 
 
@@ -36,22 +38,26 @@ def test_a_python_model_can_be_kept_in_this_process_for_a_debugger(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("settings", "message"),
+    ("settings", "code", "params"),
     [
-        ('jobqueue = { kind = "slurm", memory = "1GB" }', "walltime"),
-        ('jobqueue = { kind = "pbs", memory = "1GB", walltime = "1:00:00" }', "no qsub"),
+        ('jobqueue = { kind = "slurm", memory = "1GB" }', "schema.missing_key", {"key": "walltime"}),
+        (
+            'jobqueue = { kind = "pbs", memory = "1GB", walltime = "1:00:00" }',
+            "cluster.no_queue",
+            {"program": "qsub"},
+        ),
         (
             'scheduler = "x"\njobqueue = { kind = "pbs", memory = "1GB", walltime = "1:00:00" }',
-            "Remove scheduler",
+            "schema.scheduler_and_jobqueue",
+            {},
         ),
     ],
 )
-def test_a_job_queue_that_cannot_work_gets_a_message(tmp_path, monkeypatch, settings, message):
+def test_a_job_queue_that_cannot_work_gets_a_message(tmp_path, monkeypatch, settings, code, params):
     pytest.importorskip("dask_jobqueue", reason="the extra `cluster` is not installed")
     monkeypatch.setenv("PATH", str(tmp_path))
-    ended = cli("check", write_study(tmp_path, STUDY + settings, model_py="def solve(x): return 1"))
-    assert ended.status == 2
-    assert message in ended.err
+    with refused(code, **params):
+        load_study(write_study(tmp_path, STUDY + settings, model_py="def solve(x): return 1")).check()
 
 
 def test_an_edited_data_file_that_is_not_listed_is_warned_of_and_a_log_is_not(tmp_path):
@@ -67,8 +73,8 @@ def test_an_edited_data_file_that_is_not_listed_is_warned_of_and_a_log_is_not(tm
     (tmp_path / "load.txt").write_text("6.5")
     (tmp_path / "calls.log").write_text("")
     stale = cli("check", study, "--json").json
-    [warning] = stale["warnings"]
-    assert (stale["new_runs"], "files = ['load.txt']" in warning) == (0, True)
+    assert (stale["new_runs"], len(stale["warnings"])) == (0, 1)
+    assert params_of("python_model.unlisted_file_changed", stale["diagnostics"])["data"] == "load.txt"
     study.write_text(STUDY.replace("outputs", "files = ['load.txt']\noutputs"))
     fresh = cli("check", study, "--json").json
     assert (fresh["outputs"], fresh["warnings"]) == ({"margin": 3.5}, [])

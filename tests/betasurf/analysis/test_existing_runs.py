@@ -15,6 +15,7 @@ from betasurf.study.definition import define
 from betasurf.study.source import Source
 from betasurf.study.validation import validate
 from tests.betasurf.harness import cli, write_study
+from tests.codes import codes, params_of, refused
 from tests.fe_adapters.calculix_runs import DECK, PLASTIC, TIP, changed, keep_only, needs_ccx, run_ccx
 from tests.fe_adapters.test_table_formats import FREET
 
@@ -52,6 +53,7 @@ kind = "data"
 path = "%s"
 templates = ["beam.inp"]
 """
+LEFT_OUT = "existing_runs.left_out"
 TIP_PATTERN = r"""outputs = { tip = { file = "beam.dat", pattern = '^ +124 +\S+ +\S+ +(\S+)' } }"""
 
 
@@ -73,8 +75,12 @@ def listed_runs(out):
         return list(csv.DictReader(stream))
 
 
-def warnings_of(ended, output):
-    return "\n".join(ended.json["surrogates"][output]["warnings"])
+def diagnostics_of(ended, output):
+    return ended.json["surrogates"][output]["diagnostics"]
+
+
+def about_folder(name, diagnostics):
+    return [each for each in diagnostics if f"folder {name}: " in each["message"]]
 
 
 def fitted(data, tmp_path, *flags):
@@ -124,11 +130,10 @@ def test_forty_calculix_folders_become_a_surrogate_and_the_broken_ones_are_named
     study = write_study(tmp_path, BEAM % forty.as_posix() + outputs, beam_inp=template)
     ended = cli("fit", study, "--json", "--seed", 2)
     assert (ended.json["new_runs"], ended.json["surrogates"]["tip"]["runs"]) == (0, 40)
-    warnings = warnings_of(ended, "tip")
-    assert "folder run 17: left out" in warnings
-    assert "*CLAOD" in warnings
-    assert "folder run 31: left out" in warnings
-    assert warnings.count("left out") == 2
+    found = diagnostics_of(ended, "tip")
+    assert all(LEFT_OUT in codes(about_folder(f"run {run}", found)) for run in (17, 31))
+    assert "*CLAOD" in about_folder("run 17", found)[0]["message"]
+    assert codes(found).count(LEFT_OUT) == 2
     surrogate = betasurf.load_surrogate(tmp_path / "study.out" / "surrogate.json")
     assert np.ravel(surrogate.predict([[200000, 5500]])) == pytest.approx(TIP * 1.1 * 1.05, rel=1e-3)
     outcomes = [row["outcome"] for row in listed_runs(tmp_path / "study.out")]
@@ -177,7 +182,7 @@ def test_a_calculix_run_that_stopped_early_is_not_finished_under_a_plain_pattern
     template = changed(PLASTIC, "-5000.0", "-{{F}}", "0.1, 1.0, 1e-3, 0.1", "0.5, 1.0, 0.1, 0.5")
     study = write_study(tmp_path, BEAM % "runs" + TIP_PATTERN, beam_inp=template)
     assert " 124 " in (tmp_path / "runs" / "5" / "beam.dat").read_text()
-    assert "folder 5: " in warnings_of(cli("fit", study, "--json"), "tip")
+    assert about_folder(5, diagnostics_of(cli("fit", study, "--json"), "tip"))
     outcomes = [row["outcome"] for row in listed_runs(tmp_path / "study.out")]
     assert outcomes == ["finished"] * 5 + ["diverged" if ".sta" in kept else "crashed"]
 
@@ -193,20 +198,18 @@ def test_every_folder_left_out_is_named_with_its_reason(tmp_path):
     (root / "later").mkdir()
     (root / "r24").rename(root / "later" / "r24")
     ended = cli("fit", write_study(tmp_path, VARIABLES + TEXT_RUNS, in_txt=TEMPLATE), "--json")
-    lines = ended.untrusted_json["surrogates"]["margin"][
-        "warnings"
-    ]  # r6 is warned of but kept, and spoils the fit
+    fit = ended.untrusted_json["surrogates"]["margin"]  # r6 is warned of but kept, and spoils the fit
     reasons = {
-        "r1": "no file out.txt",
-        "r2": "'NaN'",
-        "r3": "'factor = 2'",
-        "r4": "in.txt",
-        "r6": "those of r5",
-        "r25": "empty",
+        "r1": ("results.no_file", "out.txt"),
+        "r2": ("text.missing_value", "NaN"),
+        "r3": ("folders.different_line", "factor = 2"),
+        "r4": ("folders.no_deck", "in.txt"),
+        "r6": ("folders.copied_results", "r5"),
     }
-    for folder, reason in reasons.items():
-        assert any(f"folder {folder}: " in line and reason in line for line in lines), folder
-    assert ended.untrusted_json["surrogates"]["margin"]["runs"] == 20
+    for folder, (code, value) in reasons.items():
+        assert value in params_of(code, about_folder(folder, fit["diagnostics"])).values(), folder
+    assert "folders.empty" in codes(about_folder("r25", fit["diagnostics"]))
+    assert fit["runs"] == 20
 
 
 @pytest.mark.parametrize("on_failure", ["skip", "collapse", "stop"])
@@ -218,7 +221,8 @@ def test_a_diverged_folder_is_a_collapse_only_where_the_study_says_so(tmp_path, 
     settings = f'logs = ["out.txt"]\ndiverged_pattern = "no convergence"\non_failure = "{on_failure}"'
     study = write_study(tmp_path, VARIABLES + changed(TEXT_RUNS, "} }", outputs) + settings, in_txt=TEMPLATE)
     if on_failure == "stop":
-        assert "run r2 diverged" in cli("fit", study).err
+        with refused("existing_runs.failed_run", place="r2", outcome="diverged"):
+            betasurf.load_study(study).fit()
         return
     source = Source.read(study)
     runs = existing_runs(define(source, validate(source, source.parse())), "old").training
@@ -235,7 +239,8 @@ def test_a_deck_that_breaks_a_formula_of_the_study_is_left_out(tmp_path):
     study = write_study(
         tmp_path, VARIABLES + TEXT_RUNS + '[formulas]\nhalf = "S / 2"', in_txt="{{R}} {{S}} {{half}}"
     )
-    assert "folder r5: left out. It has half = " in warnings_of(cli("fit", study, "--json"), "margin")
+    found = about_folder("r5", diagnostics_of(cli("fit", study, "--json"), "margin"))
+    assert (found[0]["code"], params_of("existing_runs.formula_differs", found)["name"]) == (LEFT_OUT, "half")
     assert betasurf.load_surrogate(tmp_path / "study.out" / "surrogate.json").inputs == ("R", "S")
 
 
@@ -251,7 +256,8 @@ def test_an_included_mesh_that_differs_is_another_model(tmp_path):
     write_folders(tmp_path / "runs", files)
     template = "*INCLUDE, INPUT=mesh.msh\n*CLOAD\n{{R}}, {{S}}"
     study = write_study(tmp_path, VARIABLES + TEXT_RUNS.replace("in.txt", "a.inp"), a_inp=template)
-    assert "folder r8: left out. Its mesh.msh differs" in warnings_of(cli("fit", study, "--json"), "margin")
+    found = about_folder("r8", diagnostics_of(cli("fit", study, "--json"), "margin"))
+    assert (found[0]["code"], params_of("folders.different_include", found)["file"]) == (LEFT_OUT, "mesh.msh")
 
 
 @pytest.mark.parametrize(
@@ -288,7 +294,7 @@ def test_folders_are_fitted_and_drafted_with_no_study(tmp_path, files_of, inputs
     ended, surrogate = fitted(root, tmp_path)
     assert (surrogate.inputs, list(ended.json["surrogates"])) == (inputs, ["margin"])
     assert np.ravel(surrogate.predict([[10.5, 4]])) == pytest.approx(6.5)
-    assert "folder r99: left out" in warnings_of(ended, "margin")
+    assert LEFT_OUT in codes(about_folder("r99", diagnostics_of(ended, "margin")))
     assert cli("init", "--from", root, tmp_path / "draft").status == 0
     checked = cli("check", tmp_path / "draft", "--json", "--kind", "rsm")
     assert (checked.status, checked.json["outputs"]["margin"]) == (
@@ -321,7 +327,7 @@ def test_our_own_results_are_fitted_without_their_bookkeeping(own_results, tmp_p
     ended, surrogate = fitted(own_results / part, tmp_path, "--outputs", "ratio")
     assert (surrogate.inputs, ended.json["surrogates"]["ratio"]["runs"]) == (("R", "S"), finished)
     assert finished < 20
-    assert "left out" in warnings_of(ended, "ratio")
+    assert LEFT_OUT in codes(diagnostics_of(ended, "ratio"))
 
 
 def test_runs_that_exist_are_never_made_again(tmp_path):
@@ -331,7 +337,7 @@ def test_runs_that_exist_are_never_made_again(tmp_path):
     study = write_study(tmp_path, text + '[limit_states]\ng = "margin - 4"', m_py=SOLVE, old_csv=table)
     checked = cli("check", study, "--json").json
     assert (checked["new_runs"], checked["outputs"]["margin"]) == (0, 6)
-    assert "made with k = 1" in " ".join(checked["warnings"])
+    assert params_of("existing_runs.assumed_values", checked["diagnostics"])["values"] == {"k": 1}
     result = cli("reliability", study, "--json").json
     assert result["reliability"]["g"]["pf"] == pytest.approx(stats.norm.cdf(-np.sqrt(2)), rel=0.1)
     assert result["model_runs"] - result["new_runs"] == 25
@@ -345,7 +351,7 @@ def test_an_existing_table_may_hold_what_a_formula_is_made_of(tmp_path):
     study = write_study(tmp_path, VARIABLES + model + '\n[formulas]\ndown = "-S"', m_py=solve, old_csv=table)
     assert cli("fit", study, "--json").json["surrogates"]["margin"]["q2"] == pytest.approx(1)
     (tmp_path / "old.csv").write_text(table.replace("R,S", "R,load"))
-    assert "[models.m] existing" in cli("fit", study).err
+    assert cli("fit", study).error.keys == ("models", "m", "existing")
 
 
 def test_draft_takes_the_stochastic_model_of_a_freet_project(tmp_path):

@@ -19,6 +19,7 @@ from betasurf.study.models.building import runnable_model
 from betasurf.study.source import MAX_STUDY_BYTES, Source
 from betasurf.study.validation import validate
 from tests.betasurf.harness import cli, write_study
+from tests.codes import params_of, refused
 from tests.mutations import mutants
 from tests.saved_tables import CLEAN, NAMES, RUNS, UNITS, saved
 
@@ -89,11 +90,12 @@ def test_python_gets_named_columns_for_a_surrogate(table):
 def test_python_is_told_of_a_gap_and_can_leave_its_row_out(table):
     table.write_text("a,b,note\n1,2,x\n3,#N/A,y\n5,6,\n")
     runs = bs.read_table(table)
-    with pytest.raises(bs.InputError, match="line 3, column 'b': '#N/A'"):
+    with refused("tables.at_cell", line=3, column="b") as raised:
         runs["b"]
+    assert params_of("text.missing_value", [raised.value.diagnostic]) == {"text": "#N/A"}
     whole = runs[["a", "b"]].complete()
     assert (whole["a"].tolist(), whole.lines) == ([1, 5], (2, 4))
-    assert "line 3" in whole.warnings[0]
+    assert params_of("tables.at_cell", whole.warnings)["line"] == 3
     assert "line 3" in repr(whole)
 
 
@@ -145,10 +147,8 @@ def test_a_crash_for_want_of_a_data_file_names_the_cure(tmp_path):
     outputs = {{ y = {{ file = "stdout", pattern = '(\\S+)' }} }}
     """
     study = write_study(tmp_path, text, solve_py="import sys; print(open(sys.argv[1]).read())", loads_txt="2")
-    assert (
-        'add files = ["loads.txt"]'
-        in runnable_model(defined(study), "m").run({"x": 0}, tmp_path / "a").message
-    )
+    crash = runnable_model(defined(study), "m").run({"x": 0}, tmp_path / "a")
+    assert params_of("solver.file_left_behind", [crash.message])["files"] == '["loads.txt"]'
     study.write_text(study.read_text() + 'files = ["loads.txt"]')
     assert runnable_model(defined(study), "m").run({"x": 0}, tmp_path / "b").outputs == {"y": 2}
 
@@ -163,19 +163,20 @@ def test_a_damaged_study_gives_no_traceback(tmp_path, example):
 
 
 @pytest.mark.parametrize(
-    ("text", "cause"),
+    ("text", "code", "params"),
     [
-        ("#" * (MAX_STUDY_BYTES + 1), "over the limit of 10 MB"),
-        ("a." * 50_000 + "a = 1", "line 1: .*too many dots"),
-        ("a = " + "[" * 5000, "not valid TOML"),
-        (STUDY.replace("11000", "9" * 400), "too large"),
-        (STUDY.replace("0.05", "1e300"), "too large"),
+        ("#" * (MAX_STUDY_BYTES + 1), "text.file_too_large", {"megabytes": 10}),
+        ("a." * 50_000 + "a = 1", "toml.too_many_dots", {}),
+        ("a = " + "[" * 5000, "toml.invalid", {}),
+        (STUDY.replace("11000", "9" * 400), "schema.huge_number", {}),
+        (STUDY.replace("0.05", "1e300"), "distribution.overflow", {}),
     ],
     ids=["size", "dots", "nesting", "digits", "exponent"],
 )
-def test_a_study_over_a_limit_is_refused(tmp_path, text, cause):
-    with pytest.raises(bs.InputError, match=cause):
+def test_a_study_over_a_limit_is_refused(tmp_path, text, code, params):
+    with refused(code, **params) as raised:
         bs.load_study(write_study(tmp_path, text))
+    assert raised.value.params.get("line", 1) == 1
 
 
 def _joined(parts):

@@ -11,6 +11,7 @@ import pytest
 import betasurf
 from betasurf_fe_adapters.offline_runs.scripts import Call, bat_script, sh_script
 from tests.betasurf.harness import cli, write_study
+from tests.codes import params_of
 from tests.fe_adapters.run_models import wait_until
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="runs the .sh script")
@@ -121,10 +122,10 @@ def test_round_trips_choose_the_runs_that_a_local_study_makes(tmp_path, monkeypa
         assert site.script().wait() == 0
     planned = site.calls()
     monkeypatch.setenv("PATH", site.env["PATH"])
-    local = betasurf.load_study(site.study, out=tmp_path / "local").run()
+    local = betasurf.load_study(site.study, out=tmp_path / "local").run(report=False)
     assert site.calls() == 2 * planned
     assert len(planned) > 8
-    assert study.run().reliability["uls"].beta == local.reliability["uls"].beta
+    assert study.run(report=False).reliability["uls"].beta == local.reliability["uls"].beta
 
 
 def test_folders_that_came_back_inside_the_original_or_elsewhere_are_found(site, tmp_path):
@@ -145,7 +146,7 @@ def test_runs_made_by_hand_count_and_the_script_leaves_them_alone(site):
     (site.folder(5) / "out.txt").write_text("reading the mesh")
     found = site("collect")
     assert (numbers(found, "collected"), numbers(found, "broken")) == ([1, 2, 4], [5])
-    assert "000005" in found["warnings"][0]
+    assert params_of("offline_runs.not_collected", found["diagnostics"])["run"].endswith("000005")
     site.by_hand(5)
     site.script().wait()
     assert site("plan")["done"]
@@ -205,7 +206,7 @@ def test_a_run_under_way_is_not_read_or_repeated_and_an_interrupted_one_is_resum
         assert site.script().wait() == 0
         found = site("collect")
         assert (numbers(found, "running"), found["new_runs"]) == ([2], 7)
-        assert "must not be made twice" in cli("run", site.study).err
+        assert "model_run.planned_run_in_progress" in cli("run", site.study).codes
     finally:
         os.killpg(script.pid, signal.SIGTERM)
         script.wait()
@@ -224,7 +225,7 @@ def test_a_study_without_a_solver_has_nothing_to_plan(tmp_path):
     study = write_study(tmp_path, STUDY.partition("[models")[0] + '[limit_states]\ng = "R - S"')
     ended = cli("plan", study)
     assert ended.status == 2
-    assert "no model runs a solver" in ended.err
+    assert ended.codes == ["offline_runs.no_command_model"]
 
 
 def test_the_sh_script_passes_arguments_and_variables_as_text(tmp_path):
@@ -246,7 +247,6 @@ def test_the_bat_script_quotes_by_the_rules_of_cmd():
 
 
 def test_round_trips_for_a_design_and_its_resistance_retrace_the_local_search(tmp_path, monkeypatch):
-    monkeypatch.setattr("betasurf.api.write_results", lambda *_, **__: None)
     site = Site(tmp_path)
     text = STUDY.replace("mean = 10", 'mean = "strength"').replace("max_runs = 8", "batch = 3")
     text = text.replace('uls = "margin"', 'uls = { g = "margin", target_beta = 3 }') + DESIGN
@@ -254,9 +254,9 @@ def test_round_trips_for_a_design_and_its_resistance_retrace_the_local_search(tm
     study = betasurf.load_study(site.study)
     while not study.plan().done:
         assert site.script().wait() == 0
-    planned, results = site.calls(), study.run()
+    planned, results = site.calls(), study.run(report=False)
     monkeypatch.setenv("PATH", site.env["PATH"])
-    local = betasurf.load_study(site.study, out=tmp_path / "local").run()
+    local = betasurf.load_study(site.study, out=tmp_path / "local").run(report=False)
     assert site.calls() == 2 * planned
     assert len(planned) == len(set(planned)) > 8
     assert results.optimum.design["strength"] == pytest.approx(11, abs=0.01)

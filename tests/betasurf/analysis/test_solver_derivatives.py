@@ -8,6 +8,7 @@ from betasurf.api import load_study
 from betasurf_fe_adapters.structures.truss.model import TrussModel
 from betasurf_surrogates.status import Status
 from tests.betasurf.harness import write_study
+from tests.codes import codes
 
 TRUSS = """
 [models.truss]
@@ -28,11 +29,6 @@ kind = "none"
 method = "form"
 """
 LOAD_PER_AREA = 2 * 21000 * 10**3 / (3 * math.sqrt(3) * math.hypot(100, 10) ** 3)
-
-
-@pytest.fixture(autouse=True)
-def without_reports(monkeypatch):
-    monkeypatch.setattr("betasurf.api.write_results", lambda *_, **__: None)
 
 
 def study(folder, text):
@@ -64,7 +60,7 @@ def exact_beta(area):
 def test_form_chains_derivatives_through_formulas_in_few_solves_whatever_the_number_of_variables(
     tmp_path, count
 ):
-    results = study(tmp_path, with_factors(count)).reliability()
+    results = study(tmp_path, with_factors(count)).reliability(report=False)
     result = results.reliability["snap"]
     assert result.beta == pytest.approx(exact_beta(10), abs=1e-6)
     assert result.design_points[0].alpha["M"] == pytest.approx(-0.1 / math.hypot(0.2, 0.1), abs=1e-5)
@@ -72,7 +68,7 @@ def test_form_chains_derivatives_through_formulas_in_few_solves_whatever_the_num
 
 
 def test_cornell_needs_no_solve_for_each_variable(tmp_path):
-    results = study(tmp_path, with_factors(60)).reliability(method="cornell")
+    results = study(tmp_path, with_factors(60)).reliability(method="cornell", report=False)
     ratio = LOAD_PER_AREA * 10 / 40
     assert results.reliability["snap"].beta == pytest.approx((1 - 1 / ratio) / math.hypot(0.2, 0.1), abs=1e-6)
     assert results.model_runs < 15
@@ -95,7 +91,7 @@ def test_the_optimiser_takes_the_slopes_of_beta_from_the_solver_and_asks_only_fo
     [optimise]
     minimise = "volume + 100 * (width + depth)"
     """
-    optimum = study(tmp_path, with_factors(2, design)).optimise().optimum
+    optimum = study(tmp_path, with_factors(2, design)).optimise(report=False).optimum
     side = math.sqrt(40 / LOAD_PER_AREA * math.exp(3.5 * math.hypot(0.2, 0.1)))
     assert optimum.status is Status.CONVERGED
     assert optimum.design == pytest.approx({"width": side, "depth": side}, rel=2e-3)
@@ -111,8 +107,8 @@ def test_points_without_an_answer_are_told_with_the_solvers_reason(tmp_path):
     [limit_states]
     stocky = "4000 + sag - volume"
     """
-    results = study(tmp_path, text).reliability(method="lhs")
-    assert any("gave no answer" in warning for warning in results.reliability["stocky"].warnings)
-    [warning] = [each for each in results.warnings if "had no answer" in each]
-    assert "first at A = -" in warning
-    assert "area" in warning
+    results = study(tmp_path, text).reliability(method="lhs", report=False)
+    assert "gaps.clustered" in codes(results.reliability["stocky"].warnings)
+    [warning] = [each for each in results.warnings if each.code == "model_run.unanswered_calls"]
+    assert (warning.keys, warning.params["point"]["A"] < 0) == (("models", "truss"), True)
+    assert "area" in warning.params["reason"]

@@ -3,7 +3,9 @@ import pytest
 from pytest import approx  # noqa: PT013
 from scipy import stats
 
+from betasurf import load_study
 from tests.betasurf.harness import cli, write_study
+from tests.codes import refused
 
 PORTAL = """
 [variables]
@@ -141,23 +143,43 @@ def test_a_target_by_class_is_a_number_in_the_results(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("addition", "words"),
+    ("addition", "code", "params"),
     [
-        ('x = { g = "R", target_beta = { code = "EN 1990", class = "RC2" } }', "reference period"),
-        ('x = { g = "R", target_beta = { code = "EN 1990", class = "RC4", years = 1 } }', "RC1, RC2, RC3"),
-        ('x = { g = "R", target_beta = { code = "ISO 2394", cost = "low" } }', "consequence"),
-        ('x = { g = "R", target_beta = "RC2" }', 'class = "RC2"'),
-        ('[systems]\ns = { series = ["bar", "othre"] }', "Did you mean 'other'"),
-        ('[systems]\ns = { series = ["bar"], parallel = ["other"] }', "give one of"),
-        ('[systems]\nbar = { series = ["other"] }', "Rename one"),
-        ('[systems]\ns = { series = ["bar"] }\nt = { parallel = ["s", "other"] }', "do not nest"),
-        ('[curve]\nparameter = "S.cov"\nvalues = [1, 2]', "S.mean, S.std"),
-        ('[curve]\nparameter = "factor"', "give the range"),
-        ('[curve]\nparameter = "S.std"\nvalues = [-1, 2]', "at S.std = -1"),
-        ('[curve]\nparameter = "size"\nlimit_states = ["other"]', "does not depend on size"),
+        ('x = { g = "R", target_beta = { code = "EN 1990", class = "RC2" } }', "schema.en_1990_form", {}),
+        (
+            'x = { g = "R", target_beta = { code = "EN 1990", class = "RC4", years = 1 } }',
+            "general.choose_from",
+            {"choices": ["RC1", "RC2", "RC3", "CC1", "CC2", "CC3"]},
+        ),
+        ('x = { g = "R", target_beta = { code = "ISO 2394", cost = "low" } }', "schema.iso_2394_form", {}),
+        ('x = { g = "R", target_beta = "RC2" }', "schema.quoted_target", {}),
+        ('[systems]\ns = { series = ["bar", "othre"] }', "general.did_you_mean", {"nearest": "other"}),
+        ('[systems]\ns = { series = ["bar"], parallel = ["other"] }', "schema.system_form", {}),
+        ('[systems]\nbar = { series = ["other"] }', "graph.system_named_as_limit_state", {"name": "bar"}),
+        (
+            '[systems]\ns = { series = ["bar"] }\nt = { parallel = ["s", "other"] }',
+            "graph.nested_system",
+            {"name": "s"},
+        ),
+        (
+            '[curve]\nparameter = "S.cov"\nvalues = [1, 2]',
+            "general.choose_from",
+            {"choices": ["S.mean", "S.std"]},
+        ),
+        ('[curve]\nparameter = "factor"', "curve_section.no_range", {}),
+        (
+            '[curve]\nparameter = "size"\nlimit_states = ["other"]',
+            "curve_section.independent",
+            {"parameter": "size"},
+        ),
     ],
 )
-def test_faults_are_named_with_their_cure(tmp_path, addition, words):
-    ended = cli("check", write_study(tmp_path, BY_FORMULA + addition))
+def test_faults_are_named_with_their_cure(tmp_path, addition, code, params):
+    with refused(code, **params):
+        load_study(write_study(tmp_path, BY_FORMULA + addition))
+
+
+def test_a_point_of_a_curve_that_makes_no_sense_is_named(tmp_path):
+    ended = cli("check", write_study(tmp_path, BY_FORMULA + '[curve]\nparameter = "S.std"\nvalues = [-1, 2]'))
     assert ended.status == 2
-    assert words in " ".join(ended.err.split())
+    assert "at S.std = -1" in ended.error.diagnostic.place

@@ -8,6 +8,7 @@ import pytest
 
 import betasurf as bs
 from tests.betasurf.harness import cli, write_study
+from tests.codes import codes, params_of
 
 NORMALS = {name: {"dist": "normal", "mean": 0, "std": 1} for name in ("U1", "U2")}
 OPENSEES_STUDY = """
@@ -103,7 +104,7 @@ def test_sobol_from_arbitrary_rows_with_a_huge_offset(tmp_path):
     table = write_table(tmp_path / "t.csv", U1=u1, U2=u2, y=1e9 + u1 + 2 * u2)
     found = cli("sobol", table, "--outputs", "y", "--json").json["sensitivity"]["y"]
     assert found["first"] == pytest.approx({"U1": 0.2, "U2": 0.8}, abs=0.02)
-    assert "inferred" in " ".join(found["warnings"])
+    assert "analyses.inferred_distributions" in codes(found["diagnostics"])
 
 
 def test_correlated_columns_are_noticed(tmp_path):
@@ -118,7 +119,7 @@ def test_constant_columns(tmp_path):
     table = write_table(tmp_path / "t.csv", x1=x1, x2=0 * x1 + 7, y=3 * x1 + 7, flat=0 * x1 + 0.1)
     found = cli("sobol", table, "--inputs", "x1,x2", "--outputs", "y,flat", "--json").untrusted_json
     assert found["sensitivity"]["y"]["total"] == pytest.approx({"x1": 1, "x2": 0})
-    assert "x2" in " ".join(found["surrogates"]["y"]["warnings"])
+    assert params_of("remarks.constant_inputs", found["surrogates"]["y"]["diagnostics"])["inputs"] == ["x2"]
     assert found["sensitivity"]["flat"]["total"] == {"x1": None, "x2": None}
     assert found["surrogates"]["flat"]["r2"] is None
     assert [each["status"] for each in found["sensitivity"].values()] == ["converged", "poor_fit"]
@@ -130,10 +131,12 @@ def test_rows_without_a_result_or_outside_the_distribution_are_named(tmp_path, k
     write_table(tmp_path / "runs.csv", x=x, y=np.where(np.arange(21) == 5, np.nan, 2 * x))
     variables = f'x = {{ dist = "uniform", lower = 0, upper = 1 }}\n[surrogate]\nkind = "{kind}"'
     found = cli("run", table_study(tmp_path, variables, "1.8 - y"), "--json").json
-    warnings = " ".join(found["surrogates"]["y"]["warnings"])
-    assert "line 7" in warnings
-    assert "outside its distribution's range, 0 to 1, on line(s) 22" in warnings
-    assert warnings.count("outside its distribution's range") == 1
+    diagnostics = found["surrogates"]["y"]["diagnostics"]
+    assert params_of("tables.at_cell", diagnostics)["line"] == 7
+    outside = params_of("existing_runs.lines_out_of_range", diagnostics)
+    assert (outside["lower"], outside["upper"], outside["places"]) == (0, 1, [22])
+    assert codes(diagnostics).count("existing_runs.lines_out_of_range") == 1
+    assert "remarks.outside_support" not in codes(diagnostics)
     assert found["reliability"]["g"]["pf"] == pytest.approx(0.1, abs=0.002)
 
 
@@ -143,7 +146,8 @@ def test_a_design_point_beyond_the_runs_is_extrapolated(tmp_path):
     ended = cli("run", table_study(tmp_path, 'x = { dist = "normal", mean = 0, std = 1 }', "4 - y"), "--json")
     result = ended.untrusted_json["reliability"]["g"]
     assert (ended.status, result["status"]) == (3, "extrapolated")
-    assert "run the model at x = 4" in result["warnings"][0]
+    assert codes(result["diagnostics"])[0] == "learning.design_point_outside_runs"
+    assert params_of("learning.point", result["diagnostics"])["x"] == pytest.approx({"x": 4}, abs=5e-4)
     assert ended.untrusted_json["sensitivity"]["y"]["status"] == "extrapolated"
 
 
@@ -154,7 +158,7 @@ def test_a_drafted_study_runs(tmp_path):
     assert cli("init", "--from", table, tmp_path / "draft").status == 0
     study = bs.load_study(tmp_path / "draft")
     assert [law.name for law in study.inputs.marginals] == ["uniform", "gumbel"]
-    [indices] = study.run().sensitivity.values()
+    [indices] = study.run(report=False).sensitivity.values()
     assert list(indices.first.values()) == pytest.approx([3 / 7, 4 / 7], abs=0.03)
 
 
@@ -163,7 +167,7 @@ def test_a_missing_value_is_no_collapse_and_the_study_is_told_so(tmp_path):
     write_table(tmp_path / "runs.csv", x=x, y=np.where(x > 0.9, np.nan, x))
     study = table_study(tmp_path, 'x = { dist = "uniform", lower = 0, upper = 1 }', "2 - y")
     study.write_text(study.read_text() + '[execution]\non_failure = "collapse"\n')
-    assert "has no effect on model 'm'" in cli("check", study, "--json").json["warnings"][-1]
+    assert params_of("model_run.idle_collapse", bs.load_study(study).check().warnings)["model"] == "m"
 
 
 def test_beta_from_thousands_of_runs(tmp_path):

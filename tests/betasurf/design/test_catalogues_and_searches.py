@@ -3,6 +3,7 @@ import pytest
 import betasurf as bs
 from betasurf_surrogates.neural.regressor import torch_is_installed
 from tests.betasurf.harness import cli, write_study
+from tests.codes import codes, params_of, refused
 
 RANGES = "a = { lower = 0, upper = 5 }\nb = { lower = 0, upper = 5 }"
 LISTS = "a = { values = [0, 2, 3] }\nb = { values = [0, 2, 3.5] }"
@@ -51,8 +52,7 @@ def test_irbo_without_torch_names_both_ways_out(tmp_path, monkeypatch):
     monkeypatch.setattr("betasurf_reliability.optimisation.irbo.search.torch_is_installed", lambda: False)
     ended = cli("optimise", study(tmp_path, RANGES, COST + 'method = "irbo"'))
     assert ended.status == 2
-    assert "torch" in ended.err
-    assert "default method" in " ".join(ended.err.split())
+    assert ended.codes == ["irbo.no_torch", "neural.no_torch"]
 
 
 def test_a_maximised_objective_keeps_its_sign_in_the_double_loop_and_its_curve(tmp_path):
@@ -73,7 +73,7 @@ def test_a_point_of_the_curve_that_leaves_a_table_of_runs_is_not_trusted(tmp_pat
     inside, outside = optimum["cost_curve"]
     assert (inside["status"], outside["status"]) == ("converged", "extrapolated")
     assert inside["objective"] == pytest.approx(2, abs=0.01)
-    assert "not sure at β = 7" in optimum["warnings"][-1]
+    assert params_of("design.curve_unsure", optimum["diagnostics"])["beta"] == 7
 
 
 @pytest.mark.parametrize("method", ["auto", "irbo", "double-loop"])
@@ -87,7 +87,7 @@ def test_a_catalogue_under_any_method(tmp_path, method):
 def test_inverse_on_a_catalogue_says_what_it_chose(tmp_path):
     ended = cli("inverse", study(tmp_path, "a = { values = [4, 2.9, 3.2] }", None, g="a - u"), "--json")
     assert (ended.status, ended.json["optimum"]["design"]) == (0, {"a": 3.2})
-    assert "least to spare" in ended.json["optimum"]["warnings"][0]
+    assert codes(ended.json["optimum"]["diagnostics"]) == ["catalogue.least_surplus"]
 
 
 def test_criteria_give_the_pareto_set_with_their_directions(tmp_path):
@@ -118,24 +118,32 @@ def test_a_callback_sees_the_pareto_set_of_a_catalogue_and_may_stop_or_steer_the
 
 
 @pytest.mark.parametrize(
-    ("optimise", "message"),
+    ("optimise", "code", "params", "keys"),
     [
-        (COST + CRITERIA, "Keep one kind"),
-        ('criteria.only = { minimise = "a" }', "two or more"),
-        (CRITERIA + "third = { weight = 1 }", "one of minimise and maximise"),
-        (CRITERIA + 'third = { minimise = "c" }', "criteria.third"),
-        (COST + 'cost_curve = { target_beta = [2], limit_states = ["h"] }', "'h' is not a limit state"),
-        (COST + 'search = "anneal"', "annealing"),
+        (COST + CRITERIA, "optimise_section.criteria_and_objective", {}, ()),
+        ('criteria.only = { minimise = "a" }', "optimise_section.one_criterion", {}, ()),
+        (CRITERIA + "third = { weight = 1 }", "optimise_section.one_direction", {}, ("criteria", "third")),
+        (CRITERIA + 'third = { minimise = "c" }', "graph.undefined", {"name": "c"}, ("criteria", "third")),
+        (
+            COST + 'cost_curve = { target_beta = [2], limit_states = ["h"] }',
+            "design.not_a_target",
+            {"name": "h"},
+            ("cost_curve",),
+        ),
+        (COST + 'search = "anneal"', "general.did_you_mean", {"nearest": "annealing"}, ("search",)),
     ],
 )
-def test_bad_settings_name_the_cure(tmp_path, optimise, message):
-    ended = cli("optimise", study(tmp_path, LISTS, optimise))
-    assert ended.status == 2
-    assert message in " ".join(ended.err.split())
+def test_bad_settings_name_the_cure(tmp_path, optimise, code, params, keys):
+    with refused(code, **params) as raised:
+        bs.load_study(study(tmp_path, LISTS, optimise)).optimise()
+    assert raised.value.keys == ("optimise", *keys)
 
 
 def test_a_method_that_a_catalogue_cannot_use_is_warned_of(tmp_path):
     path = study(tmp_path, LISTS, COST + 'method = "double-loop"')
     optimum = cli("optimise", path, "--json").json["optimum"]
     assert (optimum["method"], optimum["status"]) == ("catalogue", "converged")
-    assert 'method = "double-loop" has no effect' in optimum["warnings"][0]
+    assert params_of("design.idle_method", optimum["diagnostics"]) == {
+        "method": "double-loop",
+        "names": ["a", "b"],
+    }

@@ -14,6 +14,7 @@ from betasurf.study.definition import define
 from betasurf.study.source import Source
 from betasurf.study.validation import validate
 from tests.betasurf.harness import write_study
+from tests.codes import codes
 
 SIGMA = math.sqrt(math.log(1.04) + math.log(1.01))
 CONTINUOUS = "b = { lower = 0.3, upper = 2, start = 1 }\nh = { lower = 0.5, upper = 3, start = 2 }"
@@ -21,12 +22,6 @@ DEPTH = "b = { lower = 1, upper = 1, start = 1 }\nh = { lower = 0.5, upper = 3, 
 PYTHON = 'kind = "python"\nfile = "bar.py"\nfunction = "solve"'
 TABLE = 'kind = "data"\npath = "runs.csv"\ninputs = ["P", "b", "h"]'
 CHEAPEST = '[optimise]\nminimise = "b + h"'
-
-
-@pytest.fixture(autouse=True)
-def no_report(monkeypatch):
-    """Drawing it takes longer than the search."""
-    monkeypatch.setattr("betasurf.api.write_results", lambda *_, **__: None)
 
 
 def modulus_for(beta):
@@ -78,7 +73,7 @@ def search_alone(folder, **changes):
 
 def test_an_optimum_is_confirmed_by_a_run_and_inactive_limit_states_cost_none(tmp_path):
     inactive = 'far = { g = "3 * f - stress", target_beta = 3 }\nnever = "1e12 - stress"'
-    results = study(tmp_path / "with", more=inactive).run()
+    results = study(tmp_path / "with", more=inactive).run(report=False)
     assert results.status == "converged"
     assert results.optimum.objective == pytest.approx(least_cost(3.8), rel=1e-3)
     assert results.model_runs == search_alone(tmp_path / "without")[1] <= 20
@@ -114,13 +109,13 @@ def test_an_inverse_problem_survives_runs_that_fail_by_accident_or_on_thin_secti
 def test_an_answer_where_the_model_always_fails_is_not_passed_off_as_confirmed(tmp_path):
     optimum, runs = search_alone(tmp_path, design=DEPTH, ask="[inverse]", first="assert x['h'] > 1.2")
     assert optimum.status == "not_converged"
-    assert "fails wherever" in optimum.warnings[0]
+    assert optimum.warnings[0].code == "learning.model_keeps_failing"
     assert runs <= 30
 
 
 def test_a_target_out_of_reach_is_infeasible(tmp_path):
     thin = "b = { lower = 1, upper = 1, start = 1 }\nh = { lower = 0.5, upper = 0.7, start = 0.6 }"
-    optimum = study(tmp_path, design=thin, ask="[inverse]").run().optimum
+    optimum = study(tmp_path, design=thin, ask="[inverse]").run(report=False).optimum
     assert (optimum.status, optimum.design) == ("infeasible", None)
     assert optimum.reachable["yielding"][1] == pytest.approx(
         math.log(0.49 / modulus_for(0)) / SIGMA, abs=0.03
@@ -130,10 +125,10 @@ def test_a_target_out_of_reach_is_infeasible(tmp_path):
 def test_a_model_is_run_only_at_the_entries_of_a_catalogue(tmp_path):
     sizes = "b = { values = [0.4, 0.6, 0.9] }\nh = { values = [0.8, 1.0, 1.2, 1.5, 2.0] }"
     first = "assert x['b'] in (0.4, 0.6, 0.9) and x['h'] in (0.8, 1.0, 1.2, 1.5, 2.0)"
-    results = study(tmp_path, design=sizes, first=first).run()
+    results = study(tmp_path, design=sizes, first=first).run(report=False)
     assert results.optimum.design == {"b": 0.6, "h": 1.2}
     assert results.status == "converged"
-    assert not any("left out" in warning for warning in results.surrogates["stress"].warnings)
+    assert "model_run.left_out" not in codes(results.surrogates["stress"].warnings)
 
 
 @pytest.mark.parametrize(("deepest", "status"), [(3.0, "converged"), (0.7, "extrapolated")])
@@ -141,7 +136,7 @@ def test_a_table_gives_a_design_and_says_when_that_leaves_the_data(tmp_path, dee
     load, b, h = np.random.default_rng(0).uniform([50, 0.7, 0.4], [260, 1.3, deepest], (40, 3)).T
     rows = np.column_stack([load, b, h, load / (b * h**2)])
     np.savetxt(tmp_path / "runs.csv", rows, delimiter=",", header="P,b,h,stress", comments="")
-    results = study(tmp_path, design=DEPTH, model=TABLE, ask="[inverse]").run()
+    results = study(tmp_path, design=DEPTH, model=TABLE, ask="[inverse]").run(report=False)
     assert (results.optimum.status, results.new_runs) == (status, 0)
     assert results.optimum.design["h"] == pytest.approx(math.sqrt(modulus_for(3.8)), rel=0.01)
 
@@ -165,7 +160,7 @@ def test_under_auto_the_true_beta_meets_the_target_where_form_would_miss_it(tmp_
         [inverse]
         """
     source = "def solve(x):\n    return {'margin': x['c'] - x['u'] - 0.15 * x['v'] ** 2}\n"
-    results = bs.load_study(write_study(tmp_path, text, curved_py=source)).run()
+    results = bs.load_study(write_study(tmp_path, text, curved_py=source)).run(report=False)
     c = results.optimum.design["c"]
     pf = integrate.quad(lambda v: stats.norm.pdf(v) * stats.norm.sf(c - 0.15 * v**2), -10, 10)[0]
     assert stats.norm.isf(pf) == pytest.approx(2.5, abs=0.03)

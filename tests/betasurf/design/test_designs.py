@@ -8,6 +8,7 @@ from scipy import optimize, stats
 import betasurf as bs
 from betasurf_reliability.optimisation.result import Optimum
 from tests.betasurf.harness import cli, write_study
+from tests.codes import params_of
 
 # beta = (m - 100) / hypot(0.2 m, 15), which stays below 5
 MEAN_RESISTANCE = """
@@ -42,11 +43,10 @@ PLATE = """
 CHEAPEST = 'minimise = "a + 4 * b"\n'
 
 
-@pytest.fixture
-def no_report(monkeypatch):
-    """Drawing takes longer than these searches do."""
-    monkeypatch.setattr("betasurf.report.page.render", lambda *arguments: "")
-    monkeypatch.setattr("betasurf.analyses.design.answer.feasible_region", lambda *arguments: None)
+def converged(path, command):
+    results = getattr(bs.load_study(path), command)(report=False)
+    assert results.status == "converged"
+    return results
 
 
 def plate(folder, optimise=CHEAPEST, more=""):
@@ -70,7 +70,7 @@ def test_the_example_finds_the_published_depth_and_says_so_first(tmp_path):
     )
 
 
-def test_a_standard_deviation_may_be_the_unknown(tmp_path, no_report):
+def test_a_standard_deviation_may_be_the_unknown(tmp_path):
     cli("init", "cantilever-inverse", tmp_path)
     text = (
         (tmp_path / "study.toml")
@@ -79,24 +79,22 @@ def test_a_standard_deviation_may_be_the_unknown(tmp_path, no_report):
     )
     text = text.replace('mean = "depth", cov = 0.05', 'mean = 0.5, std = "s"')
     study = write_study(tmp_path, text + '[correlation]\npairs = [["P1", "P2", 0.5]]')
-    assert cli("inverse", study, "--json").json["optimum"]["design"]["s"] == pytest.approx(0.043912, abs=1e-5)
+    assert converged(study, "inverse").optimum.design["s"] == pytest.approx(0.043912, abs=1e-5)
 
 
-def test_the_scatter_follows_the_mean_and_the_root_has_the_right_sign(tmp_path, no_report):
+def test_the_scatter_follows_the_mean_and_the_root_has_the_right_sign(tmp_path):
     found = cli("inverse", write_study(tmp_path, MEAN_RESISTANCE.format(target=3.8)), "--json").json
     assert found["optimum"]["design"]["m"] == pytest.approx(436.9036, rel=1e-4)
     assert found["inputs"]["variables"]["R"]["mean"] == found["optimum"]["design"]["m"]
 
 
-def test_a_coefficient_of_variation_may_follow_the_unknown_by_a_formula(tmp_path, no_report):
+def test_a_coefficient_of_variation_may_follow_the_unknown_by_a_formula(tmp_path):
     text = MEAN_RESISTANCE.format(target=3).replace('mean = "m", cov = 0.2', 'mean = 200, cov = "scatter"')
-    found = cli("inverse", write_study(tmp_path, text + '[formulas]\nscatter = "10 / m"'), "--json").json
-    assert found["optimum"]["design"]["m"] == pytest.approx(
-        2000 / math.sqrt((100 / 3) ** 2 - 15**2), rel=1e-4
-    )
+    found = converged(write_study(tmp_path, text + '[formulas]\nscatter = "10 / m"'), "inverse")
+    assert found.optimum.design["m"] == pytest.approx(2000 / math.sqrt((100 / 3) ** 2 - 15**2), rel=1e-4)
 
 
-def test_a_system_may_hold_the_target_and_a_curve_passes_through_the_design(tmp_path, no_report):
+def test_a_system_may_hold_the_target_and_a_curve_passes_through_the_design(tmp_path):
     more = """
         twin = "b * 4 - T"
         [variables.T]
@@ -109,7 +107,7 @@ def test_a_system_may_hold_the_target_and_a_curve_passes_through_the_design(tmp_
         parameter = "a"
         points = 2
     """
-    results = bs.load_study(plate(tmp_path, more=more)).run()
+    results = bs.load_study(plate(tmp_path, more=more)).run(report=False)
     a, b = results.optimum.design.values()
     survival = stats.norm.cdf((a * b - 10) / 2) * stats.norm.cdf((4 * b - 10) / 2)
     assert stats.norm.ppf(survival) == pytest.approx(3.5, abs=2e-3)
@@ -139,7 +137,9 @@ def test_an_optimum_reports_every_limit_state_and_warns_of_an_unsafe_one(tmp_pat
     assert results.reliability["uls"].meets_target is True
     assert results.reliability["buckling"].beta == pytest.approx(0.5, abs=0.02)
     assert results.sensitivity["reserve"].mean == pytest.approx(6, abs=0.02)
-    assert [text.split()[0] for text in results.optimum.warnings if "unsafe" in text] == ["buckling"]
+    assert [each.keys for each in results.optimum.warnings if each.code == "design.unsafe"] == [
+        ("limit_states", "buckling")
+    ]
     region = results.outline.region
     assert region.margins["uls"] == pytest.approx((np.outer(region.y, region.x) - 16) / 2, abs=1e-3)
     page = results.report.read_text("utf-8")
@@ -151,16 +151,15 @@ def test_an_optimum_reports_every_limit_state_and_warns_of_an_unsafe_one(tmp_pat
 
 
 @pytest.mark.parametrize("constraint", ["b - 2.5", "b >= 2.5", "2.5 < b", "area / a - 2.5"])
-def test_a_plain_constraint_may_be_a_margin_or_an_inequality(tmp_path, no_report, constraint):
-    found = cli(
-        "optimize", plate(tmp_path, f'minimize = "a + 4 * b"\nconstraints = ["{constraint}"]'), "--json"
-    )
-    assert found.json["optimum"]["design"] == pytest.approx({"a": 6.4, "b": 2.5}, rel=1e-3)
-    assert set(found.json["optimum"]["active"]) == {"uls", constraint}
+def test_a_plain_constraint_may_be_a_margin_or_an_inequality(tmp_path, constraint):
+    study = plate(tmp_path, f'minimize = "a + 4 * b"\nconstraints = ["{constraint}"]')
+    optimum = converged(study, "optimize").optimum
+    assert optimum.design == pytest.approx({"a": 6.4, "b": 2.5}, rel=1e-3)
+    assert set(optimum.active) == {"uls", constraint}
 
 
-def test_a_maximised_objective_keeps_its_sign(tmp_path, no_report):
-    optimum = bs.load_study(plate(tmp_path, 'maximise = "100 - a - 4 * b"')).optimise().optimum
+def test_a_maximised_objective_keeps_its_sign(tmp_path):
+    optimum = bs.load_study(plate(tmp_path, 'maximise = "100 - a - 4 * b"')).optimise(report=False).optimum
     assert optimum.objective == pytest.approx(84, rel=1e-4)
     assert all(
         step.objective == pytest.approx(100 - step.design["a"] - 4 * step.design["b"])
@@ -168,22 +167,22 @@ def test_a_maximised_objective_keeps_its_sign(tmp_path, no_report):
     )
 
 
-def test_the_objective_may_price_failure(tmp_path, no_report):
+def test_the_objective_may_price_failure(tmp_path):
     text = MEAN_RESISTANCE.format(target=0).replace(", target_beta = 0", "")
     study = write_study(tmp_path, text + '[optimise]\nminimise = "mean(R) + 1e5 * pf(uls)"')
     best = optimize.minimize_scalar(
         lambda m: m + 1e5 * stats.norm.sf((m - 100) / math.hypot(0.2 * m, 15)), bounds=(150, 2000)
     )
-    assert bs.load_study(study).optimise().optimum.objective == pytest.approx(best.fun, rel=2e-3)
+    assert bs.load_study(study).optimise(report=False).optimum.objective == pytest.approx(best.fun, rel=2e-3)
 
 
-def test_a_bare_random_name_is_its_value_at_the_means_and_a_note_says_so(tmp_path, no_report):
-    found = cli("optimise", plate(tmp_path, CHEAPEST + 'constraints = ["reserve - 15"]'), "--json").json
-    assert found["optimum"]["design"] == pytest.approx({"a": 10, "b": 2.5}, rel=2e-3)
-    assert "every variable at its mean" in found["optimum"]["notes"][0]
+def test_a_bare_random_name_is_its_value_at_the_means_and_a_note_says_so(tmp_path):
+    found = converged(plate(tmp_path, CHEAPEST + 'constraints = ["reserve - 15"]'), "optimise")
+    assert found.optimum.design == pytest.approx({"a": 10, "b": 2.5}, rel=2e-3)
+    assert params_of("design.value_at_means", found.outline.notes) == {"names": ["reserve"]}
 
 
-def test_a_model_that_is_called_directly_keeps_to_its_budget_and_repeats_no_run(tmp_path, no_report):
+def test_a_model_that_is_called_directly_keeps_to_its_budget_and_repeats_no_run(tmp_path):
     model = """
         [models.plate]
         kind = "python"
@@ -206,7 +205,7 @@ def test_a_model_that_is_called_directly_keeps_to_its_budget_and_repeats_no_run(
     assert (second["new_runs"], second["optimum"]) == (0, first["optimum"])
 
 
-def test_a_design_that_the_full_analysis_contradicts_is_not_converged(tmp_path, no_report, monkeypatch):
+def test_a_design_that_the_full_analysis_contradicts_is_not_converged(tmp_path, monkeypatch):
     wrong = Optimum("auto", {"a": 7.0, "b": 2.0}, 15.0, {"uls": 3.0})
     monkeypatch.setattr(
         "betasurf.analyses.design.methods.DesignSolver.solve", lambda *arguments, **options: wrong
@@ -214,20 +213,21 @@ def test_a_design_that_the_full_analysis_contradicts_is_not_converged(tmp_path, 
     ended = cli("optimise", plate(tmp_path), "--json")
     assert (ended.status, ended.untrusted_json["optimum"]["status"]) == (3, "not_converged")
     assert ended.untrusted_json["reliability"]["uls"]["meets_target"] is False
+    assert {"design.contradicted", "design.search_misled"} <= set(ended.codes)
 
 
-def test_a_stopped_search_resumes_and_a_finished_one_repeats_itself(tmp_path, no_report):
+def test_a_stopped_search_resumes_and_a_finished_one_repeats_itself(tmp_path):
     study = bs.load_study(plate(tmp_path))
-    stopped = study.optimise(callback=stop_after(2))
+    stopped = study.optimise(callback=stop_after(2), report=False)
     assert (stopped.optimum.status, len(stopped.optimum.history)) == ("not_converged", 2)
     assert not stopped.reliability
-    resumed = study.optimise().optimum
+    resumed = study.optimise(report=False).optimum
     assert resumed.history[:2] == stopped.optimum.history
     assert resumed.objective == pytest.approx(16, rel=1e-4)
-    assert study.optimise().optimum == resumed
+    assert study.optimise(report=False).optimum == resumed
 
 
-def test_after_ctrl_c_a_value_can_be_frozen_where_the_search_stood(tmp_path, no_report):
+def test_after_ctrl_c_a_value_can_be_frozen_where_the_search_stood(tmp_path):
     seen = []
 
     def interrupt(search):
@@ -236,54 +236,56 @@ def test_after_ctrl_c_a_value_can_be_frozen_where_the_search_stood(tmp_path, no_
             raise KeyboardInterrupt
 
     with pytest.raises(KeyboardInterrupt):
-        bs.load_study(plate(tmp_path)).optimise(callback=interrupt)
+        bs.load_study(plate(tmp_path)).optimise(callback=interrupt, report=False)
     study = plate(tmp_path, CHEAPEST + 'frozen = ["b"]')
     for _ in range(2):
-        design = bs.load_study(study).optimise().optimum.design
+        design = bs.load_study(study).optimise(report=False).optimum.design
         assert design == pytest.approx({"a": 16 / seen[-1], "b": seen[-1]}, rel=1e-3)
     study.write_text(study.read_text().replace("upper = 6, start = 5", "upper = 6, start = 4"))
-    assert bs.load_study(study).optimise().optimum.design == pytest.approx({"a": 4, "b": 4}, rel=1e-3)
+    assert bs.load_study(study).optimise(report=False).optimum.design == pytest.approx(
+        {"a": 4, "b": 4}, rel=1e-3
+    )
 
 
-def test_a_callback_may_freeze_a_value_and_change_a_setting(tmp_path, no_report):
+def test_a_callback_may_freeze_a_value_and_change_a_setting(tmp_path):
     def steer(search):
         search.freeze("b", 4)
         search.change(reliability_method="sorm", starts=1)
 
-    results = bs.load_study(plate(tmp_path)).optimise(callback=steer)
+    results = bs.load_study(plate(tmp_path)).optimise(callback=steer, report=False)
     assert results.optimum.design == pytest.approx({"a": 4, "b": 4}, rel=1e-3)
     assert results.reliability["uls"].method == "sorm"
 
 
 @pytest.mark.parametrize(
-    ("record", "message"), [('{"format": 99}', "newer betasurf"), ("{", "cannot be read")]
+    ("record", "code"), [('{"format": 99}', "design.newer_record"), ("{", "design.unreadable_record")]
 )
-def test_an_unusable_record_of_a_search_is_named(tmp_path, record, message):
+def test_an_unusable_record_of_a_search_is_named(tmp_path, record, code):
     write_study(tmp_path / "study.out", "", search_json=record)
     ended = cli("optimise", plate(tmp_path))
-    assert ended.status == 2
-    assert message in ended.err
+    assert (ended.status, ended.codes) == (2, [code])
+    assert "search.json" in ended.err
 
 
 @pytest.mark.parametrize(
-    ("command", "optimise", "message"),
+    ("command", "optimise", "code", "params"),
     [
-        ("check", "", "give one of minimise and maximise"),
-        ("check", 'minimise = "aera"', "Did you mean 'area'?"),
-        ("check", 'minimise = "pf(ulz)"', "Did you mean 'uls'?"),
-        ("check", 'minimise = "a + uls"', "Write pf(uls) or beta(uls)"),
-        ("check", 'minimise = "mean(a * S)"', "mean() takes one name"),
-        ("check", CHEAPEST + 'constraints = ["a == b"]', "one inequality"),
-        ("check", CHEAPEST + 'frozen = ["c"]', "'c' is not in [design]"),
-        ("optimise", CHEAPEST + 'frozen = ["a", "b"]', "every design value is frozen"),
-        ("inverse", CHEAPEST, "as many unknowns as targets"),
-        ("run", CHEAPEST + "[inverse]", "ask for different designs"),
+        ("check", "", "optimise_section.one_direction", {}),
+        ("check", 'minimise = "aera"', "general.did_you_mean", {"nearest": "area"}),
+        ("check", 'minimise = "pf(ulz)"', "general.did_you_mean", {"nearest": "uls"}),
+        ("check", 'minimise = "a + uls"', "optimise_section.bare_limit_state", {"name": "uls"}),
+        ("check", 'minimise = "mean(a * S)"', "optimise_section.not_one_name", {"function": "mean"}),
+        ("check", CHEAPEST + 'constraints = ["a == b"]', "optimise_section.compound_constraint", {}),
+        ("check", CHEAPEST + 'frozen = ["c"]', "design.unknown_value", {"name": "c"}),
+        ("optimise", CHEAPEST + 'frozen = ["a", "b"]', "design.nothing_free", {}),
+        ("inverse", CHEAPEST, "design.not_square", {"unknowns": ["a", "b"]}),
+        ("run", CHEAPEST + "[inverse]", "design.two_questions", {}),
     ],
 )
-def test_a_faulty_question_gets_one_clear_message(tmp_path, command, optimise, message):
+def test_a_faulty_question_gets_one_clear_message(tmp_path, command, optimise, code, params):
     ended = cli(command, plate(tmp_path, optimise))
     assert ended.status == 2
-    assert message in ended.err
+    assert params.items() <= params_of(code, [ended.error.diagnostic]).items()
     assert "study.toml, line" in ended.err
 
 
