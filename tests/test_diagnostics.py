@@ -47,7 +47,7 @@ def coded_calls():
     for file, tree in TREES.items():
         for call in (node for node in ast.walk(tree) if isinstance(node, ast.Call)):
             name = ast.unparse(call.func)
-            is_maker = name == "Diagnostic" or name.endswith("Error.of")
+            is_maker = name == "Diagnostic" or name.endswith(("Error.of", "source.error"))
             for position, argument in enumerate(call.args):
                 for text in texts_in(argument):
                     if text in CODES or (is_maker and position == 0):
@@ -65,6 +65,18 @@ def test_each_code_is_given_the_parameters_of_its_wording():
         elif None not in given and not given >= fields_of(code):
             faults.append(f"{place}: {code} lacks {fields_of(code) - given}")
     assert faults == []
+
+
+def test_no_error_is_raised_with_a_sentence_in_place_of_a_code():
+    assert [
+        f"{file.name}:{call.lineno}"
+        for file, tree in TREES.items()
+        for call in ast.walk(tree)
+        if isinstance(call, ast.Call)
+        and ast.unparse(call.func) in ("InputError", "RefusalError")
+        and call.args
+        if isinstance(call.args[0], ast.Constant | ast.JoinedStr)
+    ] == []
 
 
 def test_every_wording_is_used():
@@ -104,7 +116,12 @@ def test_a_diagnostic_is_strict_json_and_survives_copying(topic):
 
 
 def test_an_error_keeps_its_code_and_its_innermost_keys_on_the_way_up(topic):
-    with pytest.raises(bs.InputError) as raised, located("a", ["models"]), located("b", ["variables", "E"]):
+    with (
+        pytest.raises(bs.InputError) as raised,
+        located("a"),
+        located("outer", ["models"]),
+        located("b", ["variables", "E"]),
+    ):
         raise bs.InputError(topic.at("c"))
     error = pickle.loads(pickle.dumps(raised.value))
     assert (error.code, error.keys) == ("sample.outer", ("variables", "E"))

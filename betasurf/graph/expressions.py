@@ -13,6 +13,7 @@ from typing import NamedTuple, NoReturn, TypeAlias
 import numpy as np
 
 from betasurf.graph.operations import COMPARISONS, CONSTANTS, FUNCTIONS, LOGIC, OPERATIONS
+from betasurf_surrogates.diagnostics import Diagnostic
 from betasurf_surrogates.errors import InputError, suggest
 from betasurf_surrogates.protocols import Array
 
@@ -30,16 +31,16 @@ _TYPOGRAPHY = str.maketrans("−–×·", "--**")
 _BINDING = {"or": 1, "and": 2, **dict.fromkeys(COMPARISONS, 3), "+": 4, "-": 4, "*": 5, "/": 5, "**": 7}
 _SIGN_BINDING = 6  # so that -x**2 is -(x**2)
 _ADVICE = {
-    "^": "Write a power with **, as in x**2.",
-    ",": "Write decimals with a point, as in 0.5.",
-    "=": "Write the right-hand side alone, or compare with ==.",
-    "%": "Write a percentage as a fraction, as in 0.05.",
-    "&": "Join conditions with 'and'.",
-    "|": "Write a size as abs(x), and join conditions with 'or'.",
-    ".": "Write functions bare, as in sqrt(x), and put a name that has a dot between backticks.",
-    "if": "Write a choice as where(condition, a, b).",
-    ")": "Check the brackets.",
-    "[": "Use round brackets.",
+    "^": "expression.caret",
+    ",": "expression.comma",
+    "=": "expression.equals",
+    "%": "expression.percent",
+    "&": "expression.ampersand",
+    "|": "expression.bar",
+    ".": "expression.dot",
+    "if": "expression.if",
+    ")": "expression.closing_bracket",
+    "[": "expression.square_bracket",
 }
 
 
@@ -67,7 +68,7 @@ class Expression:
         if not isinstance(source, str):
             return cls(repr(source), (float(source),))
         if len(source) > MAX_LENGTH:
-            raise InputError(f"the expression has over {MAX_LENGTH} characters. Split it into formulas.")
+            raise InputError.of("expression.too_long", most=MAX_LENGTH)
         return cls(source, _Parser(source).parse())
 
     @classmethod
@@ -121,13 +122,13 @@ class _Parser:
 
     def _expression(self, binding: int, depth: int) -> None:
         if depth > MAX_DEPTH:
-            raise InputError(f"the expression is nested over {MAX_DEPTH} deep. Split it into formulas.")
+            raise InputError.of("expression.too_deep", most=MAX_DEPTH)
         self._operand(depth + 1)
         compared = False
         while _BINDING.get(self._tokens[-1].text, 0) > binding:
             operator = self._tokens.pop()
             if compared and operator.text in COMPARISONS:
-                self._refuse(operator, "Write a range as a < x and x < b.")
+                self._refuse(operator, "expression.chained_comparison")
             compared = operator.text in COMPARISONS
             self._expression(_SIGN_BINDING if operator.text == "**" else _BINDING[operator.text], depth + 1)
             self._steps.append(_Call(operator.text, 2))
@@ -136,7 +137,7 @@ class _Parser:
         token = self._tokens.pop()
         if token.kind == "number":
             if math.isinf(float(token.text)):
-                self._refuse(token, "The number is too large.")
+                self._refuse(token, "expression.number_too_large")
             self._steps.append(float(token.text))
         elif token.kind == "name" and self._tokens[-1].text == "(":
             self._call(token, depth)
@@ -149,11 +150,11 @@ class _Parser:
             self._expression(0, depth)
             self._expect(")")
         else:
-            self._refuse(token, _ADVICE.get(token.text, "A number, a name or a bracket must stand here."))
+            self._refuse(token, _ADVICE.get(token.text, "expression.missing_operand"))
 
     def _call(self, name: _Token, depth: int) -> None:
         if name.text not in FUNCTIONS:
-            self._refuse(name, f"It is not a function; to multiply, write *. {suggest(name.text, FUNCTIONS)}")
+            self._refuse(name, "expression.unknown_function", suggestion=suggest(name.text, FUNCTIONS))
         count = 0
         while count == 0 or self._tokens[-1].text == ",":
             self._tokens.pop()
@@ -162,21 +163,23 @@ class _Parser:
         self._expect(")")
         arity = FUNCTIONS[name.text].arity
         if count < 2 if arity is None else count != arity:
-            self._refuse(name, f"It takes {arity or 'two or more'} argument(s), not {count}.")
+            code = "expression.wrong_argument_count" if arity else "expression.too_few_arguments"
+            self._refuse(name, code, wanted=arity, given=count)
         self._steps.append(_Call(name.text, count))
 
     def _expect(self, text: str) -> None:
         token = self._tokens.pop()
         if token.text != text:
-            missing = (
-                "A closing bracket is missing."
-                if token.kind == "end"
-                else "An operator such as * is missing."
-            )
+            missing = "expression.missing_bracket" if token.kind == "end" else "expression.missing_operator"
             self._refuse(token, _ADVICE.get(token.text, missing))
 
-    def _refuse(self, token: _Token, advice: str) -> NoReturn:
+    def _refuse(self, token: _Token, code: str, **params: object) -> NoReturn:
         start, end = max(0, token.start - 30), token.start + 30
         excerpt = ("..." if start else "") + self._source[start:end] + ("..." if self._source[end:] else "")
-        what = "the end" if token.kind == "end" else f"'{token.text[:40]}' at character {token.start + 1}"
-        raise InputError(f'cannot read {what} of "{" ".join(excerpt.split())}". {advice}')
+        raise InputError.of(
+            "expression.bad_end" if token.kind == "end" else "expression.bad_token",
+            token=token.text[:40],
+            position=token.start + 1,
+            excerpt=" ".join(excerpt.split()),
+            cure=Diagnostic(code, **params),
+        )

@@ -8,8 +8,7 @@ import numpy as np
 from betasurf.graph.expressions import Expression
 from betasurf.graph.graph import Graph, ModelFunction, Values, as_table
 from betasurf.graph.node import Node, Role
-from betasurf.study.models.inputs import check_models, inputs_of_model
-from betasurf.study.models.preset_decks import with_included_files
+from betasurf.study.models.inputs import check_models, inputs_of_model, with_included_files
 from betasurf.study.nodes import margin_nodes, quantity_nodes
 from betasurf.study.questions.subjects import (
     LimitState,

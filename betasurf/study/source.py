@@ -13,7 +13,7 @@ from typing import Any
 
 from betasurf_fe_adapters.text.decoding import read_text
 from betasurf_fe_adapters.text.paths import as_on_disk
-from betasurf_surrogates.diagnostics import Diagnostic, as_diagnostic
+from betasurf_surrogates.diagnostics import Diagnostic
 from betasurf_surrogates.errors import InputError, located, suggest
 
 MAX_STUDY_BYTES = 10_000_000
@@ -102,7 +102,7 @@ class Source:
         return located(self.place(*keys), (*self.table, *keys))
 
     def error(self, code: str, /, *keys: str, **params: Any) -> InputError:
-        reason = as_diagnostic(code) if " " in code else Diagnostic(code, **params)
+        reason = Diagnostic(code, **params)
         return self.placed(reason, *keys)
 
     def placed(self, reason: Diagnostic, *keys: str) -> InputError:

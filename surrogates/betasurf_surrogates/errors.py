@@ -57,9 +57,11 @@ def located(place: str, keys: Sequence[str] = ()) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        if error.is_placed:
-            raise InputError(error.diagnostic.at(place), error.keys, error.reason) from None
-        raise InputError(error.diagnostic.at(place), keys, error.diagnostic if keys else "") from None
+        if not error.is_placed:
+            raise InputError(error.diagnostic.at(place), keys, error.diagnostic if keys else "") from None
+        if keys:  # the innermost place in a study is the one at fault
+            raise
+        raise InputError(error.diagnostic.at(place), error.keys, error.reason) from None
 
 
 def suggest(word: str, choices: Iterable[str]) -> Diagnostic:

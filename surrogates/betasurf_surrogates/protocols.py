@@ -15,11 +15,10 @@ BatchFunction: TypeAlias = Callable[[Array], Array]
 """Maps (n, d) physical inputs to n values. NaN marks a point where the model gave no answer."""
 
 Progress: TypeAlias = Callable[[str, int, int | None], None]
-"""Called with a task's name, the work done so far, and the total if that is known."""
+"""Called with a task's name, the work done so far, and the total if that is known.
 
-
-HINT = "Hint: "
-"""Starts a task name that is advice to the user, to be shown and left standing."""
+A name that is a `Diagnostic` is advice to the user, to be shown and left standing.
+"""
 
 
 def no_progress(task: str, done: int, total: int | None) -> None:

@@ -53,7 +53,7 @@ def _description(study: Definition, node: Node) -> str:
         case Role.FIELD:
             return f"{file.fields[name].dist}, {file.fields[name].kernel} kernel, {len(node.inputs)} terms"
         case Role.MODEL:
-            return file.models[name].kind
+            return str(dict(file.models[name])["kind"])
         case Role.CONSTANT:
             return _text(file.constants[name])
         case Role.SYSTEM:

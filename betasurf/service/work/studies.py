@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from betasurf.analyses.check import unused_variables
 from betasurf.analyses.steps import check_sections, posed
 from betasurf.analyses.table import BY_COMMAND
 from betasurf.service.data import FILES
@@ -19,7 +20,6 @@ from betasurf.study.schema.study_file import StudyFile
 from betasurf.study.source import Source
 from betasurf.study.validation import overridden, validate
 from betasurf_fe_adapters.text.decoding import decode
-from betasurf_surrogates.diagnostics import Diagnostic
 from betasurf_surrogates.errors import InputError, suggest
 
 STUDY_FILE = Path("study.toml")
@@ -78,17 +78,9 @@ def check_study(study: Definition, order: Order | None, *, builds_models: bool =
         runnable_model(study, name)
     if order and order.task in BY_COMMAND:
         posed(study, [BY_COMMAND[order.task]])
-    return CheckedStudy(toml=study.source.text, graph=graph_of(study), diagnostics=records_of(_unused(study)))
-
-
-def _unused(study: Definition) -> list[Diagnostic]:
-    questions = [*(state.g for state in study.limit_states.values()), *study.sensitivity_outputs.values()]
-    asked = [name for question in questions for name in question.names]
-    used = set(
-        study.graph.behind([*asked, *(name for names in study.model_inputs.values() for name in names)])
+    return CheckedStudy(
+        toml=study.source.text, graph=graph_of(study), diagnostics=records_of(unused_variables(study))
     )
-    unused = [name for name in study.file.variables if name not in used]
-    return [Diagnostic("job.unused_variables", names=unused).about("variables")] if unused and asked else []
 
 
 def _data_named(source: Source, keys: Keys, written: str, known: Sequence[Data]) -> Data:

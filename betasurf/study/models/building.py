@@ -1,6 +1,5 @@
 """From a model's section to something that can be run."""
 
-from dataclasses import replace
 from functools import partial
 
 from betasurf.study.definition import Definition
@@ -18,7 +17,7 @@ def runnable_model(study: Definition, name: str) -> Model | None:
         name,
         inputs,
         fields,
-        replace(sites_of(study.source, study.file, name, fields), keys=("models", name)),
+        sites_of(study.source, study.file, name, fields),
         [section for other, section in sections.items() if other != name],
         study.inputs,
         partial(study.columns, inputs),

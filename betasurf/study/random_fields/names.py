@@ -79,7 +79,7 @@ def sites_of(source: Source, file: StudyFile, model: str, fields: Iterable[Named
         if section.nodes or section.bars or section.members
     }
     movers = tuple(taken[name] for name in movers_of(file, model))
-    return Sites(source.place("models", model), taken, parts, movers)
+    return Sites(source.place("models", model), taken, parts, movers, keys=("models", model))
 
 
 def check_unchanged(source: Source, file: StudyFile, before: Graph, after: Graph) -> None:

@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 
 from betasurf.graph.expressions import Expression
 from betasurf_surrogates.errors import InputError
+from tests.codes import refused
 
 VALUES = {"x": 3.0, "y": -2.0, "lambda": 0.5, "U.U2": 7.0, "σ_y": 4.0}
 
@@ -50,30 +51,35 @@ def test_broadcasts_and_pickles():
 
 
 @pytest.mark.parametrize(
-    ("text", "message"),
+    ("text", "code", "params"),
     [
-        ("x^2", r"\*\*"),
-        ("0,5*x", "with a point"),
-        ("2x", r"operator such as \*"),
-        ("sqr(x)", "Did you mean 'sqrt'"),
-        ("sqrt(x, y)", "takes 1"),
-        ("min(x)", "two or more"),
-        ("(x + 1", "closing bracket"),
-        ("x +", "the end"),
-        ("", "the end"),
-        ("0 < x < 1", "range"),
-        ("np.sqrt(x)", "bare"),
-        ("x if y else 1", "where"),
-        ("__import__('os')", "not a function"),
-        ("x.__class__", "cannot read '.'"),
-        ("1e999", "too large"),
-        ("(" * 500 + "x" + ")" * 500, "nested"),
-        ("-" * 5000 + "x", "nested"),
+        ("x^2", "caret", {}),
+        ("0,5*x", "comma", {}),
+        ("2x", "missing_operator", {}),
+        ("sqr(x)", "bad_token", {"token": "sqr", "position": 1}),
+        ("sqrt(x, y)", "wrong_argument_count", {"wanted": 1, "given": 2}),
+        ("min(x)", "too_few_arguments", {}),
+        ("(x + 1", "missing_bracket", {}),
+        ("x +", "bad_end", {}),
+        ("", "bad_end", {}),
+        ("0 < x < 1", "chained_comparison", {}),
+        ("np.sqrt(x)", "dot", {}),
+        ("x if y else 1", "if", {}),
+        ("__import__('os')", "unknown_function", {}),
+        ("x.__class__", "bad_token", {"token": "."}),
+        ("1e999", "number_too_large", {}),
+        ("(" * 500 + "x" + ")" * 500, "too_deep", {}),
+        ("-" * 5000 + "x", "too_deep", {}),
     ],
 )
-def test_mistakes_are_explained(text, message):
-    with pytest.raises(InputError, match=message):
+def test_mistakes_are_explained(text, code, params):
+    with refused(f"expression.{code}", **params):
         Expression.parse(text)
+
+
+def test_a_mistyped_function_gets_the_nearest():
+    with refused("general.did_you_mean", nearest="sqrt"):
+        Expression.parse("sqr(x)")
 
 
 TREES = st.recursive(
