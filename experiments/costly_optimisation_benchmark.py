@@ -4,6 +4,8 @@ import argparse
 import json
 import tempfile
 import time
+from dataclasses import dataclass
+from itertools import product
 from pathlib import Path
 from statistics import median
 
@@ -32,6 +34,15 @@ from experiments.costly_optimisation_benchmark import margins
 def solve(x):
     return margins({name!r}, x)
 """
+
+
+@dataclass(frozen=True)
+class Trial:
+    runs: int
+    excess: float  # of the objective, in per cent
+    miss: float  # of β
+    seconds: float
+    status: str
 
 
 def margins(name, x):
@@ -99,14 +110,13 @@ def worst_miss(name, optimum, method):
 def trial(name, seed, method, surrogate):
     started = time.process_time()
     with tempfile.TemporaryDirectory() as folder:
-        results = bs.load_study(write_study(Path(folder), name, method, surrogate), seed=seed).run()
+        results = bs.load_study(write_study(Path(folder), name, method, surrogate), seed=seed).run(
+            report=False
+        )
     optimum, seconds = results.optimum, time.process_time() - started
     excess = 100 * (optimum.objective / PROBLEMS[name].objective - 1) if optimum.objective else np.nan
     miss = worst_miss(name, optimum, method) if optimum.design else np.nan
-    print(
-        f"{name:14} {seed:4} {results.model_runs:5} {excess:+11.3f} {miss:+8.3f} {seconds:7.1f}  {results.status}"
-    )
-    return results.model_runs
+    return Trial(results.model_runs, excess, miss, seconds, results.status)
 
 
 def main():
@@ -119,11 +129,13 @@ def main():
     )
     options = parser.parse_args()
     print("problem        seed  runs  vs FORM, %   β miss   CPU s  status")
-    runs = [
-        trial(name, seed, options.method, options.surrogate)
-        for name in options.names
-        for seed in options.seeds
-    ]
+    runs = []
+    for name, seed in product(options.names, options.seeds):
+        found = trial(name, seed, options.method, options.surrogate)
+        print(
+            f"{name:14} {seed:4} {found.runs:5} {found.excess:+11.3f} {found.miss:+8.3f} {found.seconds:7.1f}  {found.status}"
+        )
+        runs.append(found.runs)
     print(f"runs: median {median(runs):g}, most {max(runs)}")
 
 

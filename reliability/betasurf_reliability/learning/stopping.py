@@ -9,6 +9,7 @@ from betasurf_reliability.learning.beta_uncertainty import BetaUncertainty
 from betasurf_reliability.learning.surrogate_response import SurrogateResponse
 
 _SHORT_WINDOW, _WINDOW, _LONG_WINDOW = 3, 5, 8
+_MOST_BY_INPUTS = 8
 _SHARP = 0.1  # of the tolerance
 
 
@@ -22,7 +23,7 @@ def window_length(
     if not uncertainty.is_within(_SHARP * tolerance):
         return _WINDOW
     # A near-exact fit has little to test but whether another mode hides, which more inputs make easier.
-    return _SHORT_WINDOW if is_explored else int(np.clip(dimension, _WINDOW, _LONG_WINDOW))
+    return _SHORT_WINDOW if is_explored else int(np.clip(dimension, _WINDOW, _MOST_BY_INPUTS))
 
 
 def runs_since_narrow(g: SurrogateResponse, is_narrow: Callable[[SurrogateResponse], bool], most: int) -> int:
