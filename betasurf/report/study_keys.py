@@ -5,7 +5,7 @@ from betasurf.study.definition import Definition
 
 
 def of_limit_state(name: str, study: Definition | None) -> tuple[str, ...]:
-    return "systems" if study and name in study.systems else "limit_states", name
+    return study.keys_of(name) if study else ("limit_states", name)
 
 
 def of_surrogate(output: str, study: Definition | None) -> tuple[str, ...]:

@@ -6,12 +6,7 @@ from functools import partial
 import numpy as np
 
 from betasurf.runs.data.tables import Failures, TableRuns
-from betasurf.runs.model_warnings import (
-    DirectCalls,
-    idle_collapse,
-    solver_warnings,
-    unfinished_runs,
-)
+from betasurf.runs.model_warnings import DirectCalls, idle_collapse, solver_warnings, unfinished_runs
 from betasurf.runs.surrogate_choice import least_runs, new_surrogate
 from betasurf.study.definition import Definition
 from betasurf_fe_adapters.runs.campaign import Campaign

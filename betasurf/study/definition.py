@@ -7,7 +7,7 @@ import numpy as np
 
 from betasurf.graph.expressions import Expression
 from betasurf.graph.graph import Graph, ModelFunction, Values, as_table
-from betasurf.graph.node import Node, Role
+from betasurf.graph.node import Node, Role, margin_name
 from betasurf.study.models.inputs import check_models, inputs_of_model, with_included_files
 from betasurf.study.nodes import margin_nodes, quantity_nodes
 from betasurf.study.questions.subjects import (
@@ -18,11 +18,7 @@ from betasurf.study.questions.subjects import (
     systems_of,
 )
 from betasurf.study.random_fields.building import build_field
-from betasurf.study.random_fields.names import (
-    Fields,
-    check_unchanged,
-    points_named,
-)
+from betasurf.study.random_fields.names import Fields, check_unchanged, points_named
 from betasurf.study.random_fields.numbers import Numbers
 from betasurf.study.schema.models import OnFailure
 from betasurf.study.schema.study_file import StudyFile
@@ -72,6 +68,10 @@ class Definition:
     def target_of(self, name: str) -> float | None:
         """The target β of a limit state or a system."""
         return (self.systems.get(name) or self.limit_states[name]).target_beta
+
+    def keys_of(self, name: str) -> tuple[str, ...]:
+        """The place of a limit state or a system."""
+        return self.graph.producers[margin_name(name)].keys
 
     def on_failure(self, model: str) -> OnFailure:
         return self.file.models[model].on_failure or self.file.execution.on_failure

@@ -1,9 +1,7 @@
 """From `[variables]`, `[fields]` and `[correlation]` to the random inputs."""
 
 from betasurf.graph.graph import Graph
-from betasurf.study.random_fields.names import (
-    Fields,
-)
+from betasurf.study.random_fields.names import Fields
 from betasurf.study.schema.study_file import StudyFile
 from betasurf.study.source import Source
 from betasurf_surrogates.inputs.distribution import Distribution

@@ -1,12 +1,6 @@
 """Published examples, each with the figures that it must give."""
 
-from experiments.published import (
-    frames,
-    random_fields,
-    response_surfaces,
-    truss_designs,
-    truss_mechanics,
-)
+from experiments.published import frames, random_fields, response_surfaces, truss_designs, truss_mechanics
 
 EXAMPLES = [
     example

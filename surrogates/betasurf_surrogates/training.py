@@ -45,9 +45,6 @@ class TrainingSet:
             b"".join(part.tobytes() for part in (self.x, self.collapsed, *self.outputs.values()))
         ).digest()
 
-    def starts_with(self, other: "TrainingSet") -> bool:
-        return self.first(len(other)).digest == other.digest
-
     def first(self, count: int) -> "TrainingSet":
         outputs = {name: values[:count] for name, values in self.outputs.items()}
         return TrainingSet(self.x[:count], outputs, self.collapsed[:count])

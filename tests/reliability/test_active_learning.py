@@ -14,6 +14,7 @@ from betasurf_surrogates.kriging.boundary import Boundary
 from betasurf_surrogates.protocols import no_progress
 from experiments.hidden_modes_benchmark import random_system
 from experiments.learning_benchmark import trial
+from tests.codes import codes
 
 NORMALS = {name: {"dist": "normal", "mean": 0, "std": 1} for name in ("a", "b")}
 CURVED_BETA = 2.63496  # by quadrature
@@ -25,7 +26,7 @@ def curved(x):
 
 def holds(result, beta):
     low, high = result.beta_interval
-    return (low is None or low <= beta) and (high is None or beta <= high)
+    return None not in (low, high) and low <= beta <= high
 
 
 @pytest.mark.parametrize(
@@ -101,13 +102,13 @@ def test_a_limit_state_that_cannot_fail_is_given_up_early():
     assert result.calls < 40
 
 
-@pytest.mark.parametrize("pace", [RefitSchedule(10, 1), RefitSchedule(13, 3), RefitSchedule(103, 8)])
-def test_checkpoints_are_found_again_from_any_count(pace):
-    runs = pace.first
+@pytest.mark.parametrize("schedule", [RefitSchedule(10, 1), RefitSchedule(13, 3), RefitSchedule(103, 8)])
+def test_checkpoints_are_found_again_from_any_count(schedule):
+    runs = schedule.first
     while runs < 400:
-        later = runs + pace.runs_to_next(runs)
-        assert (later - runs) % pace.batch == 0
-        assert {pace.previous(count) for count in (runs + 1, later)} == {runs}
+        later = runs + schedule.runs_to_next(runs)
+        assert (later - runs) % schedule.batch == 0
+        assert {schedule.previous(count) for count in (runs + 1, later)} == {runs}
         runs = later
 
 
@@ -128,7 +129,7 @@ def test_an_output_that_stops_at_the_limit(output):
     result = bs.active_learning(lambda x: output(3 - x[:, 0] - x[:, 1]), NORMALS, max_runs=80)
     assert holds(result, 3 / np.sqrt(2))
     assert result.beta == pytest.approx(3 / np.sqrt(2), abs=0.05)
-    assert "stop at the limit" in " ".join(result.warnings)
+    assert "learning.clipped_output" in codes(result.warnings)
 
 
 def test_a_steep_mode_behind_a_shallow_one_is_found():
@@ -142,9 +143,10 @@ def test_a_steep_mode_behind_a_shallow_one_is_found():
     assert result.calls < 45
 
 
-def test_a_curved_mode_that_few_runs_meet_is_followed_up():
-    g, inputs = random_system(seed=6, curvature=0.02)
-    result, direct = bs.active_learning(g, inputs, seed=6), bs.failure_probability(g, inputs, seed=1000)
+@pytest.mark.parametrize("seed", [6, 21], ids=["needs the window", "needs the committee"])
+def test_a_curved_mode_that_few_runs_meet_is_followed_up(seed):
+    g, inputs = random_system(seed=seed, curvature=0.02)
+    result, direct = bs.active_learning(g, inputs, seed=seed), bs.failure_probability(g, inputs, seed=1000)
     assert result.status == "converged"
     assert result.beta == pytest.approx(direct.beta, abs=0.05)
 

@@ -77,7 +77,7 @@ def _confirmed(study: Definition, optimum: Optimum, reliability: Mapping[str, Re
     status, warnings, section = optimum.status, list(optimum.warnings), study.file.optimise
     exact = section.equal if section else not any(entry.values for entry in study.file.design.values())
     for name, target in targets_of(study).items():
-        result, keys = reliability[name], _keys_of(study, name)
+        result, keys = reliability[name], study.keys_of(name)
         least = (result.beta_interval or (result.beta,))[0]
         overshoots = exact and least is not None and least > target + result.target_slack
         if result.meets_target is False or overshoots:
@@ -109,13 +109,9 @@ def _unsafe(study: Definition, reliability: Mapping[str, ReliabilityResult]) -> 
         if not heeded and replace(result, target_beta=least).meets_target is False:
             code = "design.unsafe_by_bound" if result.beta is None else "design.unsafe"
             warnings[name] = Diagnostic(code, name=name, beta=result.beta, least=least).about(
-                *_keys_of(study, name)
+                *study.keys_of(name)
             )
     return warnings
-
-
-def _keys_of(study: Definition, name: str) -> tuple[str, str]:
-    return "systems" if name in study.systems else "limit_states", name
 
 
 def _illustrated(runner: Runner, study: Definition, outline: Outline, optimum: Optimum) -> Outline:

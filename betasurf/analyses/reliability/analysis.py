@@ -47,7 +47,7 @@ class Reliability(Analysis):
         settings, modes = study.file.reliability, {}
         for name, margin in self.margins.items():
             system, learning = study.systems.get(name), fits.learning.get(margin)
-            with study.source.at("systems" if system else "limit_states", name):
+            with study.source.at(*study.keys_of(name)):
                 if system:
                     result = self.systems.reliability(fits, study, system, learning, settings, found)
                 else:

@@ -17,10 +17,7 @@ from betasurf_reliability.method_table import METHODS, Index
 from betasurf_reliability.result import ReliabilityResult
 from betasurf_reliability.systems.bounds import bounded_first_order, bounded_simulation
 from betasurf_reliability.systems.cut_sets import margin_scale
-from betasurf_reliability.systems.first_order import (
-    Linearisation,
-    linearised,
-)
+from betasurf_reliability.systems.first_order import Linearisation, linearised
 from betasurf_surrogates.protocols import BatchFunction
 
 

@@ -5,20 +5,11 @@ from dataclasses import replace
 from pathlib import PurePosixPath
 from typing import Annotated, Any, Literal, Self, cast
 
-from pydantic import (
-    BeforeValidator,
-    Field,
-    model_validator,
-)
+from pydantic import BeforeValidator, Field, model_validator
 
 from betasurf.study.models.base import ModelContext
 from betasurf.study.models.folders import Pattern
-from betasurf.study.models.preset import (
-    Outputs,
-    PresetOutput,
-    PresetSection,
-    in_run_folder,
-)
+from betasurf.study.models.preset import Outputs, PresetOutput, PresetSection, in_run_folder
 from betasurf.study.schema.blocks import ANY_CASE, Count, Names, as_list
 from betasurf.study.source import Source
 from betasurf_fe_adapters.command.model import CommandModel

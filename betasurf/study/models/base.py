@@ -5,9 +5,7 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Annotated, ClassVar, Literal, Self, TypeAlias
 
 import numpy as np
-from pydantic import (
-    Field,
-)
+from pydantic import Field
 
 from betasurf.study.schema.blocks import ANY_CASE, Names, Section
 from betasurf.study.source import Source

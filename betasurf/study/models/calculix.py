@@ -7,18 +7,10 @@ from pathlib import Path, PurePosixPath
 from tempfile import TemporaryDirectory
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import (
-    Field,
-    model_validator,
-)
+from pydantic import Field, model_validator
 
 from betasurf.study.models.base import ModelContext
-from betasurf.study.models.preset import (
-    Counts,
-    Outputs,
-    PresetOutput,
-    PresetSection,
-)
+from betasurf.study.models.preset import Counts, Outputs, PresetOutput, PresetSection
 from betasurf.study.schema.blocks import ANY_CASE, Count, Label
 from betasurf.study.source import Source
 from betasurf_fe_adapters.command.model import CommandModel

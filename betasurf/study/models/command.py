@@ -8,10 +8,7 @@ from pathlib import Path
 from typing import Annotated, Literal, TypeAlias
 
 import numpy as np
-from pydantic import (
-    BeforeValidator,
-    Field,
-)
+from pydantic import BeforeValidator, Field
 
 from betasurf.study.models.base import BaseModelSection, ModelContext
 from betasurf.study.models.folders import FolderSection, PatternOrColumn

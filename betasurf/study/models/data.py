@@ -5,21 +5,12 @@ from functools import reduce
 from operator import or_
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self, TypeAlias
 
-from pydantic import (
-    BeforeValidator,
-    Field,
-    PlainValidator,
-    ValidationInfo,
-    model_validator,
-)
+from pydantic import BeforeValidator, Field, PlainValidator, ValidationInfo, model_validator
 
 from betasurf.study.models.base import ModelContext
 from betasurf.study.models.folders import FolderSection, PatternOrColumn
 from betasurf.study.models.kinds import MODEL_KINDS
-from betasurf.study.models.preset import (
-    PresetOutput,
-    PresetSection,
-)
+from betasurf.study.models.preset import PresetOutput, PresetSection
 from betasurf.study.schema.blocks import ANY_CASE, Label
 from betasurf.study.source import Source
 from betasurf_fe_adapters.command.results import ResultReader

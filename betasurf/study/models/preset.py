@@ -4,14 +4,7 @@ from collections.abc import Sequence
 from pathlib import Path, PurePosixPath
 from typing import Annotated, Any, ClassVar, Self, TypeAlias, TypeVar, get_args
 
-from pydantic import (
-    BeforeValidator,
-    Discriminator,
-    Field,
-    GetPydanticSchema,
-    Tag,
-    model_validator,
-)
+from pydantic import BeforeValidator, Discriminator, Field, GetPydanticSchema, Tag, model_validator
 
 from betasurf.study.models.command import Command, SolverSection
 from betasurf.study.models.folders import PatternOrColumn

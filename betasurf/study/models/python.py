@@ -3,9 +3,7 @@
 from collections.abc import Collection
 from typing import Annotated, Literal
 
-from pydantic import (
-    Field,
-)
+from pydantic import Field
 
 from betasurf.study.models.base import BaseModelSection, ModelContext
 from betasurf.study.schema.blocks import Names

@@ -4,19 +4,10 @@ from dataclasses import replace
 from pathlib import PurePosixPath
 from typing import Annotated, Literal, Self
 
-from pydantic import (
-    Field,
-    model_validator,
-)
+from pydantic import Field, model_validator
 
 from betasurf.study.models.folders import Pattern
-from betasurf.study.models.preset import (
-    Counts,
-    Outputs,
-    PresetOutput,
-    PresetSection,
-    in_run_folder,
-)
+from betasurf.study.models.preset import Counts, Outputs, PresetOutput, PresetSection, in_run_folder
 from betasurf.study.schema.blocks import ANY_CASE, Count, Names
 from betasurf.study.source import Source
 from betasurf_fe_adapters.command.outputs import OutputReader, PatternOutput

@@ -4,12 +4,7 @@ import json
 from collections.abc import Collection
 from typing import Annotated, Any, Literal, TypeAlias
 
-from pydantic import (
-    AfterValidator,
-    BeforeValidator,
-    Field,
-    model_validator,
-)
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from betasurf.study.models.base import BaseModelSection, ModelContext
 from betasurf.study.schema.blocks import ANY_CASE, Label, Names, Text, as_list, unaliased

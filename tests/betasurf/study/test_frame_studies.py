@@ -9,11 +9,6 @@ from tests.codes import codes, params_of
 PORTAL = (Path(__file__).parents[3] / "examples" / "portal-shakedown" / "study.toml").read_text("utf-8")
 
 
-@pytest.fixture(autouse=True)
-def _no_plots(monkeypatch):
-    monkeypatch.setattr("betasurf.api.write_results", lambda *_, **__: None)
-
-
 def reliability(folder, text, *options):
     return cli("reliability", write_study(folder, text), "--json", *options).json
 

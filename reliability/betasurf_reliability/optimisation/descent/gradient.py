@@ -10,11 +10,7 @@ from betasurf_reliability.optimisation.descent.verified_search import (
     VerifiedEndPoint,
     VerifiedSearch,
 )
-from betasurf_reliability.optimisation.problem import (
-    DEFAULT_SETTINGS,
-    DesignProblem,
-    SearchSettings,
-)
+from betasurf_reliability.optimisation.problem import DEFAULT_SETTINGS, DesignProblem, SearchSettings
 from betasurf_reliability.optimisation.result import Optimum
 from betasurf_surrogates.errors import InputError
 from betasurf_surrogates.protocols import Array

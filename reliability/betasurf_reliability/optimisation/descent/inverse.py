@@ -14,11 +14,7 @@ from betasurf_reliability.optimisation.descent.verified_search import (
     VerifiedEndPoint,
     VerifiedSearch,
 )
-from betasurf_reliability.optimisation.problem import (
-    DEFAULT_SETTINGS,
-    DesignProblem,
-    SearchSettings,
-)
+from betasurf_reliability.optimisation.problem import DEFAULT_SETTINGS, DesignProblem, SearchSettings
 from betasurf_reliability.optimisation.result import Optimum, warned
 from betasurf_surrogates.diagnostics import Diagnostic
 from betasurf_surrogates.errors import InputError
