@@ -108,7 +108,7 @@ def test_the_committee_disputes_a_surprising_run_that_the_main_fit_explains_away
         return exploration.committee_disagreement(g, 1, np.random.default_rng(0))
 
     [point], probability = disputed(lambda x: np.minimum(plane(x), 5 * (3.3 - x[:, 1])))
-    assert point[1] > 2.5
+    assert np.linalg.norm(point - [0, 3.2]) < np.linalg.norm(point - [3, 0])
     assert probability > 10 * disputed(plane)[1]
 
 
