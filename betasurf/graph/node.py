@@ -39,7 +39,7 @@ class Node:
     @classmethod
     def of(cls, role: Role, name: str, expression: Expression, keys: tuple[str, ...] = ()) -> Self:
         output = margin_name(name) if role in (Role.LIMIT_STATE, Role.SYSTEM) else name
-        return cls(role, name, keys or (role, name), expression.names, {output: ()}, expression)
+        return cls(role, name, keys or (role.value, name), expression.names, {output: ()}, expression)
 
 
 def margin_name(name: str) -> str:

@@ -24,7 +24,7 @@ def quantity_nodes(
     for name, variable in file.variables.items():
         stated = [value for value in (variable.model_extra or {}).values() if isinstance(value, str)]
         used = tuple(each for value in stated for each in parsed_at(source, value, "variables", name).names)
-        yield Node(Role.VARIABLE, name, (Role.VARIABLE, name), (), {name: ()}, parameters=used)
+        yield Node(Role.VARIABLE, name, ("variables", name), (), {name: ()}, parameters=used)
     yield from field_nodes(source, file, fields)
     taken = {*file.fields, *file.constants, *file.design, *file.formulas, *file.variables}
     taken.update(output for model in file.models.values() for output in model.outputs)

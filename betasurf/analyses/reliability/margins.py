@@ -61,5 +61,6 @@ def _by_direct_calls(graph: FittedGraph, margin: Response, settings: Reliability
         progress=graph.progress,
     )
     if method.is_form and settings.thorough is None and not cheap and not built_in_solvers(graph, margin):
-        return replace(result, warnings=(*result.warnings, Diagnostic("analyses.local_search")))
+        others = (each for each in result.warnings if each.code != "form.few_starts")  # which says the same
+        return replace(result, warnings=(*others, Diagnostic("analyses.local_search")))
     return result

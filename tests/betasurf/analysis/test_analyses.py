@@ -291,6 +291,22 @@ def test_form_searches_alike_on_a_quick_and_a_slow_model(tmp_path):
         assert stated["reliability"]["g"]["beta"] == pytest.approx(3, abs=1e-3)
 
 
+def test_a_thrifty_form_search_is_warned_of_once(tmp_path):
+    body = 'return {"y": x["U1"] + 0.1 * x["U2"] ** 2}'
+    rest = '[limit_states]\ng = "3 - y"\n[surrogate]\nkind = "none"\n[reliability]\nmethod = "form"\n'
+    for setting, code in (("", "analyses.local_search"), ("thorough = false", "form.few_starts")):
+        results = bs.load_study(black_box(tmp_path / code, body, rest + setting)).run(report=False)
+        assert {*codes(results.reliability["g"].warnings)} & {"analyses.local_search", "form.few_starts"} == {
+            code
+        }
+
+
+def test_the_keys_of_a_fault_in_an_expression_are_plain_strings(tmp_path):
+    with pytest.raises(bs.InputError) as raised:
+        bs.load_study(black_box(tmp_path, "pass", '[limit_states]\ng = "3 - z"'))
+    assert repr(raised.value.keys) == "('limit_states', 'g')"
+
+
 def test_a_study_takes_the_gaussian_process_of_scikit_learn_and_saves_no_surrogate(tmp_path):
     study = black_box(
         tmp_path, 'return {"y": 0.6 * x["U1"] + 0.8 * x["U2"]}', '[limit_states]\ng = "2.5 - y"'
