@@ -133,7 +133,7 @@ class PythonModel:
                 "python_model.wrong_signature",
                 file=self.file,
                 function=self.function,
-                signature=inspect.signature(solve),
+                signature=str(inspect.signature(solve)),
             )
         return solve
 

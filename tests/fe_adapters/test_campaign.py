@@ -68,6 +68,11 @@ def test_bad_points_are_refused(store, x, code, params):
         Campaign("m", Difference(), store).evaluate(x)
 
 
+def test_a_wrong_shape_is_written_as_numpy_writes_it(store):
+    with pytest.raises(ValueError, match=r"\(1, 3\)"):
+        Campaign("m", Difference(), store).evaluate(np.ones((1, 3)))
+
+
 def test_a_crash_at_one_point_is_repeated_only_on_request(store):
     model = Difference(readings={2: [CRASH]})
     for _ in range(2):

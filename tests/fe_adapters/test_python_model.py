@@ -70,6 +70,13 @@ def test_a_file_without_a_fitting_function_is_refused(tmp_path, source, code, pa
         load(tmp_path).validate()
 
 
+def test_the_refusal_of_a_signature_can_leave_its_process_whatever_the_defaults(tmp_path):
+    write(tmp_path, {"model.py": "def solve(a, b, law=lambda strain: strain): pass"})
+    with refused("python_model.wrong_signature") as raised:
+        load(tmp_path).validate()
+    assert str(pickle.loads(pickle.dumps(raised.value))) == str(raised.value)
+
+
 def test_missing_files_are_named(tmp_path):
     write(tmp_path, {"models.py": ""})
     with refused("python_model.no_file", file=str(tmp_path / "model.py")) as raised:
