@@ -40,9 +40,7 @@ LEARNING_RULES = {
     "variance reduction": {"acquisition.variance_reduction_batch": least_certain},
     "stopping window": {"stopping.window_length": lambda *_, **__: 0},
     "short window": {"stopping._SHORT_WINDOW": 5},
-    "window by inputs": {"stopping._MOST_BY_INPUTS": 5},
     "exploration": {"exploration.exploration_points": lambda g, *_: (no_points(g), False)},
-    "committee": {"exploration.committee_disagreement": lambda g, *_: (no_points(g), 0.0)},
     "confirmation": {"acquisition.unconfirmed_design_points": no_points},
     "factor on the interval": {"beta_uncertainty._SAFETY": 1.0},
     "earlier fits": {"beta_uncertainty._PREDECESSORS": 0},
@@ -51,13 +49,10 @@ LEARNING_RULES = {
 SEARCH_RULES = {
     "nothing": {},
     "trust-region SORA": {"trust_region.TrustRegionSora.search": staying},
-    "adaptive radius": {"trust_region.TrustRegionSora._miss": lambda *_: 0.03},
+    "adaptive radius": {"trust_region._LEAST_RADIUS": 0.2, "trust_region._MOST_RADIUS": 0.2},
     "runs on the way": {"trust_region._PASSING_ERROR": np.inf},
-    "optimistic runs": {"trust_region.TrustRegionSora._optimistic_requests": lambda *_: []},
     "pessimistic point": {"performance_measure._OWN_SHARE": -np.inf},
-    "noise allowance": {"performance_measure._NOISE_ALLOWANCE": 0.0},
     "confirmation": {"design_check.DesignCheck.confirmations": lambda _: []},
-    "hidden design points": {"refinement._Refinement._hidden_design_points": lambda *_: []},
 }
 
 
@@ -111,14 +106,13 @@ def learning_trials(seeds):
 
 
 def print_learning(found):
-    print(
-        f"{len(found)} trials\n| without | mean runs | off by over 0.05 | outside the interval | worst if converged |"
-    )
+    print(f"{len(found)} trials\n| without | mean runs | off by over 0.05 | outside | worst if converged |")
     for rule in found[0]:
         trials = [each[rule] for each in found]
         print(
             f"| {rule} | {mean(each.runs for each in trials):.1f} | {sum(each.error > 0.05 for each in trials)} "
-            f"| {sum(not each.inside for each in trials)} | {max(each.error for each in trials if each.converged):.2f} |"
+            f"| {sum(not each.inside for each in trials)} "
+            f"| {max(each.error for each in trials if each.converged):.2f} |"
         )
 
 
@@ -134,7 +128,8 @@ def print_designs(found):
     for rule in found[0]:
         trials = [each[rule] for each in found]
         print(
-            f"| {rule} | {mean(each.runs for each in trials):.1f} | {np.nanmax([each.excess for each in trials]):.2f} % "
+            f"| {rule} | {mean(each.runs for each in trials):.1f} "
+            f"| {np.nanmax([each.excess for each in trials]):.2f} % "
             f"| {np.nanmax([abs(each.miss) for each in trials]):.3f} "
             f"| {sum(each.status != 'converged' for each in trials)} |"
         )

@@ -133,7 +133,8 @@ def main():
     for name, seed in product(options.names, options.seeds):
         found = trial(name, seed, options.method, options.surrogate)
         print(
-            f"{name:14} {seed:4} {found.runs:5} {found.excess:+11.3f} {found.miss:+8.3f} {found.seconds:7.1f}  {found.status}"
+            f"{name:14} {seed:4} {found.runs:5} {found.excess:+11.3f} {found.miss:+8.3f} "
+            f"{found.seconds:7.1f}  {found.status}"
         )
         runs.append(found.runs)
     print(f"runs: median {median(runs):g}, most {max(runs)}")

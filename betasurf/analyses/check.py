@@ -86,7 +86,11 @@ def _outputs_at_means(runner: Runner) -> tuple[dict[str, Array], list[Diagnostic
             )
             outputs |= {name: np.array([run.outputs.get(name, np.nan)]) for name in model.outputs}
         else:
-            node = runner.fitted(Response.of_output(runner.study, model.outputs[0])).nodes[model.name]
+            if not (output := Response.of_output(runner.study, model.outputs[0])).has_surrogates:
+                raise runner.study.source.error(
+                    "runs.table_not_callable", "surrogate", "kind", model=model.name
+                )
+            node = runner.fitted(output).nodes[model.name]
             with runner.study.source.at("models", model.name):
                 outputs |= {name: node.surrogate(name)(node.features(centre)) for name in model.outputs}
             fitted = Diagnostic("check.fitted_values", model=model.name, runs=model.run_count)

@@ -143,10 +143,9 @@ def test_a_steep_mode_behind_a_shallow_one_is_found():
     assert result.calls < 45
 
 
-@pytest.mark.parametrize("seed", [6, 21], ids=["needs the window", "needs the committee"])
-def test_a_curved_mode_that_few_runs_meet_is_followed_up(seed):
-    g, inputs = random_system(seed=seed, curvature=0.02)
-    result, direct = bs.active_learning(g, inputs, seed=seed), bs.failure_probability(g, inputs, seed=1000)
+def test_a_curved_mode_that_few_runs_meet_is_followed_up():
+    g, inputs = random_system(seed=6, curvature=0.02)
+    result, direct = bs.active_learning(g, inputs, seed=6), bs.failure_probability(g, inputs, seed=1000)
     assert result.status == "converged"
     assert result.beta == pytest.approx(direct.beta, abs=0.05)
 

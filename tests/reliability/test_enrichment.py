@@ -102,27 +102,17 @@ def test_exploration_goes_where_no_run_has_looked_and_ends_when_all_directions_a
     assert next_points(ring[:0])[1]
 
 
-def test_the_committee_disputes_a_surprising_run_that_the_main_fit_explains_away():
-    def disputed(function):
-        g = fitted(np.vstack([2 * BULK, [3, 0], [0, 3.2]]), function)
-        return exploration.committee_disagreement(g, 1, np.random.default_rng(0))
-
-    [point], probability = disputed(lambda x: np.minimum(plane(x), 5 * (3.3 - x[:, 1])))
-    assert np.linalg.norm(point - [0, 3.2]) < np.linalg.norm(point - [3, 0])
-    assert probability > 10 * disputed(plane)[1]
-
-
 def interval(beta, half_width):
     return BetaUncertainty(beta, beta - half_width, beta + half_width, *np.empty((3, 0)))
 
 
 def test_the_window_is_longer_the_less_the_runs_have_shown():
-    def length(uncertainty, is_explored=True, is_disputed=False):
-        return stopping.window_length(uncertainty, 0.05, 2, is_explored=is_explored, is_disputed=is_disputed)
+    def length(uncertainty, is_explored=True):
+        return stopping.window_length(uncertainty, 0.05, is_explored=is_explored)
 
     sharp, narrow = interval(3, 0.001), interval(3, 0.03)
     assert 0 < length(sharp) < length(narrow) == length(sharp, is_explored=False)
-    assert length(narrow) < length(narrow, is_disputed=True) < length(interval(math.inf, 0))
+    assert length(narrow) < length(interval(math.inf, 0))
 
 
 @pytest.mark.parametrize(("wide_at", "expected"), [((), 5), ((16,), 3), ((19,), 0), ((13,), 5)])

@@ -159,7 +159,10 @@ def _on_fixed_runs(runner: Runner, search: Solver) -> Optimum:
     study = study_at(runner.study, optimum.design)
     responses = [Response(study, each.g) for each in study.limit_states.values()]
     responses += [Response(study, each, is_margin=False) for each in searched_outputs(study).values()]
-    fits = final_fits(runner.fitted(*responses), responses, {})
+    graph = runner.fitted()  # a model that the search does not need may have no runs yet
+    fits = final_fits(
+        graph, [each for each in responses if graph.nodes.keys() >= {*each.outputs.values()}], {}
+    )
     if any(each.best.kind != "kriging" for each in fits.comparisons.values()):
         return search(_problem_on(fits.graph))
     return optimum

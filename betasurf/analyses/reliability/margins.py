@@ -41,15 +41,11 @@ def reliability_of(
 
 def _by_direct_calls(graph: FittedGraph, margin: Response, settings: ReliabilitySection) -> ReliabilityResult:
     method, cheap = METHODS[settings.method], graph.is_cheap(margin)
-    if method.is_form and settings.thorough is not None:
-        cheap = settings.thorough
-    elif method.is_form:  # a frame always has several design points, which are worth the wait
-        cheap = graph.are_cheap_models(margin) or (
-            has_kinks(margin) and bool(built_in_solvers(graph, margin))
-        )
+    if method.is_form:
+        cheap = _is_thorough_by_default(graph, margin) if settings.thorough is None else settings.thorough
     elif method.index is Index.SECOND_ORDER:
         cheap = cheap and settings.thorough is not False
-    result = failure_probability(
+    return failure_probability(
         graph.direct(margin),
         margin.study.inputs,
         method=settings.method,
@@ -60,7 +56,14 @@ def _by_direct_calls(graph: FittedGraph, margin: Response, settings: Reliability
         seed=margin.study.file.seed,
         progress=graph.progress,
     )
-    if method.is_form and settings.thorough is None and not cheap and not built_in_solvers(graph, margin):
-        others = (each for each in result.warnings if each.code != "form.few_starts")  # which says the same
-        return replace(result, warnings=(*others, Diagnostic("analyses.local_search")))
-    return result
+
+
+def _is_thorough_by_default(graph: FittedGraph, margin: Response) -> bool:
+    """Judged by the kinds of model, never by how long a run took."""
+    if has_kinks(margin) and built_in_solvers(graph, margin):
+        return True  # a frame always has several design points, which are worth the wait
+    costly = [model.name for model, outputs in graph.needs(margin).items() if not model.is_cheap(outputs)]
+    is_thorough = all(graph.study.file.models[name].may_be_quick for name in costly)
+    if costly and is_thorough:
+        graph.progress(Diagnostic("analyses.thorough_search", models=costly), 0, None)
+    return is_thorough

@@ -49,7 +49,9 @@ class BaseModelSection(Section):
     """A kind of model adds `kind`, `outputs`, `inputs` and `build`. Each `source` is within the model's table."""
 
     is_built_in: ClassVar[bool] = False
-    is_served: ClassVar[bool] = False
+    may_be_quick: ClassVar[bool] = (
+        False  # so that FORM, calling it directly, may make thousands of runs unasked
+    )
 
     on_failure: OnFailure | None = None
     """Leave a failed run out (skip), count a diverged one as a failure (collapse), or stop."""

@@ -13,6 +13,8 @@ from betasurf_surrogates.diagnostics import Diagnostic
 
 
 class PythonSection(BaseModelSection):
+    may_be_quick = True
+
     kind: Literal["python"]
     """A Python function from a dict of inputs to a dict of outputs."""
     file: str

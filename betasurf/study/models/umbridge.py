@@ -37,8 +37,6 @@ _Vectors: TypeAlias = Annotated[list[Names], BeforeValidator(_vectors)]
 class UMBridgeSection(BaseModelSection):
     """The study's `inputs` and `outputs` may be one list, or a list for each of the server's vectors."""
 
-    is_served = True
-
     kind: Literal["umbridge"]
     """A model behind a UM-Bridge server."""
     url: Annotated[str, AfterValidator(plain_url)]

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import ndtr, ndtri
+from scipy.special import ndtri
 
 from betasurf_reliability.learning import acquisition, exploration, stopping
 from betasurf_reliability.learning.assessment import SURROGATE_SHARE, first_order_error
@@ -60,20 +60,9 @@ class BetaLearner:
         count, uncertainty = self._schedule.runs_to_next(g.run_count), self.uncertainty(g)
         rng, allowed = np.random.default_rng([self._seed, g.run_count]), SURROGATE_SHARE * self._tolerance
         unexplored, must_explore = exploration.exploration_points(g, uncertainty, count, rng)
-        disputed, probability = exploration.committee_disagreement(g, count, rng)
-        pf = ndtr(-np.clip(uncertainty.beta, -5, 30))
-        is_disputed = ndtri(min(pf + probability, 1 - 1e-9)) - ndtri(pf) > self._tolerance
-        window = stopping.window_length(
-            uncertainty,
-            self._tolerance,
-            g.inputs.dimension,
-            is_explored=not len(unexplored),
-            is_disputed=is_disputed,
-        )
-        if math.isinf(uncertainty.beta):
+        window = stopping.window_length(uncertainty, self._tolerance, is_explored=not len(unexplored))
+        if math.isinf(uncertainty.beta):  # every other run then goes to where failure seems nearest
             unexplored = unexplored[: count * (g.run_count % 2)]
-        elif not is_disputed:
-            disputed = disputed[:0]
         passed, urgent = stopping.runs_since_narrow(g, self._is_narrow, window), unexplored[:0]
         if passed + count >= window:
             unconfirmed = acquisition.unconfirmed_design_points(g, self._method, allowed, self._seed)
@@ -82,9 +71,9 @@ class BetaLearner:
             uncertainty, unexplored = self.uncertainty(g, fine=True), unexplored[:0]
             if uncertainty.is_within(allowed):
                 return urgent
-        looks = [unexplored[: (count + 1) // 2], disputed[: (count + 1) // 2]]
-        looks = looks if g.run_count // count % 2 else looks[::-1]
-        x = g.inputs.to_physical(np.vstack([urgent, *looks, _best_runs(uncertainty, count)]))
+        x = g.inputs.to_physical(
+            np.vstack([urgent, unexplored[: (count + 1) // 2], _best_runs(uncertainty, count)])
+        )
         return np.asarray(x[g.distance_to_runs(x) > acquisition.SAME_POINT][:count])
 
     def uncertainty(self, g: SurrogateResponse, *, fine: bool = False) -> BetaUncertainty:

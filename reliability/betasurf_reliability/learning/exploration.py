@@ -1,21 +1,15 @@
 """Exploration: runs that look for a failure region which the surrogate does not suspect."""
 
-from dataclasses import replace
-
 import numpy as np
 
-from betasurf_reliability.learning.acquisition import variance_reduction_batch
 from betasurf_reliability.learning.beta_uncertainty import BetaUncertainty
 from betasurf_reliability.learning.surrogate_response import SurrogateResponse
-from betasurf_reliability.simulation.rare_event import sample_event
-from betasurf_surrogates.kriging.regressor import IsotropicKriging
 from betasurf_surrogates.protocols import Array
 
 _DIRECTIONS = 1000
 _BEYOND = 1.2  # how far past β a point goes, in u
 _WIDEST = 1.6  # times β: with more inputs a point must go farther to see as wide an angle
 _FARTHEST_BETA = 6.0
-_SUSPICION = 1.0  # in standard deviations of the rougher fit
 _LEAST_FAR_RUNS = 3
 _MOST_UNSEEN = 0.01  # share of the directions
 
@@ -46,39 +40,6 @@ def exploration_points(
         unseen &= ~sees[chosen[-1]]
     must_go_on = bool(chosen) and min(each.far_runs for each in coverages) < _LEAST_FAR_RUNS
     return radius * directions[list(dict.fromkeys(chosen))], must_go_on
-
-
-def committee_disagreement(g: SurrogateResponse, count: int, rng: np.random.Generator) -> tuple[Array, float]:
-    """Points in u that a rougher fit of the same runs takes to fail while g does not, and their probability.
-
-    A second failure mode first shows as one surprising run, which a flexible fit can explain away.
-    """
-    isotropic = replace(
-        g,
-        sources={
-            name: source.refitted_by(IsotropicKriging(transforms=False)) for name, source in g.sources.items()
-        },
-    )
-
-    def suspected(u: Array) -> Array:
-        x = g.inputs.to_physical(u)
-        return np.where(g.gaps(x), np.nan, isotropic.band(x, _SUSPICION)[0])
-
-    with np.errstate(all="ignore"):
-        event = sample_event(suspected, g.inputs.dimension, per_level=2000, rng=rng, smallest=1e-16)
-        u = event.points[rng.permutation(len(event.points))[:500]]
-        u = u[g.band(g.inputs.to_physical(u), 2.0)[0] > 0] if len(u) else u
-        if not len(u):
-            return u, 0.0
-        x = g.inputs.to_physical(u)
-        rough = isotropic(x)
-        errors = np.nan_to_num(isotropic.draws(x, 200, rng) - rough, posinf=0.0, neginf=0.0)
-        chances = np.mean(rough + errors <= 0, axis=0)
-        # The deeper g takes a point to be on the safe side, the more it would mean to find it failing.
-        weights = chances * np.nan_to_num(g(x) / errors.std(axis=0)).clip(0, 3)
-    best = np.argsort(-weights, kind="stable")[: max(count, len(u) // 3)]
-    chosen = best[variance_reduction_batch(errors[:, best], np.zeros(len(best)), count)]
-    return u[chosen], event.probability * float(chances.sum()) / min(500, len(event.points))
 
 
 class _Coverage:

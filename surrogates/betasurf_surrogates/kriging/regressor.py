@@ -12,7 +12,7 @@ from betasurf_surrogates.kriging.covariance import KERNELS, Covariance, Kernel
 from betasurf_surrogates.kriging.modes.envelope import Envelope
 from betasurf_surrogates.kriging.modes.search import better_envelope
 from betasurf_surrogates.kriging.posterior import MOST_RUNS, GaussianProcess, few_runs_allowance
-from betasurf_surrogates.kriging.selection import Candidate, choose, choose_lengths_alike
+from betasurf_surrogates.kriging.selection import choose
 from betasurf_surrogates.kriging.transforms import InputScale, Warp
 from betasurf_surrogates.one_thread import one_thread
 from betasurf_surrogates.protocols import Array
@@ -108,7 +108,7 @@ class Kriging(Surrogate):
             flat = Covariance("gaussian", np.ones(x.shape[1]), np.array([1.0, 0.0, 0.0]), 1.0)
             self._posterior = GaussianProcess(flat, self._scale(x[:1]), np.zeros(1), 1.0)
             return
-        choice = self._choose(x, y)
+        choice = choose(x, y, (self.kernel,) if self.kernel else _SEARCH_ORDER, transforms=self.transforms)
         self._scale, self._warp, covariance = choice.scale, choice.warp, choice.optimum.covariance
         self._posterior = GaussianProcess(covariance, self._scale(x), self._warp(y), covariance.noise)
         self._posterior.variance *= few_runs_allowance(*x.shape)
@@ -118,9 +118,6 @@ class Kriging(Surrogate):
             self.notes_.append(_remark_on_modes(self._envelope, x, y))
         elif self.noise_std_ > _NOTABLE_NOISE * y.std():
             self.notes_.append(Remark(Diagnostic("remarks.noise", std=self.noise_std_)))
-
-    def _choose(self, x: Array, y: Array) -> Candidate:
-        return choose(x, y, (self.kernel,) if self.kernel else _SEARCH_ORDER, transforms=self.transforms)
 
     def _state(self) -> Record:
         return {
@@ -140,13 +137,6 @@ class Kriging(Surrogate):
         )
         self._posterior = GaussianProcess.from_dict(state, dimension)
         self._envelope = Envelope.from_dict(state["facets"], dimension) if state.get("facets") else None
-
-
-class IsotropicKriging(Kriging):
-    """A rough fit that will not put a surprising run down to one or two inputs. It is a second opinion only."""
-
-    def _choose(self, x: Array, y: Array) -> Candidate:
-        return choose_lengths_alike(x, y, "matern32")
 
 
 def _remark_on_modes(envelope: Envelope, x: Array, y: Array) -> Remark:

@@ -15,7 +15,6 @@ from betasurf_surrogates.protocols import Array
 _SCREENING_STEPS = 5
 _MOST_SCREENED, _MOST_TUNED = 120, 500  # runs; the cost of a step grows with their cube
 _WITHIN_REACH = 8.0  # of the best cost, after screening
-_ALIKE = 0.15
 _HIDDEN_NOISE = 0.3  # of the variance that the other runs leave at a run
 _TUNED_WARP_PENALTY = 1.5
 
@@ -94,15 +93,6 @@ def _rival_transforms(
         evidence = _evidence(plain.scale, plain.warp, x, y)
         rivals.append(replace(plain, optimum=evidence.minimise(kernel, evidence.start(fine=True))))
     return sorted(rivals, key=_cost)
-
-
-def choose_lengths_alike(x: Array, y: Array, kernel: Kernel) -> Candidate:
-    """With nearly one length for all inputs, and the likelier scale of them."""
-    rows, warp, choices = some_rows(len(y), _MOST_TUNED), next(Warp.candidates(y)), []
-    for scale in InputScale.candidates(x):
-        evidence = HyperparameterCost(scale(x[rows]), warp(y[rows]), 0.0, _ALIKE)
-        choices.append(Candidate(scale, warp, evidence.minimise(kernel, evidence.start())))
-    return min(choices, key=_cost)
 
 
 def _evidence(scale: InputScale, warp: Warp, x: Array, y: Array) -> HyperparameterCost:

@@ -12,7 +12,7 @@ from sklearn.gaussian_process import GaussianProcessRegressor
 
 import betasurf as bs
 from tests.betasurf.harness import cli, write_study
-from tests.codes import codes, params_of
+from tests.codes import codes, params_of, refused
 
 TWO_NORMALS = """
 [variables]
@@ -272,33 +272,33 @@ def test_first_order_indices_on_a_learned_surrogate(tmp_path, method, beta):
 
 
 def test_form_searches_alike_on_a_quick_and_a_slow_model(tmp_path):
+    """Only a thorough search finds the island of failure."""
+
     def document(seconds, setting=""):
-        body = f'import time; time.sleep({seconds}); return {{"y": x["U1"] + 0.1 * x["U2"] ** 2}}'
-        rest = '[limit_states]\ng = "3 - y"\n[surrogate]\nkind = "none"\n[execution]\nisolate = false\n'
+        body = (
+            f'import time; time.sleep({seconds} * (x["U1"] == x["U2"] == 0)); '
+            'return {"y": min(5 - x["U1"], 20 * ((x["U1"] + 2) ** 2 + (x["U2"] - 2) ** 2 - 0.25))}'
+        )
+        rest = '[limit_states]\ng = "y"\n[surrogate]\nkind = "none"\n[execution]\nisolate = false\n'
         study = black_box(
             tmp_path / f"{seconds} {setting}", body, f'{rest}[reliability]\nmethod = "form"\n{setting}'
         )
-        bs.load_study(study).run(report=False)
+        bs.load_study(study, progress=lambda task, *_: tasks.append(task)).run(report=False)
         return json.loads((study.with_suffix(".out") / "results.json").read_text())
 
-    quick = document(0)
-    assert document(0.025) == quick
-    assert "analyses.local_search" in codes(quick["reliability"]["g"]["diagnostics"])
-    thrifty, thorough = (document(0, f"thorough = {stated}") for stated in ("false", "true"))
-    assert quick["model_runs"] == thrifty["model_runs"] < thorough["model_runs"] / 10
-    for stated in (thrifty, thorough):
-        assert "analyses.local_search" not in codes(stated["reliability"]["g"]["diagnostics"])
-        assert stated["reliability"]["g"]["beta"] == pytest.approx(3, abs=1e-3)
+    tasks = []
+    assert document(0, "thorough = false")["model_runs"] < 200
+    assert codes(tasks) == []
+    assert document(0.1) == (quick := document(0))
+    assert quick["reliability"]["g"]["beta"] == pytest.approx(8**0.5 - 0.5, abs=1e-3)
+    assert "analyses.thorough_search" in codes(tasks)
 
 
-def test_a_thrifty_form_search_is_warned_of_once(tmp_path):
-    body = 'return {"y": x["U1"] + 0.1 * x["U2"] ** 2}'
-    rest = '[limit_states]\ng = "3 - y"\n[surrogate]\nkind = "none"\n[reliability]\nmethod = "form"\n'
-    for setting, code in (("", "analyses.local_search"), ("thorough = false", "form.few_starts")):
-        results = bs.load_study(black_box(tmp_path / code, body, rest + setting)).run(report=False)
-        assert {*codes(results.reliability["g"].warnings)} & {"analyses.local_search", "form.few_starts"} == {
-            code
-        }
+def test_a_table_without_a_surrogate_is_refused_by_check(tmp_path):
+    text = 'variables.a = { dist = "normal", mean = 0, std = 1 }\nsurrogate.kind = "none"\n'
+    text += 'models.old = { kind = "data", path = "runs.csv", outputs = ["y"] }'
+    with refused("runs.table_not_callable", model="old"):
+        bs.load_study(write_study(tmp_path, text, runs_csv="a,y\n1,2\n2,3\n3,5\n")).check()
 
 
 def test_the_keys_of_a_fault_in_an_expression_are_plain_strings(tmp_path):

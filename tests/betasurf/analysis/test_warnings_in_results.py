@@ -99,7 +99,7 @@ EXPECTED = {
         "model_run.idle_collapse": "models.m.on_failure",
         "format_runs.over_budget": "surrogate.max_runs",
     },
-    "direct calls": {"model_run.left_out": "models.m", "analyses.local_search": "reliability.thorough"},
+    "direct calls": {"model_run.left_out": "models.m"},
     "table": {"tables.row_left_out": "models.m", "existing_runs.lines_out_of_range": "models.m"},
     "field, system and curve": {"dropped_terms.left_out": "fields.w", "dropped_terms.too_large": "fields.w"},
     "design": {

@@ -113,6 +113,24 @@ def test_an_answer_where_the_model_always_fails_is_not_passed_off_as_confirmed(t
     assert runs <= 30
 
 
+def test_fixed_runs_leave_a_model_that_no_target_needs_until_the_design_is_found(tmp_path):
+    other = 'loose = "500 - load"\n[models.other]\nkind = "python"\nfile = "other.py"\n'
+    other += 'inputs = ["P"]\noutputs = ["load"]'
+    (tmp_path / "other.py").write_text("def solve(x):\n    return {'load': x['P']}")
+    results = study(tmp_path, more=other, surrogate="runs = 30\nmax_runs = 30").run(report=False)
+    assert results.optimum.objective == pytest.approx(least_cost(3.8), rel=0.01)
+    assert results.model_runs == 60
+
+
+def test_runs_are_not_spent_on_the_noise_of_a_solver(tmp_path):
+    ripple = "import math; x = dict(x, P=x['P'] * (1 + 0.01 * math.sin(1e4 * (x['P'] + x['b'] + x['h']))))"
+    for seed in (2, 3):
+        path = write(tmp_path / str(seed), first=ripple, surrogate="max_runs = 60")
+        results = bs.load_study(path, seed=seed).run(report=False)
+        assert results.optimum.objective == pytest.approx(least_cost(3.8), rel=0.005)
+        assert results.model_runs < 30
+
+
 def test_a_target_out_of_reach_is_infeasible(tmp_path):
     thin = "b = { lower = 1, upper = 1, start = 1 }\nh = { lower = 0.5, upper = 0.7, start = 0.6 }"
     optimum = study(tmp_path, design=thin, ask="[inverse]").run(report=False).optimum

@@ -9,8 +9,7 @@ from typing import TypeAlias
 import numpy as np
 from scipy.stats import chi2
 
-from betasurf_reliability.design_points.form import form
-from betasurf_reliability.learning.assessment import SURROGATE_SHARE, first_order_error
+from betasurf_reliability.learning.assessment import SURROGATE_SHARE
 from betasurf_reliability.learning.beta_learner import STAGES, BetaLearner
 from betasurf_reliability.learning.beta_uncertainty import beta_uncertainty
 from betasurf_reliability.learning.enrichment import Request, Runner, enrich
@@ -49,7 +48,6 @@ Solver: TypeAlias = Callable[[DesignProblem], Optimum]
 
 _MOST_SEARCHES = 40
 _ELSEWHERE = 0.1  # of the box
-_MOST_DESIGN_POINTS = 4
 _CLEAR = 0.3  # in β
 
 
@@ -187,7 +185,7 @@ class _Refinement:
         }
         check = DesignCheck(problem, design, on_spheres, self._sora.known, fitted.runnable)
         wanted = check.uncertain_points(ALLOWED_SHARE * tolerance) + check.points_for_outputs(fitted.batch)
-        if wanted := wanted or check.confirmations() or self._hidden_design_points(check):
+        if wanted := wanted or check.confirmations():
             return check.requests(wanted, fitted.batch, seed)
         others = [name for name in dict.fromkeys([*problem.targets, *priced]) if name not in on_spheres]
         margins = {
@@ -205,19 +203,6 @@ class _Refinement:
             if len(x := stage(learners[name], g)):
                 return [request_at(problem, design, point, tuple(g.sources)) for point in x]
         return []
-
-    def _hidden_design_points(self, check: DesignCheck) -> list[tuple[SurrogateResponse, Array]]:
-        """Those of a thorough search that have no run, and that lie within the sphere or, by their error, might."""
-        wanted = []
-        for measure in (each for each in check.measures.values() if each.worst.slack > -self._tolerance):
-            g, reach = measure.g, measure.target + self._tolerance
-            found = form(g, g.inputs, seed=self._seed)
-            if found.beta is None or found.beta > reach:
-                continue
-            is_vague = max(first_order_error(g, "form", found, self._seed)) > ALLOWED_SHARE * self._tolerance
-            points = [np.array(point.u) for point in found.design_points if is_vague or point.beta < reach]
-            wanted += [(g, u) for u in points[:_MOST_DESIGN_POINTS] if not is_confirmed(g, u)]
-        return wanted
 
     def _ended(self, optimum: Optimum) -> Optimum:
         last = (
