@@ -2,6 +2,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy.integrate import quad
 from scipy.special import ndtr, ndtri
 
 import betasurf as bs
@@ -148,6 +149,22 @@ def test_a_curved_mode_that_few_runs_meet_is_followed_up():
     result, direct = bs.active_learning(g, inputs, seed=6), bs.failure_probability(g, inputs, seed=1000)
     assert result.status == "converged"
     assert result.beta == pytest.approx(direct.beta, abs=0.05)
+
+
+@pytest.mark.parametrize("seed", [0, 4])
+def test_a_load_that_is_present_only_at_times_is_not_taken_for_an_edge(seed):
+    inputs = bs.RandomInputs(
+        {
+            "R": {"dist": "normal", "mean": 170, "std": 25},
+            "Q": {"dist": "gumbel", "mean": 100, "std": 30},
+            "u": {"dist": "uniform", "lower": 0, "upper": 1},
+        }
+    )
+    pf = 0.3 * quad(lambda q: inputs["Q"].pdf(q) * inputs["R"].cdf(q), 0, 500)[0]
+    result = bs.active_learning(
+        lambda x: x[:, 0] - x[:, 1] * (x[:, 2] < 0.3), inputs, seed=seed, max_runs=100
+    )
+    assert result.beta == pytest.approx(-ndtri(pf), abs=0.05)
 
 
 def test_one_input_and_no_point_asked_twice():
