@@ -51,6 +51,11 @@ SEARCH_RULES = {
     "trust-region SORA": {"trust_region.TrustRegionSora.search": staying},
     "adaptive radius": {"trust_region._LEAST_RADIUS": 0.2, "trust_region._MOST_RADIUS": 0.2},
     "runs on the way": {"trust_region._PASSING_ERROR": np.inf},
+    "optimistic runs": {"trust_region.TrustRegionSora._optimistic_requests": lambda *_: []},
+    "runs on the way and optimistic runs": {
+        "trust_region._PASSING_ERROR": np.inf,
+        "trust_region.TrustRegionSora._optimistic_requests": lambda *_: [],
+    },
     "pessimistic point": {"performance_measure._OWN_SHARE": -np.inf},
     "confirmation": {"design_check.DesignCheck.confirmations": lambda _: []},
 }

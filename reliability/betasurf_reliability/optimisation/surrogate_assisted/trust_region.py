@@ -5,17 +5,25 @@ The region grows while the runs bear the surrogates out, and shrinks when they d
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from functools import partial
 
 import numpy as np
 
 from betasurf_reliability.learning.enrichment import Request
+from betasurf_reliability.learning.surrogate_response import SurrogateResponse
 from betasurf_reliability.optimisation.indices.analysis import DesignAnalysis
 from betasurf_reliability.optimisation.problem import DesignStep
 from betasurf_reliability.optimisation.surrogate_assisted.design_check import ALLOWED_SHARE, DesignCheck
 from betasurf_reliability.optimisation.surrogate_assisted.inverse_form import inverse_form
-from betasurf_reliability.optimisation.surrogate_assisted.local_step import Box, around, best_position, slopes
-from betasurf_reliability.optimisation.surrogate_assisted.performance_measure import margins_of
+from betasurf_reliability.optimisation.surrogate_assisted.local_step import (
+    Box,
+    Terms,
+    around,
+    best_position,
+    slopes,
+)
+from betasurf_reliability.optimisation.surrogate_assisted.performance_measure import REACH, margins_of
 from betasurf_reliability.optimisation.surrogate_assisted.requests import (
     Requesting,
     SearchState,
@@ -28,6 +36,8 @@ _GOOD_MISS, _BAD_MISS = 0.15, 0.6  # of the radius
 _PASSING_ERROR = 0.5  # in β; enough for a design that the search only passes through
 _CYCLES, _POINTS_KEPT = 5, 4
 _STILL = 1e-4  # of the box
+_WORTH_A_RUN = 0.001  # of the objective
+_OPTIMISTIC_RADIUS = 0.2
 _MOST_IDLE_STEPS = 12
 _HIGHEST_LEVEL = 8.0
 _SHOWN_WITHIN = 2.0  # in β; further from its target, a margin's slack is too crude to show
@@ -59,7 +69,7 @@ class TrustRegionSora:
         while idle < _MOST_IDLE_STEPS:
             position = self._step(centre, radius)
             check, is_passing = self._check(position), np.abs(position - centre).max() > 0.98 * radius
-            requests = self._requests(check, is_passing)
+            requests = self._requests(check, position, is_passing)
             if not ((yield from self._state.run(requests)) if requests else is_passing):
                 return check.design
             idle = 0 if requests else idle + 1
@@ -82,8 +92,8 @@ class TrustRegionSora:
                 self._remember(
                     name, inverse_form(g, inputs, self._problem.targets[name], self.known.get(name)).u
                 )
-            last = position
-            position = best_position(self._terms, position, around(centre, radius), equal=self._equal)
+            last, terms = position, partial(self._terms, {})
+            position = best_position(terms, position, around(centre, radius), equal=self._equal)
             if np.abs(position - last).max() < _STILL:
                 break
         return position
@@ -93,7 +103,8 @@ class TrustRegionSora:
         old = self.known.get(name, np.empty((0, len(u))))
         self.known[name] = np.vstack([u, old[np.linalg.norm(old - u, axis=1) > 0.1]])[:_POINTS_KEPT]
 
-    def _terms(self, position: Array) -> Array:
+    def _terms(self, upsides: Mapping[str, float], position: Array) -> Array:
+        """A margin in `upsides` is taken at its upper bound, less that amount."""
         problem, design = self._problem, self._box.design(position)
         margins, to_physical = self._margins(position)
         measures = [] if self._equal else [problem.objective, *problem.constraints.values()]
@@ -101,7 +112,11 @@ class TrustRegionSora:
         with np.errstate(all="ignore"):
             for name, g in margins.items():
                 is_single = self._equal or problem.targets[name] < 0
-                terms.append(list(g(to_physical(self.known[name][: 1 if is_single else None]))))
+                x = to_physical(self.known[name][: 1 if is_single else None])
+                if name in upsides and isinstance(g, SurrogateResponse):
+                    terms.append(list(g.band(x, REACH)[1] - upsides[name]))
+                else:
+                    terms.append(list(g(x)))
         return np.asarray(np.clip(np.nan_to_num(np.concatenate(terms), nan=-1e30), -1e30, 1e30))
 
     def _check(self, position: Array) -> DesignCheck:
@@ -112,25 +127,47 @@ class TrustRegionSora:
             levels.setdefault(name, float(np.clip(beta, -_HIGHEST_LEVEL, _HIGHEST_LEVEL)))
         return DesignCheck(problem, design, levels, dict(self.known), self._state.fitted.runnable)
 
-    def _requests(self, check: DesignCheck, is_passing: bool) -> list[Request]:
+    def _requests(self, check: DesignCheck, position: Array, is_passing: bool) -> list[Request]:
         for name, worst in check.worst.items():
             self._remember(name, worst.u)
         self._show(check)
         count = self._state.fitted.batch
-        wanted = check.uncertain_points(
-            _PASSING_ERROR if is_passing else self._allowed
-        ) + check.points_for_outputs(count)
-        return check.requests(wanted if wanted or is_passing else check.confirmations(), count, self._seed)
+        if is_passing:
+            wanted = check.uncertain_points(_PASSING_ERROR) + check.points_for_outputs(count)
+            return check.requests(wanted, count, self._seed)
+        if wanted := check.uncertain_points(self._allowed) + check.points_for_outputs(count):
+            return check.requests(wanted, count, self._seed)
+        return self._optimistic_requests(check, position) or check.requests(
+            check.confirmations(), count, self._seed
+        )
+
+    def _optimistic_requests(self, check: DesignCheck, position: Array) -> list[Request]:
+        """Runs at a nearby design that would be notably cheaper, were the surrogates too cautious there."""
+        if self._equal or not check.measures:
+            return []
+        terms: Terms = partial(self._terms, {name: each.upside for name, each in check.measures.items()})
+        optimistic = best_position(terms, position, around(position, _OPTIMISTIC_RADIUS), equal=False)
+        now = terms(position)[0]
+        scale = max(abs(now), 0.1 * float(np.linalg.norm(slopes(terms, position)[0])))
+        if now - terms(optimistic)[0] < _WORTH_A_RUN * scale:
+            return []
+        there = self._check(optimistic)
+        failing = [each for each in there.measures.values() if each.worst.slack < 0]
+        failing.sort(key=lambda each: each.worst.slack)
+        return there.requests(
+            [(each.g, each.worst.u) for each in failing], self._state.fitted.batch, self._seed
+        )
 
     def _miss(self, requests: list[Request], position: Array) -> float:
         """How far, as a share of the box, the new runs have moved the boundaries of the designs that are allowed."""
         if not requests:
             return 0.0
-        before, leverage = self._terms(position), np.linalg.norm(slopes(self._terms, position), axis=1)
+        terms: Terms = partial(self._terms, {})
+        before, leverage = terms(position), np.linalg.norm(slopes(terms, position), axis=1)
         self._refit()
         if latest_runs_failed(self._problem, requests[0], len(requests)):
             return math.inf
-        after = self._terms(position)
+        after = terms(position)
         change = np.abs(after - before)
         matters = (np.minimum(before, after) < change) & (leverage > 0)
         matters[0] = False
