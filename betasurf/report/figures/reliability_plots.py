@@ -1,6 +1,7 @@
 """Figures of β as runs are added and as a parameter changes, and of where the runs lie."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import astuple
 
 import numpy as np
 from matplotlib.ticker import MaxNLocator
@@ -13,8 +14,8 @@ from betasurf_reliability.learning.beta_learner import Checkpoint
 from betasurf_surrogates.status import Status
 
 
-def history(milestones: Sequence[Checkpoint], target: float | None) -> str | None:
-    runs, betas, lows, highs = np.reshape([(m.runs, m.beta, m.low, m.high) for m in milestones], (-1, 4)).T
+def history(checkpoints: Sequence[Checkpoint], target: float | None) -> str | None:
+    runs, betas, lows, highs = np.reshape([astuple(each) for each in checkpoints], (-1, 4)).T
     if len(runs) < 2 or not np.isfinite(betas[-1]):
         return None
     # The first intervals may be endless; the scale is set by the later ones.

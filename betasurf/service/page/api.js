@@ -1,7 +1,7 @@
 // Talking to the server, with its token if it has one.
 
 import { byId, el, fill, verdict } from "./dom.js";
-import { pause } from "./pace.js";
+import { pause } from "./timing.js";
 import { changed } from "./work.js";
 
 const ROOT = "api/v1";

@@ -3,7 +3,7 @@
 import { UNREACHABLE, get, nullIfGone, path, post } from "./api.js";
 import { button, el, fill, verdict } from "./dom.js";
 import { clearFaults, controlOf, showFault } from "./faults.js";
-import { pause } from "./pace.js";
+import { pause } from "./timing.js";
 import { jobResults } from "./results.js";
 import { changed, on, work } from "./work.js";
 

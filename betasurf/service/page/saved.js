@@ -5,7 +5,7 @@ import { button, byId, el, fill } from "./dom.js";
 import { clearFaults, showFault } from "./faults.js";
 import { JobPanel, canResume, isActive } from "./job-panel.js";
 import { counted } from "./numbers.js";
-import { oneAtATime } from "./pace.js";
+import { oneAtATime } from "./timing.js";
 import { openData } from "./step-data.js";
 import { changed, on, work } from "./work.js";
 

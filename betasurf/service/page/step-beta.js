@@ -4,7 +4,7 @@ import { button, byId, el, fill, labelled, onSubmit } from "./dom.js";
 import { clearFaults, numberAt, numberInput } from "./faults.js";
 import { JobPanel } from "./job-panel.js";
 import { counted, numberOrNull } from "./numbers.js";
-import { afterTyping } from "./pace.js";
+import { afterTyping } from "./timing.js";
 import { buildStudy, knownNames, limitStateName, outputNames, studyKey, usedConstants, usedOutputs } from "./study.js";
 import { changed, on, work } from "./work.js";
 

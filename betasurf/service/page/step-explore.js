@@ -4,7 +4,7 @@ import { path, post } from "./api.js";
 import { byId, el, fill, freshId, setOptions, setReady } from "./dom.js";
 import { clearFaults, numberAt, numberInput, showFault } from "./faults.js";
 import { shown, shownWithin, withUnit } from "./numbers.js";
-import { oneAtATime } from "./pace.js";
+import { oneAtATime } from "./timing.js";
 import { BAND, responsePlot } from "./plots.js";
 import { changed, work } from "./work.js";
 

@@ -5,7 +5,7 @@ import { byId, el, figuresOfMerit, fill, noteList, setReady, verdict, warningLis
 import { showFault } from "./faults.js";
 import { staleNote } from "./job-panel.js";
 import { fixed, shown, withUnit } from "./numbers.js";
-import { oneAtATime } from "./pace.js";
+import { oneAtATime } from "./timing.js";
 import { validationPlot } from "./plots.js";
 import { kindTitle } from "./step-columns.js";
 import { explore } from "./step-explore.js";

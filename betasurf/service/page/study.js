@@ -4,7 +4,7 @@ import { Fault, path, post } from "./api.js";
 import { byId } from "./dom.js";
 import { numberAt } from "./faults.js";
 import { shown } from "./numbers.js";
-import { oneAtATime } from "./pace.js";
+import { oneAtATime } from "./timing.js";
 import { data } from "./step-data.js";
 import { changed, work } from "./work.js";
 

@@ -4,7 +4,7 @@ import { post } from "./api.js";
 import { el, fill, folded, labelled, setOptions } from "./dom.js";
 import { clearFaults, numberInput, showFault } from "./faults.js";
 import { numberOrNull, shown, shownWithin, withUnit } from "./numbers.js";
-import { afterTyping, oneAtATime } from "./pace.js";
+import { afterTyping, oneAtATime } from "./timing.js";
 import { densityPlot } from "./plots.js";
 import { CUTS, lawOf } from "./study.js";
 import { changed } from "./work.js";
