@@ -14,6 +14,7 @@ import numpy as np
 from joblib import Parallel, delayed
 
 import betasurf as bs
+from experiments.learning_benchmark import compared
 from experiments.problems.capacities import FAMILIES, loading, structure
 
 MODEL = """
@@ -65,11 +66,7 @@ def trial(family, seed, table_runs=0):
     load = loading(family, seed)
     with TemporaryDirectory() as folder:
         results = bs.load_study(write_study(Path(folder), family, seed, load, table_runs)).run(report=False)
-    found = results.reliability["collapse"]
-    low, high = found.beta_interval or (None, None)
-    inside = (low is None or low <= load.beta) and (high is None or load.beta <= high)
-    error = math.inf if found.beta is None else abs(found.beta - load.beta)
-    return Trial(family, results.model_runs, error, inside, found.status == "converged")
+    return Trial(family, results.model_runs, *compared(results.reliability["collapse"], load.beta))
 
 
 def print_row(label, trials):

@@ -50,13 +50,19 @@ def trial(name, variant, seed):
 
 
 def judged(name, variant, beta, model, inputs, **options):
-    """An interval with an open end says too little to count as holding, unless the status owns up to that."""
     start, result = time.process_time(), bs.active_learning(model, inputs, **options)
-    (low, high), converged = result.beta_interval, result.status == "converged"
+    return Trial(name, variant, result.calls, *compared(result, beta), time.process_time() - start)
+
+
+def compared(result, beta):
+    """The error, whether the interval holds, and whether the result is converged.
+
+    An interval with an open end says too little to count as holding, unless the status owns up to that.
+    """
+    (low, high), converged = result.beta_interval or (None, None), result.status == "converged"
     inside = (low is None or low <= beta) and (high is None or beta <= high)
-    inside = inside and not (converged and None in (low, high))
     error = math.inf if result.beta is None else abs(result.beta - beta)
-    return Trial(name, variant, result.calls, error, bool(inside), converged, time.process_time() - start)
+    return error, bool(inside and not (converged and None in (low, high))), converged
 
 
 def print_problems(trials):

@@ -44,6 +44,7 @@ def analyse(runner: Runner, keys: Sequence[str] = (), effort: Effort = FULL_EFFO
         responses = [
             each for analysis in analyses.values() for each in analysis.responses if each.on_surrogates
         ]
+        responses.sort(key=lambda each: not each.is_margin)  # margins first
         learning = train(runner, responses, effort)
         fits = final_fits(runner.fitted(*responses), responses, learning)
         if not any(analysis.adds_responses(fits) for analysis in analyses.values()):

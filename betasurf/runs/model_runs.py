@@ -33,13 +33,11 @@ class ModelRuns:
         self.name, self.table, self.campaign = name, table, campaign
         self._source, self._section = study.source, study.file.models[name]
         self.inputs = study.model_inputs[name]
-        self.outputs = tuple(study.file.models[name].outputs)
+        self.outputs = tuple(self._section.outputs)
         # A table may vary what the study holds fixed; the runs that we make ourselves do not.
         held = study.graph.fixed.keys() - set(study.varied)
         self.features = table.inputs if table else tuple(name for name in self.inputs if name not in held)
-        self._failures = Failures(
-            study.on_failure(name) == "collapse", study.file.models[name].outputs_at_collapse
-        )
+        self._failures = Failures(study.on_failure(name) == "collapse", self._section.outputs_at_collapse)
         self._used: dict[int, Run] = {}
         self._direct_calls = DirectCalls(self.inputs)
         self._node: FittedNode | None = None

@@ -41,10 +41,14 @@ class Runner:
         names = dict.fromkeys(model for response in responses for model in response.outputs.values())
         return [self.models[name] for name in names if self.models[name].campaign]
 
-    def fitted(self, *responses: Response) -> FittedGraph:
-        """With surrogates of the models behind these responses, and of any that were asked for before."""
+    def start_fitting(self, *responses: Response) -> None:
+        """From now on, `fitted` has surrogates of the models behind these responses."""
         for name in (model for response in responses for model in response.outputs.values()):
             self.models[name].start_fitting(self.study)
+
+    def fitted(self, *responses: Response) -> FittedGraph:
+        """With surrogates of the models behind these responses, and of any whose fitting started before."""
+        self.start_fitting(*responses)
         nodes = {name: node for name, model in self.models.items() if (node := model.fitted())}
         return FittedGraph(self.study, self.models, nodes, self.progress)
 

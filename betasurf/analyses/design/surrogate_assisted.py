@@ -70,7 +70,7 @@ class _ReplayingRunner:
     def __init__(self, runner: Runner) -> None:
         self._runner, needed = runner, searched_responses(runner.study)
         self._shown = {model: model.brought_run_count for model in runner.runnable(*needed)}
-        runner.fitted(*needed)
+        runner.start_fitting(*needed)
         self.runnable = (
             [] if has_fixed_design(runner) else [name for model in self._shown for name in model.outputs]
         )

@@ -53,7 +53,7 @@ def final_fits(
     steering: FittedGraph, responses: Sequence[Response], learning: Mapping[Response, Learning]
 ) -> Fits:
     """Under `auto`, the kind that predicts best; but an output that only serves a learned β keeps its Kriging."""
-    study, responses = steering.study, sorted(responses, key=lambda each: not each.is_margin)
+    study = steering.study
     models = {name: steering.models[model] for each in responses for name, model in each.outputs.items()}
     if not models:
         return Fits(steering, steering, learning)

@@ -61,9 +61,7 @@ def train(runner: Runner, responses: Sequence[Response], effort: Effort) -> dict
         for each in responses
         if each.is_margin and each.study is runner.study and each.expression in effort.floors
     }
-    responses = sorted(
-        (each for each in responses if each not in spared), key=lambda each: not each.is_margin
-    )
+    responses = [each for each in responses if each not in spared]
     make_first_runs(runner, responses)
     adaptive = [each for each in responses if runner.runnable(each)]
     if not adaptive or not effort.is_adaptive or has_fixed_design(runner):
@@ -91,7 +89,7 @@ def train(runner: Runner, responses: Sequence[Response], effort: Effort) -> dict
         ),
     ]
     hint_at_batch(runner)
-    runner.fitted(*responses)
+    runner.start_fitting(*responses)
     unsatisfied = enrich(runner, acquisitions)
     fitted, unsettled = runner.fitted(), {each.response for each in acquisitions if each in unsatisfied}
     return spared | {
@@ -125,14 +123,15 @@ def make_first_runs(runner: Runner, responses: Sequence[Response]) -> None:
         # A value that the model takes, and that only one margin changes, must be seen to vary.
         for margin in margins:
             if not np.array_equal(study.columns(model.features, x), margin.study.columns(model.features, x)):
-                runner.fitted(margin)
+                runner.start_fitting(margin)
                 runner.run([_request(margin, x[:3])])
         require_results(runner, model)
 
 
 def require_results(runner: Runner, model: ModelRuns) -> None:
-    runs, warnings = model.training_set(), model.warnings(runner.study)
-    if warnings and all(runs.known(output).sum() < 2 for output in model.outputs):
+    runs = model.training_set()
+    has_too_few = all(runs.known(output).sum() < 2 for output in model.outputs)
+    if has_too_few and (warnings := model.warnings(runner.study)):
         cure = Diagnostic("runs.mark_load_at_collapse") if runs.collapsed.any() else None
         keys = "models", model.name
         raise runner.study.source.error(

@@ -12,10 +12,8 @@ _NEGLIGIBLE = 1e-3  # of the output's standard deviation
 _MOST_RUNS = 2000
 
 
-def unreproduced_share(
-    band: Callable[[Array, float], tuple[Array, Array, Array]], x: Array, y: Array
-) -> float:
-    """The share of the runs outside the fit's `band`, if that is more than chance allows, and otherwise 0.
+def reproduces_runs(band: Callable[[Array, float], tuple[Array, Array, Array]], x: Array, y: Array) -> bool:
+    """Whether no more of the runs lie outside the fit's `band` than chance allows.
 
     By Chebyshev's inequality at most 1/k² lie beyond k standard deviations, whatever the errors' distribution.
     """
@@ -23,4 +21,4 @@ def unreproduced_share(
     low, _, high = band(x[rows], _REACH)
     slack = _NEGLIGIBLE * y.std() + 1e-12 * np.abs(y).max()
     share = 1 - float(np.mean((low - slack <= y[rows]) & (y[rows] <= high + slack)))
-    return share if share > _REACH**-2 else 0.0
+    return share <= _REACH**-2

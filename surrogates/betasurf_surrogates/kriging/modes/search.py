@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy import special
 
-from betasurf_surrogates.fitting.reproduction import unreproduced_share
+from betasurf_surrogates.fitting.reproduction import reproduces_runs
 from betasurf_surrogates.kriging.covariance import Covariance
 from betasurf_surrogates.kriging.evidence import HyperparameterCost
 from betasurf_surrogates.kriging.modes.envelope import Envelope
@@ -32,7 +32,7 @@ def better_envelope(x: Array, y: Array, smooth: GaussianProcess, warp: Warp) -> 
     if np.abs(misses).max() < _CLEAR_MISS * y.std():
         return None
     # Where the output jumps, no mode can pass both through its own runs and above the others.
-    if (envelope := _with_planes(x, y)) and not unreproduced_share(envelope.band, x, y):
+    if (envelope := _with_planes(x, y)) and reproduces_runs(envelope.band, x, y):
         # Some runs of a smooth response may lie on a plane by chance, or by a grid's design.
         low, _, high = envelope.band(x, 1.0)
         if np.median(high - low) < np.sqrt(np.mean(misses**2)) / 20:
@@ -43,7 +43,7 @@ def better_envelope(x: Array, y: Array, smooth: GaussianProcess, warp: Warp) -> 
     gains = _left_out_log_density(y, envelope.curved, envelope.warp, envelope.side)
     gains -= _left_out_log_density(y, (smooth,), warp, 1.0)
     is_clear = gains.sum() > max(_CLEAR_GAIN, _CLEAR_STANDARD_ERRORS * math.sqrt(runs) * gains.std())
-    return envelope if is_clear and not unreproduced_share(envelope.band, x, y) else None
+    return envelope if is_clear and reproduces_runs(envelope.band, x, y) else None
 
 
 def _with_planes(x: Array, y: Array) -> Envelope | None:
